@@ -1,0 +1,5 @@
+"""Scenario files: from TOML to a validated `Scenario`."""
+
+from .model import Scenario
+
+__all__ = ["Scenario"]

@@ -1,0 +1,182 @@
+"""A validated scenario, with every figure laid on the run's steps.
+
+A `Profile` is a plain float where it is constant, and otherwise a read-only array with an entry
+per step. Indices of units and pipes are positions in the problem's `units` and `pipes`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from planner import Problem
+
+Floats: TypeAlias = NDArray[np.float64]
+Profile: TypeAlias = float | Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Accounts:
+    """What one MWh of a unit's heat takes, gives and costs, at the scenario's own prices."""
+
+    fuel: str | None
+    fuel_mwh: Profile
+    bought_mwh: Profile  # electricity
+    sold_mwh: Profile
+    co2_t: Profile
+    variable_cost: Profile  # the unit's own `cost` key
+    fuel_cost: Profile
+    co2_cost: Profile
+    bought_cost: Profile  # with the buying fee
+    sold_cost: Profile  # less the selling fee; income is negative, so the five costs add up
+
+    @property
+    def cost(self) -> Profile:
+        """α¹ of (7): the unit's `cost` in the problem."""
+        return (
+            self.variable_cost + self.fuel_cost + self.co2_cost + self.bought_cost + self.sold_cost
+        )
+
+    @property
+    def spot_exposure(self) -> Profile:
+        """By how much `cost` rises when the spot price rises by one."""
+        return self.bought_mwh - self.sold_mwh
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Market:
+    """Prices per MWh of electricity, and per tonne of CO2."""
+
+    electricity: Profile | None  # None if the scenario gives no spot price
+    buy_fee: Profile
+    sell_fee: Profile
+    co2: Profile
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """The settings of the paper's own methods (its section 5)."""
+
+    plain_iterations: int
+    substitution_from: int
+    epsilon: float
+    optimum: float | None  # Φ* of (19), if known
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """How the operator plans."""
+
+    horizon: int  # steps, at least `replan_every`; may exceed the run
+    replan_every: int  # steps
+    method: Literal["newton", "projection", "subgradient"]
+    warm_start: bool
+    commitment: Literal["prices", "exact"]
+    time_limit: float  # seconds for each exact schedule
+    iterations: int | None  # None leaves the limit to the method
+    schedule: Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandUncertainty:
+    """How realised demand strays from the expected."""
+
+    sigma: float  # relative standard deviation; 0 means exact forecasts
+    memory: float  # hours, above 0
+    correlation: float  # between nodes, 0 to 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset:
+    """A unit or pipe that can be out of service."""
+
+    kind: Literal["unit", "pipe"]
+    name: str
+    indices: tuple[int, ...]  # two for a two-way pipe, which fails both ways
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    """Steps `first` up to `stop`, within the run. Only planned outages are in the problem."""
+
+    asset: Asset
+    first: int
+    stop: int  # exclusive
+    surprise: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForcedOutages:
+    """An asset's random failures."""
+
+    asset: Asset
+    mtbf: float  # mean hours from a repair to the next failure
+    repair_time: float  # mean hours
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NamedSeries:
+    """A `[series.NAME]` table, read."""
+
+    values: Floats  # on the run's steps
+    notes: tuple[str, ...]  # where it came from, what was detected and what was filled
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Details:
+    """What the simulation and the results need besides the problem."""
+
+    step: float  # τ, hours
+    accounts: tuple[Accounts, ...]  # in the order of the problem's units
+    market: Market
+    series: Mapping[str, NamedSeries]
+    policy: Policy
+    demand_uncertainty: DemandUncertainty
+    outages: tuple[Outage, ...]  # in order of their first step
+    forced_outages: tuple[ForcedOutages, ...]
+    document: Mapping[str, Any]  # TOML data, with `extends`, tables and overrides worked in
+    input_hashes: Mapping[str, str]  # SHA-256 of each file read, by absolute path
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Scenario:
+    """A heat system, its time span and its planning policy: validated, and never changed.
+
+    Attributes:
+        name: the scenario's title.
+        currency: a label for costs; empty if none was given.
+        times: the start of each step, in the scenario's time zone.
+        warnings: likely slips that do not stop a run.
+        problem: the whole run on expected values, as the planner takes it.
+    """
+
+    name: str
+    currency: str
+    times: pd.DatetimeIndex
+    warnings: tuple[str, ...]
+    problem: Problem
+    _details: Details
+    _rebuild: Callable[[Mapping[str, Any]], Scenario]
+
+    def replace(self, overrides: Mapping[str, Any]) -> Scenario:
+        """Return a new scenario with some keys changed, as in `{"stores.tank.capacity": 900}`.
+
+        Series that were read already are not read again, so their files need not be at hand.
+        """
+        return self._rebuild(overrides)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the scenario as TOML data that loads again, with absolute paths to its series."""
+        return deepcopy(dict(self._details.document))
+
+    def __repr__(self) -> str:
+        nodes, units = len(self.problem.nodes), len(self.problem.units)
+        return f"<Scenario {self.name!r}: steps={len(self.times)}, nodes={nodes}, units={units}>"
