@@ -1,0 +1,49 @@
+"""Users' files: time series and plain tables, from text or Excel.
+
+A series passes through these modules in turn:
+
+    decoding, delimited, workbook, grid   bytes to rows of cells
+    layout, columns, records              the header, the chosen columns, the rows of data
+    numbers, dates, stamps, clock         cells to values and UTC times
+    intervals, reading                    one series from all its files
+    resampling                            values on the run's steps
+
+Names are loaded on first use, so that the command line can offer the options without pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dhsim._series.decoding import read_text
+    from dhsim._series.options import SeriesOptions
+    from dhsim._series.reading import read_series
+    from dhsim._series.resampling import onto_steps
+    from dhsim._series.series import Series, series_csv
+    from dhsim._series.tables import read_table
+
+__all__ = [
+    "Series",
+    "SeriesOptions",
+    "onto_steps",
+    "read_series",
+    "read_table",
+    "read_text",
+    "series_csv",
+]
+
+_MODULE_OF = {
+    "Series": "series",
+    "SeriesOptions": "options",
+    "onto_steps": "resampling",
+    "read_series": "reading",
+    "read_table": "tables",
+    "read_text": "decoding",
+    "series_csv": "series",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -1,0 +1,108 @@
+"""The keys of `[series.NAME]` that say how its files are read. Imports nothing heavy."""
+
+import re
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from dhsim._series.zones import find_zone
+
+Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MJ", "GJ", "TJ"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+_SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+class SeriesOptions(BaseModel):
+    """How to read a series. What is left as None is detected from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    column: str | None = Field(
+        None, description="Heading of the values. Needed if several columns hold numbers."
+    )
+    time_column: str | list[str] | None = Field(
+        None, description="Heading of the time, or several, such as a date and an hour."
+    )
+    timezone: str | None = Field(
+        None,
+        description="Zone of stamps that carry none: an IANA name, or an offset such as UTC+1.",
+    )
+    clock: Literal["local", "standard"] | None = Field(
+        None, description="Whether stamps follow summer time (local) or never do (standard)."
+    )
+    sheet: str | None = Field(
+        None, description="Sheet of a workbook. Needed if several hold a series."
+    )
+    where: str | None = Field(
+        None, description="Read only the rows with this in a column, such as PriceArea=DK1."
+    )
+    label: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a stamp marks. Usually the start."
+    )
+    unit: Unit | None = Field(
+        None, description="Unit of the values, to be converted to MW. Energy is per interval."
+    )
+    missing: str | float | list[str | float] | None = Field(
+        None, description="Further markers of a missing value, such as -999."
+    )
+    fill: Literal["interpolate", "hold"] | None = Field(
+        None, description="Bridge short gaps with a straight line, or with the value before."
+    )
+    max_gap: str = Field("6h", description="The longest gap that `fill` bridges.")
+    duplicates: Literal["first", "last", "mean"] | None = Field(
+        None, description="What to keep where one time has differing values."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="Order of day, month and year in dates such as 01/02/25."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(None, description="Encoding of a text file, such as cp1250.")
+    year: int | None = Field(
+        None, ge=1900, le=2200, description="Shift this year of the file onto the run's dates."
+    )
+
+    @property
+    def max_gap_seconds(self) -> float:
+        return _seconds(self.max_gap)
+
+    @field_validator("column", "sheet", mode="before")
+    @classmethod
+    def _year_as_name(cls, name: Any) -> Any:
+        return str(name) if type(name) is int else name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            find_zone(name)
+        return name
+
+    @field_validator("max_gap")
+    @classmethod
+    def _is_duration(cls, text: str) -> str:
+        _seconds(text)
+        return text
+
+    @field_validator("where")
+    @classmethod
+    def _is_condition(cls, text: str | None) -> str | None:
+        if text is not None and "=" not in text.strip()[1:]:
+            raise ValueError(f'{text!r} should be a heading and a value, as in "PriceArea=DK1"')
+        return text
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is not an encoding; try "utf-8" or "cp1252"') from None
+        return name
+
+
+def _seconds(duration: str) -> float:
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*(s|min|h|d)\s*", duration)
+    if not match:
+        raise ValueError(f'{duration!r} is not a duration such as "90min", "6h" or "2d"')
+    return float(match[1]) * _SECONDS_IN[match[2]]

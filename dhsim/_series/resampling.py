@@ -1,0 +1,191 @@
+"""A series on the steps of a run: gaps bridged or refused, another year shifted, values averaged."""
+
+import calendar
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pandas as pd
+
+from dhsim._errors import InputError
+from dhsim._series.options import SeriesOptions
+from dhsim._series.series import Series, moment, show_duration, show_time
+
+_GAPS_NAMED = 5
+
+# Stretches of the series, (from, to) in Unix seconds, which laid end to end make up the run.
+Stretches = list[tuple[int, int]]
+
+
+def onto_steps(
+    series: Series, options: SeriesOptions, start: pd.Timestamp, step: pd.Timedelta, steps: int
+) -> tuple[np.ndarray, list[str]]:
+    """The series' mean over each step of a run, and notes on what was shifted or filled."""
+    first = round(start.timestamp())
+    run_edges = np.arange(steps + 1) * step.total_seconds()
+    last = first + int(np.ceil(run_edges[-1]))
+    stretches, notes = [(first, last)], list[str]()
+    if options.year is not None:
+        stretches, notes = _shifted(series, options.year, first, last)
+    _check_coverage(series, stretches, options)
+    values, fill_notes = _filled(series, stretches, options)
+    starts, values = _end_to_end(series.edges, values, stretches)
+    return _means(starts, values, run_edges), notes + fill_notes
+
+
+def _covered(series: Series) -> tuple[int, int]:
+    known = np.flatnonzero(~np.isnan(series.values))
+    return int(series.edges[known[0]]), int(series.edges[known[-1] + 1])
+
+
+def _check_coverage(series: Series, stretches: Stretches, options: SeriesOptions) -> None:
+    begins, ends = _covered(series)
+    needs_from = min(first for first, _ in stretches)
+    needs_to = max(last for _, last in stretches)
+    if begins <= needs_from and needs_to <= ends:
+        return
+    known = np.flatnonzero(~np.isnan(series.values))
+    place = series.place(known[0] if needs_from < begins else known[-1])
+    if max(begins - needs_from, needs_to - ends) <= 2 * 3600:
+        mend = "Check the series' `timezone` and `label`, or shorten the run in [time]"
+    elif options.year is None:
+        mend = "Change [time], add a file to `file`, or shift another year onto the run with `year`"
+    else:
+        mend = "Choose a `year` that the file covers"
+    raise InputError(
+        f"{place}: the series does not cover the run. It has values from {show_time(begins)} to "
+        f"{show_time(ends)}, and the run needs {show_time(needs_from)} to {show_time(needs_to)}. "
+        f"{mend}."
+    )
+
+
+def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Stretches, list[str]]:
+    """The same dates and times of day in `year`, and in the next years if the series has them."""
+    local_start = moment(first).astimezone(series.run_zone)
+    # Days are cut in standard time, since the clocks change on other dates in other years.
+    standard = timezone(
+        (local_start.utcoffset() or timedelta()) - (local_start.dst() or timedelta())
+    )
+    begins, ends = _covered(series)
+
+    def in_year(time: datetime, other: int, seconds: int) -> Stretches:
+        day = min(time.day, calendar.monthrange(other, time.month)[1])
+        at = int(time.replace(year=other, day=day).timestamp())
+        return [(at, at + seconds)]
+
+    days: dict[int, list[tuple[datetime, int]]] = {}
+    now = first
+    while now < last:
+        time = moment(now).astimezone(standard)
+        seconds = min(86400 - (time.hour * 3600 + time.minute * 60 + time.second), last - now)
+        days.setdefault(time.year, []).append((time, seconds))
+        now += seconds
+
+    stretches: Stretches = []
+    notes = []
+    for run_year, parts in days.items():
+        for source in (year + run_year - local_start.year, year):
+            found = [part for time, seconds in parts for part in in_year(time, source, seconds)]
+            if begins <= found[0][0] and found[-1][1] <= ends:
+                break
+        stretches += found
+        note = f"{run_year} takes the values of the same dates in {source}"
+        dates = {(time.month, time.day) for time, _ in parts}
+        if (2, 29) in dates and not calendar.isleap(source):
+            note += "; 29 February repeats the 28th"
+        elif {(2, 28), (3, 1)} <= dates and (2, 29) not in dates and calendar.isleap(source):
+            note += ", without 29 February"
+        notes.append(note)
+    return _wrapped(stretches, year, begins, ends), notes
+
+
+def _wrapped(stretches: Stretches, year: int, begins: int, ends: int) -> Stretches:
+    """Take the hours by which another zone's year sticks out from the year's other end."""
+    length = (365 + calendar.isleap(year)) * 86400
+    if ends - begins < length:
+        return stretches
+    wrapped = []
+    for first, last in stretches:
+        if begins - 86400 < first < begins:
+            wrapped += [(first + length, min(last, begins) + length), (begins, last)]
+        elif ends < last < ends + 86400:
+            wrapped += [(first, ends), (max(first, ends) - length, last - length)]
+        else:
+            wrapped.append((first, last))
+    return [(first, last) for first, last in wrapped if first < last]
+
+
+def _filled(
+    series: Series, stretches: Stretches, options: SeriesOptions
+) -> tuple[np.ndarray, list[str]]:
+    """The values with the gaps inside the run bridged. Gaps outside it do no harm."""
+    edges, missing = series.edges, np.isnan(series.values)
+    needed = np.zeros(len(missing), dtype=bool)
+    for first, last in stretches:
+        needed[np.searchsorted(edges, first, "right") - 1 : np.searchsorted(edges, last)] = True
+    opens, closes = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    needed_before = np.concatenate(([0], np.cumsum(needed)))
+    in_run = needed_before[closes] > needed_before[opens]
+    opens, closes = opens[in_run], closes[in_run]
+    if not len(opens):
+        return series.values, []
+
+    lengths = edges[closes] - edges[opens]
+    refused = np.flatnonzero(lengths > (options.max_gap_seconds if options.fill else 0))
+    if len(refused):
+        problems = [
+            f"{series.place(opens[gap])}: no value for {show_duration(lengths[gap])} from "
+            f"{show_time(edges[opens[gap]])}, inside the run. {_gap_mend(lengths[gap], options)}"
+            for gap in refused[:_GAPS_NAMED]
+        ]
+        if len(refused) > _GAPS_NAMED:
+            problems.append(
+                f"{series.sources[0]}: {len(refused) - _GAPS_NAMED} more such gaps; "
+                f"the longest of all is {show_duration(lengths.max())}."
+            )
+        raise InputError(*problems)
+
+    if options.fill == "hold":
+        values = pd.Series(series.values).ffill().to_numpy()
+    else:
+        middles = (edges[:-1] + edges[1:]) / 2
+        values = series.values.copy()
+        values[missing] = np.interp(middles[missing], middles[~missing], values[~missing])
+    how = "holding the value before" if options.fill == "hold" else "interpolating"
+    longest = lengths.argmax()
+    note = (
+        f"filled {len(opens)} gap{'s' * (len(opens) > 1)} by {how}, "
+        f"{show_duration(lengths.sum())} in all; the longest is {show_duration(lengths[longest])} "
+        f"from {show_time(edges[opens[longest]])}"
+    )
+    return values, [note]
+
+
+def _gap_mend(length: int, options: SeriesOptions) -> str:
+    keys = [] if options.fill else ['fill = "interpolate"']
+    if length > options.max_gap_seconds:
+        keys.append(f'max_gap = "{show_duration(length)}" (it is {options.max_gap})')
+    return f"Mend the file, or bridge the gap with {' and '.join(keys)}."
+
+
+def _end_to_end(
+    edges: np.ndarray, values: np.ndarray, stretches: Stretches
+) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals within the stretches: their starts in seconds into the run, and values."""
+    starts, parts, elapsed = [], [], 0
+    for first, last in stretches:
+        inside = slice(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, last))
+        starts.append(np.maximum(edges[inside], first) - first + elapsed)
+        parts.append(values[inside])
+        elapsed += last - first
+    return np.concatenate(starts), np.concatenate(parts)
+
+
+def _means(starts: np.ndarray, values: np.ndarray, run_edges: np.ndarray) -> np.ndarray:
+    """Time-weighted means. A value that spans a whole step comes through to the last digit."""
+    cuts = np.union1d(starts[starts < run_edges[-1]], run_edges)
+    step_of = np.searchsorted(run_edges, cuts[:-1], "right") - 1
+    shares = np.diff(cuts) / np.diff(run_edges)[step_of]
+    pieces = values[np.searchsorted(starts, cuts[:-1], "right") - 1]
+    # Averaging departures from each step's first value keeps a constant series constant.
+    base = pieces[np.searchsorted(cuts, run_edges[:-1])]
+    return base + np.bincount(step_of, shares * (pieces - base[step_of]), len(base))
