@@ -1,0 +1,156 @@
+"""One window of a Problem in the paper's terms: rows, each with its subproblem (12), and arcs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._plan import Forecast, State
+from .._problem import Floats, Problem
+from .arcs import ArcList, Indices, implied_capacities
+from .assumptions import arrival_steps, table
+from .nodes import COOLING, FIRST_UNIT, SURPLUS, UNMET, NodeProblems, Sources
+
+
+class Tables:
+    """A problem's parameters with a row per step, gathered once for all its windows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.hours = np.asarray(problem.hours, dtype=float)
+        self._node_numbers = {node.name: number for number, node in enumerate(problem.nodes)}
+        self._tables: dict[tuple[str, str], Floats] = {}
+        self.arrival = np.empty((len(self.hours), len(problem.pipes)), dtype=np.intp)
+        for column, pipe in enumerate(problem.pipes):
+            self.arrival[:, column] = arrival_steps(self.hours, pipe.delay)
+
+    def values(self, kind: str, field: str) -> Floats:
+        if (kind, field) not in self._tables:
+            self._tables[kind, field] = table(getattr(self.problem, kind), field, len(self.hours))
+        return self._tables[kind, field]
+
+    def nodes_of(self, kind: str, field: str = "node") -> Indices:
+        names = [getattr(component, field) for component in getattr(self.problem, kind)]
+        return np.array([self._node_numbers[name] for name in names], dtype=np.intp)
+
+
+class Window:
+    """Problem (9) over some steps. Vectors hold a value per row, numbered step × nodes + node."""
+
+    def __init__(
+        self, tables: Tables, first: int, steps: int, state: State, forecast: Forecast | None = None
+    ) -> None:
+        self._tables = tables
+        self._steps = slice(first, first + steps)
+        self._forecast = forecast or Forecast()
+        self.shape = (steps, len(tables.problem.nodes))
+        self._row = np.arange(steps * self.shape[1]).reshape(self.shape)
+        self.step_hours = tables.hours[self._steps, None]
+        self.hours = np.repeat(self.step_hours, self.shape[1])  # τ
+        self.arriving = np.zeros(self._row.size)  # MWh from before the window: η·e₀ of (5)
+        self.constant = 0.0  # α⁰, and the price of missing every end term in full
+
+        self.nodes = self._node_problems()
+        arcs = ArcList()
+        self.pipe_arcs = self._add_pipes(arcs, state)
+        self.store_arcs, self.end_level_arcs = self._add_stores(arcs, state)
+        self.surplus_arcs = arcs.add(self._row, np.inf, reward=-tables.problem.surplus_penalty)
+        unbounded = arcs.finish(self._row.size)
+        supply = self.arriving - self.nodes.least_exchange * self.hours
+        self.arcs = replace(
+            unbounded, capacity=implied_capacities(unbounded, supply.reshape(self.shape))
+        )
+        # The size of a typical row's balance, in MWh, against which tolerances are set.
+        self.energy_scale = float(max((self.nodes.demand * self.hours).max(), 0.01 * supply.max()))
+        self.energy_scale = self.energy_scale or 1.0
+
+    def imbalance(self, exchange: Floats, flows: Floats) -> Floats:
+        """The left side of (4), in MWh: positive where a row gives more heat than it gets."""
+        return exchange * self.hours + self.arcs.incidence @ flows - self.arriving
+
+    def objective(self, exchange: Floats, flows: Floats) -> float:
+        """The objective of (9), with penalties and end terms."""
+        production = self.nodes.cost(exchange) @ self.hours
+        return float(production - self.arcs.reward @ flows + self.constant)
+
+    def by_unit(self, by_source: Floats) -> Floats:
+        """Pick a table of units from one of rows and sources."""
+        return by_source[self._row[:, self.unit_nodes], self._unit_sources]
+
+    def values(self, kind: str, field: str) -> Floats:
+        """A parameter of the `nodes`, `units`, `pipes` or `stores`, with a row per step."""
+        return self._tables.values(kind, field)[self._steps]
+
+    def _node_problems(self) -> NodeProblems:
+        problem, forecast = self._tables.problem, self._forecast
+        demand = self.values("nodes", "demand") if forecast.demand is None else forecast.demand
+        cost = self.values("units", "cost") if forecast.cost is None else forecast.cost
+        self.on = self.values("units", "on") > 0
+        if forecast.unit_available is not None:
+            self.on &= forecast.unit_available
+        self.constant += (self.on * self.values("units", "fixed_cost") * self.step_hours).sum()
+
+        self.unit_nodes = nodes = self._tables.nodes_of("units")
+        earlier_here = np.tril(nodes[:, None] == nodes, -1).sum(axis=1)
+        self._unit_sources = FIRST_UNIT + earlier_here
+        shape = (self._row.size, FIRST_UNIT + earlier_here.max(initial=-1) + 1)
+        sources = Sources(*np.zeros((4, *shape)))
+        units = (self._row[:, nodes], self._unit_sources)
+        sources.least[units] = self.on * self.values("units", "min_heat")
+        sources.most[units] = self.on * self.values("units", "max_heat")
+        sources.linear[units] = cost
+        sources.quadratic[units] = self.values("units", "quadratic_cost")
+        # Heat from elsewhere is never imported to be surplus: the network side dumps it as well.
+        sources.least[:, SURPLUS] = -sources.most.sum(axis=1)
+        sources.linear[:, SURPLUS] = -problem.surplus_penalty
+        sources.least[:, COOLING] = -self.values("nodes", "cooler").ravel()
+        sources.most[:, UNMET] = demand.ravel()
+        sources.linear[:, UNMET] = problem.unmet_penalty
+        fields = ("pumping_cost", "max_import", "max_export")
+        exchange_terms = (self.values("nodes", field).ravel() for field in fields)
+        return NodeProblems(sources, demand.ravel(), *exchange_terms)
+
+    def _add_pipes(self, arcs: ArcList, state: State) -> Indices:
+        steps, nodes = self.shape
+        targets = self._tables.nodes_of("pipes", "target")
+        in_transit = state.in_transit[:steps]
+        np.add.at(self.arriving, self._row[: len(in_transit), targets], in_transit)
+
+        capacity = self.values("pipes", "capacity")
+        self.limited_pipes = np.isfinite(capacity)  # where `capacity` is the arc's bound
+        if self._forecast.pipe_available is not None:
+            self.limited_pipes &= self._forecast.pipe_available
+            capacity = np.where(self._forecast.pipe_available, capacity, 0.0)
+        arrival = self._tables.arrival[self._steps] - self._steps.start
+        late = arrival >= steps
+        end_flow = self.values("pipes", "end_flow")
+        self.limited_pipes &= ~late | (capacity < end_flow)
+        shortfall_price = self._tables.problem.unmet_penalty / 2
+        self.constant += shortfall_price * (late * end_flow * self.step_hours).sum()
+        return arcs.add(
+            self._row[:, self._tables.nodes_of("pipes", "source")],
+            np.where(late, np.minimum(capacity, end_flow), capacity) * self.step_hours,
+            head=arrival * nodes + targets,
+            gain=np.where(late, 0.0, 1 - self.values("pipes", "loss")),
+            reward=late * shortfall_price,
+        )
+
+    def _add_stores(self, arcs: ArcList, state: State) -> tuple[Indices, Indices]:
+        """A store's level is an arc to the same node a step later.
+
+        The last level is the sum of two arcs, since heat up to `end_level` is worth more.
+        """
+        rows = self._row[:, self._tables.nodes_of("stores")]
+        kept = (1 - self.values("stores", "loss_per_hour")) ** self.step_hours
+        np.add.at(self.arriving, rows[0], kept[0] * state.store_levels)
+
+        capacity = self.values("stores", "capacity")
+        end_level = self.values("stores", "end_level")[-1]
+        end_value = self.values("stores", "end_value")[-1]
+        shortfall_price = self._tables.problem.unmet_penalty / 2
+        self.constant += shortfall_price * end_level.sum()
+        wanted = np.minimum(end_level, capacity[-1])
+        self.short_stores = capacity[-1] < end_level
+        levels = arcs.add(rows[:-1], capacity[:-1], head=rows[1:], gain=kept[1:])
+        beyond = arcs.add(rows[-1:], capacity[-1] - wanted, reward=end_value)
+        up_to = arcs.add(rows[-1], wanted, reward=end_value + shortfall_price)
+        return np.vstack([levels, beyond]), up_to
