@@ -1,0 +1,51 @@
+"""District-heating simulation and rolling-horizon planning.
+
+Names are loaded on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from ._errors import InputError, RunError
+    from ._policies import Decision, Policy, Situation
+    from ._results import Result, load_result
+    from ._scenario import Scenario, load
+    from ._simulation import plan, run
+
+    __version__: str
+
+__all__ = [
+    "Decision",
+    "InputError",
+    "Policy",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Situation",
+    "load",
+    "load_result",
+    "plan",
+    "run",
+]
+
+_EXPORTS = {
+    "._errors": ("InputError", "RunError"),
+    "._policies": ("Decision", "Policy", "Situation"),
+    "._results": ("Result", "load_result"),
+    "._scenario": ("Scenario", "load"),
+    "._simulation": ("plan", "run"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return _import_module("importlib.metadata").version("dhsim")
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(_import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,88 @@
+"""`dhsim run` and `dhsim plan`."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._errors import InputError
+from .options import Assignments, ScenarioName, load_scenario
+from .terminal import progress_bar, say, warn
+
+if TYPE_CHECKING:
+    from .._results import Result
+    from .._scenario import Scenario
+
+
+class Method(StrEnum):
+    newton = "newton"
+    projection = "projection"
+    subgradient = "subgradient"
+
+
+def run(
+    scenario: ScenarioName,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Folder for the results. [default: results/NAME]"),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the random draws.")] = 0,
+    replication: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Which of the seed's sets of draws to use.")
+    ] = 0,
+    assignments: Assignments = None,
+) -> None:
+    """Simulate a scenario step by step, with rolling plans."""
+    from .. import _simulation
+
+    def simulate(loaded: "Scenario") -> "Result":
+        with progress_bar("Simulating") as progress:
+            return _simulation.run(loaded, seed=seed, replication=replication, progress=progress)
+
+    _produce(simulate, scenario, assignments, _folder(out, Path(scenario).stem))
+
+
+def plan(
+    scenario: ScenarioName,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Folder for the results. [default: results/NAME-plan]"),
+    ] = None,
+    method: Annotated[
+        Method | None, typer.Option(help="Solution method, in place of policy.method.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Stop after this many iterations.")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Make one plan over the whole time, on expected values."""
+    from .. import _simulation
+
+    given = {"method": method, "iterations": iterations}
+    flags = [f"policy.{key}={value}" for key, value in given.items() if value is not None]
+    folder = _folder(out, f"{Path(scenario).stem}-plan")
+    _produce(_simulation.plan, scenario, [*(assignments or ()), *flags], folder)
+
+
+def _folder(out: str | None, name: str) -> Path:
+    if out is not None and not out.strip():
+        raise InputError("--out: is empty; name a folder")
+    return Path("results", name) if out is None else Path(out)
+
+
+def _produce(
+    work: Callable[["Scenario"], "Result"], source: str, assignments: list[str] | None, folder: Path
+) -> None:
+    from .._results import check_result_folder
+    from .summary import summary_text
+
+    scenario = load_scenario(source, assignments)
+    check_result_folder(folder)
+    warn(scenario.warnings)
+    result = work(scenario)
+    result.save(folder)
+    warn(result.warnings[len(scenario.warnings) :])
+    say(f"{summary_text(result)}\n\nResults are in {folder}")

@@ -1,0 +1,51 @@
+"""`dhsim check`, `dhsim new` and `dhsim schema`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError
+from .options import Assignments, ScenarioName, load_scenario
+from .terminal import say, warn
+
+
+def check(scenario: ScenarioName, assignments: Assignments = None) -> None:
+    """Validate a scenario and describe it."""
+    from .._policies import make_planner
+    from .._scenario import describe
+
+    loaded = load_scenario(scenario, assignments)
+    if loaded._details.policy.method != "newton":
+        make_planner(loaded.problem, loaded._details.policy)  # the paper's methods assume more
+    say(describe(loaded))
+    warn(loaded.warnings)
+
+
+def new(
+    name: Annotated[str, typer.Argument(help="The file to make; .toml is added if it is missing.")],
+) -> None:
+    """Write a commented starter scenario."""
+    from .._scenario.shipped import starter_path
+
+    if not Path(name).name.strip(". "):
+        raise InputError(f"{name!r} is no name for a scenario; try `dhsim new town`")
+    path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+    text = starter_path().read_text(encoding="utf-8")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        fault = "exists already" if path.exists() else f"cannot be written ({error.strerror})"
+        raise InputError(f"{path}: {fault}; choose another name") from error
+    argument = f'"{path}"' if " " in str(path) else path
+    say(f"Wrote {path}. Edit it, then try:\n  dhsim check {argument}\n  dhsim run {argument}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from .._scenario import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,105 @@
+"""The short account of a result that is printed when a command ends."""
+
+import math
+
+import pandas as pd
+
+from .._results import Result
+from .._scenario.wording import counted
+
+MOST_UNITS = 8
+
+
+def summary_text(result: Result) -> str:
+    about, times = result.about, result.demand.index
+    end = times[-1] + pd.Timedelta(hours=about["step_hours"]).round("s")
+    heading = (
+        f"{about['name']}: {counted(len(times), 'step')}, "
+        f"{times[0]:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({about['timezone']})"
+    )
+    blocks = [heading, _aligned(_totals(result), "<><"), _solver(result)]
+    if len(result.unit_totals):
+        blocks.insert(2, _aligned(_units(result.unit_totals), "<>>>>"))
+    return "\n\n".join(blocks)
+
+
+def _figure(value: float) -> str:
+    """At least three significant digits, and no more decimals than that takes."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    decimals = max(0, 2 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}"
+
+
+def _totals(result: Result) -> list[tuple[str, ...]]:
+    summary, currency = result.summary, result.about["currency"]
+    served = summary["demand_mwh"] - summary["unmet_mwh"]
+    each = f"({_figure(summary['cost'] / served)} per MWh delivered)" if served > 0 else ""
+    rows = [
+        ("Cost", "cost", f"{currency} {each}".strip()),
+        ("Penalty", "penalty", currency),
+        ("Demand", "demand_mwh", "MWh"),
+        ("Unmet heat", "unmet_mwh", "MWh" + _first(result, "shortage")),
+        ("Surplus heat", "surplus_mwh", "MWh" + _first(result, "surplus")),
+        ("Cooled off", "cooling_mwh", "MWh"),
+        ("Losses", "loss_mwh", "MWh"),
+        ("CO2", "co2_t", "t"),
+    ]
+    always = ("cost", "demand_mwh", "unmet_mwh")
+    return [
+        (label, _figure(summary[key]), unit)
+        for label, key, unit in rows
+        if summary[key] or key in always
+    ]
+
+
+def _first(result: Result, event: str) -> str:
+    events = result.events[result.events["event"] == event]
+    if events.empty:
+        return ""
+    return f" (first at {events['name'].iloc[0]}, {events['time'].iloc[0]:%Y-%m-%d %H:%M})"
+
+
+def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
+    totals = totals.sort_values("heat_mwh", ascending=False, kind="stable")
+    heat = totals["heat_mwh"].sum() or 1.0
+
+    def row(name: str, units: pd.DataFrame) -> tuple[str, ...]:
+        made = units["heat_mwh"].sum()
+        hours = f"{units['running_hours'].sum():,.6g}" if len(units) == 1 else ""
+        return name, _figure(made), f"{made / heat:.0%}", hours, _figure(units["cost"].sum())
+
+    shown = len(totals) if len(totals) <= MOST_UNITS + 1 else MOST_UNITS
+    rows = [row(totals["unit"].iloc[place], totals.iloc[[place]]) for place in range(shown)]
+    if shown < len(totals):
+        rows.append(row(counted(len(totals) - shown, "other"), totals.iloc[shown:]))
+    return [("Unit", "MWh", "Share", "Hours", "Cost"), *rows]
+
+
+def _solver(result: Result) -> str:
+    summary, plans = result.summary, result.plans
+    seconds = f"{_figure(plans['seconds'].sum())} s of planning"
+    if result.about["command"] == "plan":
+        return (
+            f"Objective {_figure(summary['objective'])}, "
+            f"lower bound {_figure(summary['lower_bound'])}, gap {summary['gap']:.1e}: "
+            f"{'optimal' if summary['optimal'] else 'not proven optimal'}.\n"
+            f"{counted(summary['iterations'], 'iteration')}, {seconds}."
+        )
+    unproven = summary["plans_not_optimal"]
+    verdict = f"{unproven:,} not proven optimal" if unproven else "all optimal"
+    text = (
+        f"{counted(len(plans), 'plan')}, {verdict} "
+        f"(largest gap {plans['gap'].max():.1e}), {seconds}."
+    )
+    if outages := int(result.events["event"].isin(["forced_outage", "surprise_outage"]).sum()):
+        text += f"\n{counted(outages, 'unplanned outage')}; see events.csv."
+    return text
+
+
+def _aligned(rows: list[tuple[str, ...]], sides: str) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pattern = "  " + "  ".join(
+        f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True)
+    )
+    return "\n".join(pattern.format(*row).rstrip() for row in rows)

@@ -1,0 +1,66 @@
+"""The interface between the simulation and a policy.
+
+Vectors have an entry per unit, pipe, store or node, in the order of the scenario's `problem`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from planner import Forecast, Problem, State
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Situation:
+    """All that the operator knows in one step.
+
+    Attributes:
+        step: the step's number, from 0.
+        state: the true state at the step's start.
+        now: this step's real demand, unit costs and availability, as tables of one row.
+        forecast: `forecast(steps)` gives the same tables as they were expected at this step's
+            start, for this step and those after it, cut at the end of the run.
+    """
+
+    step: int
+    state: State
+    now: Forecast
+    forecast: Callable[[int], Forecast]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Decision:
+    """What to do in one step. The network works out unmet heat, cooling and surplus.
+
+    Attributes:
+        units: MW from each unit.
+        pipes: MW sent into each pipe; none by default.
+        charging: MW into each store, negative to discharge; none by default.
+        on: whether each unit is on. By default every unit that may run is on, except a
+            committed one that gives no heat.
+        exchange: q_S, MW from each node's network side to its local side. By default, what
+            pipes and stores take or leave over, as far as the local side can use it.
+        prices: marginal cost per MWh on each node's local side, if the policy knows it.
+        network_prices: the same on the network side.
+    """
+
+    units: ArrayLike
+    pipes: ArrayLike | None = None
+    charging: ArrayLike | None = None
+    on: ArrayLike | None = None
+    exchange: ArrayLike | None = None
+    prices: ArrayLike | None = None
+    network_prices: ArrayLike | None = None
+
+
+class Policy(ABC):
+    """A way to operate the system. A decision that breaks a limit fails the run."""
+
+    def start(self, problem: Problem) -> None:  # noqa: B027
+        """Get ready for a new run of `problem`, the system on expected values."""
+
+    @abstractmethod
+    def decide(self, situation: Situation) -> Decision:
+        """Decide one step. This is called for every step, in order."""

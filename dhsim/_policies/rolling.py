@@ -1,0 +1,169 @@
+"""Rolling plans: plan a horizon, follow the plan, and balance when the world departs from it."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+import planner
+from planner import Forecast, Plan, Planner, Problem, ProblemError, State
+
+from .._errors import InputError, RunError
+from .._scenario.model import Policy as Settings
+from .interface import Decision, Policy, Situation
+from .system import Floats, System
+
+
+class Window(NamedTuple):
+    """The arguments of one call of `Planner.plan`."""
+
+    first: int
+    steps: int
+    state: State
+    forecast: Forecast
+
+
+class PlanNote(NamedTuple):
+    """One row of plans.csv."""
+
+    step: int
+    iterations: int
+    gap: float
+    seconds: float
+    optimal: bool
+    reason: str  # "schedule", or "outage" for a failure or repair that the last plan missed
+    objective: float
+    lower_bound: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlannedDecision(Decision):
+    """A decision that is one row of a plan, which also tells its savings and its slacks."""
+
+    plan: Plan
+    row: int
+    note: PlanNote | None  # set in a step in which the operator planned
+
+
+class RollingPlans(Policy):
+    """Plan `horizon` steps every `replan_every` steps, and at once on news of an outage."""
+
+    plan: Plan  # the plan in force
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        history: bool = False,
+        on_window: Callable[[Window], None] | None = None,
+    ) -> None:
+        self._settings = settings
+        self._history = history
+        self._on_window = on_window
+
+    def start(self, problem: Problem) -> None:
+        self._system = System(problem)
+        self._planner = make_planner(problem, self._settings, history=self._history)
+        load_kernels()
+
+    def decide(self, situation: Situation) -> Decision:
+        step, state, now = situation.step, situation.state, situation.now
+        try:
+            reason = self._reason_to_plan(step, now)
+            note = self._replan(situation, reason) if reason else None
+            plan, row = self.plan, step - self.plan.first
+            # After one departure the state is not the plan's, so balancing goes on.
+            self._on_course = self._on_course and self._foresaw(row, now, "demand", "cost")
+            if not self._on_course:
+                plan, row = self._planner.balance(plan, step, state, now), 0
+                self._require_feasible(plan, "real-time balancing")
+        except ProblemError as error:
+            raise InputError(*str(error).splitlines()) from error
+        return PlannedDecision(
+            units=plan.units[row],
+            pipes=plan.pipes[row],
+            charging=self._charging(plan, row, state),
+            on=plan.on[row],
+            exchange=plan.exchange[row],
+            prices=plan.prices[row],
+            network_prices=plan.network_prices[row],
+            plan=plan,
+            row=row,
+            note=note,
+        )
+
+    def _reason_to_plan(self, step: int, now: Forecast) -> str | None:
+        if step % self._settings.replan_every == 0:
+            return "schedule"
+        if not self._foresaw(step - self.plan.first, now, "unit_available", "pipe_available"):
+            return "outage"
+        return None
+
+    def _foresaw(self, row: int, now: Forecast, *tables: str) -> bool:
+        return all(
+            getattr(self._expected, table)[row].tobytes() == getattr(now, table).tobytes()
+            for table in tables
+        )
+
+    def _replan(self, situation: Situation, reason: str) -> PlanNote:
+        step = situation.step
+        steps = min(self._settings.horizon, self._system.steps - step)
+        window = Window(step, steps, situation.state, situation.forecast(steps))
+        if self._on_window:
+            self._on_window(window)
+        began = time.perf_counter()
+        plan = self._planner.plan(*window)
+        seconds = time.perf_counter() - began
+        self._require_feasible(plan, "the plan")
+        self.plan, self._expected, self._on_course = plan, window.forecast, True
+        return PlanNote(
+            step,
+            plan.iterations,
+            plan.gap,
+            seconds,
+            plan.optimal,
+            reason,
+            plan.objective,
+            plan.lower_bound,
+        )
+
+    def _charging(self, plan: Plan, row: int, state: State) -> Floats:
+        """MW of net charge that the plan means, for the network to work out the levels from."""
+        before = plan.stores[row - 1] if row else state.store_levels
+        return np.asarray((plan.stores[row] - self._system.retention * before) / self._system.hours)
+
+    def _require_feasible(self, plan: Plan, what: str) -> None:
+        if not plan.feasible:
+            limited = self._settings.iterations is not None
+            raise RunError(
+                f"{what} at step {plan.first + 1} of {self._system.steps} cannot be carried out: "
+                f"after {plan.iterations} iterations a heat balance is still off by "
+                f"{plan.imbalance:.3g} MW" + ("; allow more iterations" if limited else "")
+            )
+
+
+def make_planner(problem: Problem, settings: Settings, *, history: bool = False) -> Planner:
+    """Set up a planner as `[policy]` says. Raise InputError if its method does not apply."""
+    try:
+        return Planner(
+            problem,
+            method=settings.method,
+            warm_start=settings.warm_start,
+            iterations=settings.iterations,
+            commitment=settings.commitment,
+            time_limit=settings.time_limit,
+            schedule=planner.Schedule(**asdict(settings.schedule)),
+            history=history,
+        )
+    except ProblemError as error:
+        raise InputError(*str(error).splitlines()) from error
+
+
+def load_kernels() -> None:
+    """Compile or load the planner's kernels now, so that no plan is timed with them."""
+    if not planner.kernels_compiled():
+        print("Compiling the planner's kernels for first use ...", file=sys.stderr, flush=True)
+    planner.compile_kernels()

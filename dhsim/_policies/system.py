@@ -1,0 +1,82 @@
+"""A problem's figures as arrays, for those who operate the system step by step."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner import Problem
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+RELATIVE_TOLERANCE = 1e-7
+
+
+def stack(values: Iterable[Any], steps: int) -> Floats:
+    """Make a read-only table with a row per step. Constants take no memory per step."""
+    columns = [np.asarray(value, dtype=float) for value in values]
+    if all(column.ndim == 0 for column in columns):
+        return np.broadcast_to(np.array(columns, dtype=float), (steps, len(columns)))
+    table = np.column_stack([np.broadcast_to(column, steps) for column in columns])
+    table.flags.writeable = False
+    return table
+
+
+class System:
+    """Tables have a row per step and a column per component; vectors an entry per component."""
+
+    def __init__(self, problem: Problem) -> None:
+        nodes, units, pipes, stores = problem.nodes, problem.units, problem.pipes, problem.stores
+        self.problem = problem
+        self.steps = len(problem.hours)
+        self.hours = float(problem.hours[0])  # τ: a scenario's steps are all alike
+        self.names = {
+            "node": [node.name for node in nodes],
+            "unit": [unit.name for unit in units],
+            "pipe": [pipe.name for pipe in pipes],
+            "store": [store.name for store in stores],
+        }
+        position = {name: index for index, name in enumerate(self.names["node"])}
+        self.unit_node = np.array([position[unit.node] for unit in units], dtype=np.intp)
+        self.store_node = np.array([position[store.node] for store in stores], dtype=np.intp)
+        self.source = np.array([position[pipe.source] for pipe in pipes], dtype=np.intp)
+        self.target = np.array([position[pipe.target] for pipe in pipes], dtype=np.intp)
+
+        self.demand = self.table(nodes, "demand")
+        self.max_import = self.table(nodes, "max_import")
+        self.max_export = self.table(nodes, "max_export")
+        self.cooler = self.table(nodes, "cooler")
+        self.cost = self.table(units, "cost")
+        self.min_heat = self.table(units, "min_heat")
+        self.max_heat = self.table(units, "max_heat")
+        self.scheduled: Flags = self.table(units, "on") > 0.5
+        self.commit: Flags = np.array([unit.commit for unit in units], dtype=bool)
+        self.pipe_capacity = self.table(pipes, "capacity")
+        self.pipe_loss = self.table(pipes, "loss")
+        # In steps. Rounding keeps 20 min / 20 min from becoming a step and a sliver.
+        self.delay = np.round(self.vector(pipes, "delay") / self.hours, 9)
+        self.store_capacity = self.table(stores, "capacity")
+        self.max_charge = self.table(stores, "max_charge")
+        self.max_discharge = self.table(stores, "max_discharge")
+        self.retention = (1 - self.vector(stores, "loss_per_hour")) ** self.hours  # over a step
+        self.tolerance = RELATIVE_TOLERANCE * self._typical_power()  # MW; less is rounding
+
+    def table(self, components: Sequence[Any], key: str) -> Floats:
+        """Return one field of each component, by step."""
+        return stack((getattr(component, key) for component in components), self.steps)
+
+    @staticmethod
+    def vector(components: Sequence[Any], key: str) -> Floats:
+        """Return one constant field of each component."""
+        return np.array([getattr(component, key) for component in components], dtype=float)
+
+    def _typical_power(self) -> float:
+        """MW that must flow. Capacities are left out, as users write 1e9 for "plenty"."""
+        flows = (
+            self.demand.sum(axis=1).max(),
+            self.min_heat.sum(axis=1).max(),
+            self.vector(self.problem.pipes, "initial_flow").sum(),
+        )
+        return float(max(flows)) or 1.0

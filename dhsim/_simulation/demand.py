@@ -1,0 +1,78 @@
+"""Random demand, and the best forecast of it from the past.
+
+Realised demand is the expected demand times exp(x − s²/2). The deviation x is a stationary
+AR(1) process with variance s² = ln(1 + σ²), so the factor has mean 1 and standard deviation σ.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._scenario.model import DemandUncertainty, Floats
+from .streams import stream
+
+
+def _variance(uncertainty: DemandUncertainty) -> float:
+    return math.log1p(uncertainty.sigma**2)
+
+
+def _persistence(uncertainty: DemandUncertainty, hours: float) -> float:
+    """The share of a deviation that is left after one step."""
+    return math.exp(-hours / uncertainty.memory)
+
+
+def draw_demand(
+    expected: Floats,
+    nodes: Sequence[str],
+    uncertainty: DemandUncertainty,
+    hours: float,
+    seed: int,
+    replication: int,
+) -> Floats:
+    """Draw the realised demand in MW, by step and node."""
+    if uncertainty.sigma == 0:
+        return expected
+    steps = len(expected)
+    common = stream(seed, replication, "common demand").standard_normal((steps, 1))
+    own = np.column_stack(
+        [stream(seed, replication, "demand", node).standard_normal(steps) for node in nodes]
+    )
+    variance, persistence = _variance(uncertainty), _persistence(uncertainty, hours)
+    shared = uncertainty.correlation
+    deviation = math.sqrt(variance * shared) * common + math.sqrt(variance * (1 - shared)) * own
+    deviation[1:] *= math.sqrt(1 - persistence**2)
+    for step in range(1, steps):
+        deviation[step] += persistence * deviation[step - 1]
+    return expected * np.exp(deviation - variance / 2)
+
+
+class DemandForecaster:
+    """The mean of coming demand, given the demand observed so far."""
+
+    def __init__(self, expected: Floats, uncertainty: DemandUncertainty, hours: float) -> None:
+        self._expected = expected
+        self._variance = _variance(uncertainty)
+        self._persistence = _persistence(uncertainty, hours)
+        # The estimate of x in the last observed step, and how much of s² the estimate explains.
+        self._deviation = np.zeros(expected.shape[1])
+        self._explained = np.zeros(expected.shape[1])
+
+    def observe(self, step: int, demand: Floats) -> None:
+        """Learn a finished step's demand. A node that was expected to draw none tells nothing."""
+        if self._variance == 0:
+            return
+        seen = demand > 0
+        self._deviation *= self._persistence
+        self._explained *= self._persistence**2
+        factor = demand[seen] / self._expected[step, seen]
+        self._deviation[seen] = np.log(factor) + self._variance / 2
+        self._explained[seen] = self._variance
+
+    def forecast(self, first: int, steps: int) -> Floats:
+        """Return MW by step and node. The last step observed must be the one before `first`."""
+        expected = self._expected[first : first + steps]
+        if self._variance == 0:
+            return np.array(expected, order="C")
+        left = self._persistence ** np.arange(1, len(expected) + 1)[:, None]
+        return np.exp(left * self._deviation - left**2 * self._explained / 2) * expected
