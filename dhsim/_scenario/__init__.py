@@ -1,5 +1,33 @@
-"""Scenario files: from TOML to a validated `Scenario`."""
+"""Scenario files: from TOML to a validated `Scenario`.
 
+A scenario passes through these modules in turn:
+
+    syntax, layers, tables             files, rows and overrides to layers of plain data
+    document                           the layers merged, with each key's origin
+    kinds, schema, validation          each key checked alone
+    clock, sizes, series, profiles     values laid on the run's steps
+    units, network, outages            the planner's problem
+    slips                              warnings
+
+`loading` runs them, and `model` holds the outcome.
+"""
+
+from .description import describe
+from .editors import json_schema
+from .loading import load, override
 from .model import Scenario
+from .shipped import shipped_names, starter_path
+from .sizes import check_single_plan
+from .syntax import parse_assignment
 
-__all__ = ["Scenario"]
+__all__ = [
+    "Scenario",
+    "check_single_plan",
+    "describe",
+    "json_schema",
+    "load",
+    "override",
+    "parse_assignment",
+    "shipped_names",
+    "starter_path",
+]

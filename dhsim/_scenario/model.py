@@ -63,19 +63,22 @@ class Market:
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """The settings of the paper's own methods (its section 5)."""
+    """The settings of the paper's own methods (its section 5), named as in the planner."""
 
     plain_iterations: int
     substitution_from: int
     epsilon: float
     optimum: float | None  # Φ* of (19), if known
+    substitute_after: int
+    halve_after: int
+    recover_every: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
     """How the operator plans."""
 
-    horizon: int  # steps, at least `replan_every`; may exceed the run
+    horizon: int  # steps, from `replan_every` up to the run's length
     replan_every: int  # steps
     method: Literal["newton", "projection", "subgradient"]
     warm_start: bool

@@ -1,0 +1,141 @@
+"""The run's steps, and the policy's durations counted in them."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from .document import Document
+from .limits import LAST_YEAR, MAX_STEPS
+from .model import Policy, Schedule
+from .schema import OutageKeys, PolicyKeys, TimeKeys
+from .wording import Key, span
+
+HOUR = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: datetime  # UTC, so that sums and differences are in elapsed time
+    step: timedelta
+    steps: int
+    zone: ZoneInfo
+
+    def times(self) -> pd.DatetimeIndex:
+        times = pd.date_range(self.start, periods=self.steps, freq=self.step, name="time")
+        return times.tz_convert(self.zone.key)
+
+    def stamp(self, step: int) -> str:
+        """A step's local start, for messages."""
+        return f"{(self.start + int(step) * self.step).astimezone(self.zone):%Y-%m-%d %H:%M}"
+
+
+def read_clock(keys: TimeKeys, document: Document) -> Clock | None:
+    """Return None if `[time]` is at fault."""
+    sound = not document.faulty("time")
+    period = read_period(keys, keys.timezone, ("time",), document)
+    if period is None or not sound:
+        return None
+    start, end = period
+    key = ("time", "end" if keys.end else "duration")
+    steps = whole_steps(end - start, keys.step, key, document, subject="the run's length")
+    if steps is None:
+        return None
+    if steps > MAX_STEPS:
+        document.refuse(
+            key,
+            f"the run has {steps:,} steps of {span(keys.step)}, and the limit is {MAX_STEPS:,}; "
+            f"shorten it, or lengthen {document.cite(('time', 'step'), key)}",
+        )
+    elif end.year > LAST_YEAR + 1:
+        document.refuse(key, f"the run would end in {end.year}; end it by {LAST_YEAR}")
+    else:
+        return Clock(start, keys.step, steps, keys.timezone)
+    return None
+
+
+def read_period(
+    keys: TimeKeys | OutageKeys, zone: ZoneInfo, at: Key, document: Document
+) -> tuple[datetime, datetime] | None:
+    """Return the UTC start and end from `start` and either `end` or `duration`."""
+    if any(document.faulty(*at, name) for name in ("start", "end", "duration")):
+        return None
+    start = _instant(keys.start, zone, (*at, "start"), document)
+    if keys.end and keys.duration:
+        document.refuse(at, "has both `end` and `duration`; keep one")
+    elif keys.duration:
+        return (start, start + keys.duration) if start else None
+    elif not keys.end:
+        document.refuse(at, 'needs an `end` or a `duration`, such as duration = "7d"')
+    elif (end := _instant(keys.end, zone, (*at, "end"), document)) and start:
+        if end > start:
+            return start, end
+        document.refuse(
+            (*at, "end"),
+            f"{keys.end:%Y-%m-%d %H:%M} must be after "
+            f"{document.cite((*at, 'start'), (*at, 'end'))}, {keys.start:%Y-%m-%d %H:%M}",
+        )
+    return None
+
+
+def _instant(moment: datetime, zone: ZoneInfo, key: Key, document: Document) -> datetime | None:
+    if moment.tzinfo:
+        return moment.astimezone(UTC)
+    first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    if first.utcoffset() == second.utcoffset():
+        return first.astimezone(UTC)
+    if first.astimezone(UTC) > second.astimezone(UTC):
+        fault = f"does not exist in {zone.key}, where the clocks skip it; choose another time"
+    else:
+        options = " or ".join(f'"{one.isoformat(" ", "minutes")}"' for one in (first, second))
+        fault = f"happens twice in {zone.key}; say which, as {options}"
+    document.refuse(key, f"{moment:%Y-%m-%d %H:%M} {fault}")
+    return None
+
+
+def whole_steps(
+    length: timedelta, step: timedelta, key: Key, document: Document, subject: str = "this"
+) -> int | None:
+    """Count the steps in a duration, and refuse it if they do not fit exactly."""
+    steps, rest = divmod(length, step)
+    if not rest:
+        return steps
+    fitting = " or ".join(span(count * step) for count in (steps, steps + 1) if count)
+    document.refuse(
+        key,
+        f"{subject}, {span(length)}, is not a whole number of steps of {span(step)}; "
+        f"make it {fitting}, or change {document.cite(('time', 'step'), key)}",
+    )
+    return None
+
+
+def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Policy:
+    horizon: int | None = None
+    replan_every: int | None = 1
+    horizon_key, replan_key = ("policy", "horizon"), ("policy", "replan_every")
+    length = keys.horizon
+    if clock:
+        if document.get(*horizon_key) is None or length >= clock.step * clock.steps:
+            length = -(-length // clock.step) * clock.step
+        horizon = whole_steps(length, clock.step, horizon_key, document, "the horizon")
+        if keys.replan_every:
+            replan_every = whole_steps(keys.replan_every, clock.step, replan_key, document)
+    if keys.replan_every and keys.replan_every > length and not document.faulty(*horizon_key):
+        document.refuse(
+            replan_key,
+            f"{span(keys.replan_every)} is longer than {document.cite(horizon_key, replan_key)}, "
+            f"{span(length)}, which would leave time with no plan; replan more often, or "
+            "lengthen the horizon",
+        )
+    steps = clock.steps if clock else 1
+    return Policy(
+        horizon=min(horizon or 1, steps),
+        replan_every=min(replan_every or 1, steps),
+        method=keys.method,
+        warm_start=keys.warm_start,
+        commitment=keys.commitment,
+        time_limit=keys.time_limit,
+        iterations=keys.iterations,
+        schedule=Schedule(**dict(keys.schedule)),
+    )

@@ -1,0 +1,174 @@
+"""A scenario in plain text, so that a user can see that it was read as meant."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from .model import Scenario
+from .wording import counted, span
+
+_MOST_ROWS = 20
+
+
+def describe(scenario: Scenario) -> str:
+    """The text of `dhsim check`. It holds no markup, and leaves the warnings to the caller."""
+    sections = [
+        _overview(scenario),
+        _series(scenario),
+        *_components(scenario),
+        _outages(scenario),
+    ]
+    text = "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
+    return "".join(char if char == "\n" or char.isprintable() else " " for char in text)
+
+
+def _overview(scenario: Scenario) -> Iterator[str]:
+    problem, details, times = scenario.problem, scenario._details, scenario.times
+    policy, step, random = details.policy, details.step, details.demand_uncertainty
+    none = np.zeros(len(times))
+    demand = sum((np.asarray(node.demand) for node in problem.nodes), none)
+    capacity = sum((np.multiply(unit.max_heat, unit.on) for unit in problem.units), none)
+    committed = sum(unit.commit for unit in problem.units)
+    planning = (
+        f"{_hours(policy.horizon * step)} ahead, every {_hours(policy.replan_every * step)}, "
+        f"by {policy.method}"
+    )
+    if committed:
+        planning += f"; {counted(committed, 'unit')} to commit ({policy.commitment})"
+    forecasts = "exact"
+    if random.sigma:
+        forecasts = (
+            f"demand strays by {100 * random.sigma:.3g} %, with memory {_hours(random.memory)} "
+            f"and correlation {random.correlation:g}"
+        )
+    yield scenario.name
+    yield from _aligned(
+        [
+            ("Time", f"{_stamp(scenario, 0)} to {_stamp(scenario, len(times))} ({times.tz})"),
+            ("Steps", f"{len(times):,} of {_hours(step)}"),
+            ("Plans", planning),
+            ("Demand", f"{_number(demand.sum() * step)} MWh, at {_range(demand)} MW"),
+            ("Capacity", f"{_range(capacity)} MW"),
+            ("Forecasts", forecasts),
+        ]
+    )
+
+
+def _series(scenario: Scenario) -> Iterator[str]:
+    for name, series in scenario._details.series.items():
+        yield f"Series {name}"
+        yield from (f"  {note}" for note in series.notes)
+        yield f"  in the run: {_range(series.values)}, mean {_number(series.values.mean())}"
+
+
+def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
+    problem, step = scenario.problem, scenario._details.step
+    steps, price = len(scenario.times), f"{scenario.currency or 'cost'} per MWh"
+    yield _table(
+        ("Nodes", "demand MW", "MWh"),
+        [
+            (n.name, _range(n.demand), _number(np.mean(n.demand) * steps * step))
+            for n in problem.nodes
+        ],
+    )
+    yield _table(
+        ("Units", "node", "max MW", "min MW", price, "on"),
+        [
+            (
+                unit.name,
+                unit.node,
+                _range(unit.max_heat),
+                _range(unit.min_heat),
+                _range(unit.cost),
+                _running(unit.commit, float(np.mean(unit.on))),
+            )
+            for unit in problem.units
+        ],
+    )
+    yield _table(
+        ("Pipes", "from", "to", "MW", "delay", "loss %"),
+        [
+            (
+                pipe.name,
+                pipe.source,
+                pipe.target,
+                _range(pipe.capacity),
+                _hours(pipe.delay),
+                _range(np.multiply(pipe.loss, 100)),
+            )
+            for pipe in problem.pipes
+        ],
+    )
+    yield _table(
+        ("Stores", "node", "MWh", "at start", "charge MW", "discharge MW"),
+        [
+            (s.name, s.node, *map(_range, (s.capacity, s.initial, s.max_charge, s.max_discharge)))
+            for s in problem.stores
+        ],
+    )
+
+
+def _running(commit: bool, share: float) -> str:
+    if share == 0:
+        return "never"
+    if share == 1:
+        return "as planned" if commit else "always"
+    return f"{'as planned, in ' if commit else ''}{100 * share:.3g} % of steps"
+
+
+def _outages(scenario: Scenario) -> Iterator[str]:
+    details = scenario._details
+    dated = [
+        (
+            f"{outage.asset.kind} {outage.asset.name}",
+            "surprise" if outage.surprise else "planned",
+            f"{_stamp(scenario, outage.first)} to {_stamp(scenario, outage.stop)}",
+        )
+        for outage in details.outages
+    ]
+    forced = [
+        (
+            f"{random.asset.kind} {random.asset.name}",
+            "forced",
+            f"on average after {_hours(random.mtbf)}, for {_hours(random.repair_time)}",
+        )
+        for random in details.forced_outages
+    ]
+    return _table(("Outages", "kind", "when"), dated + forced)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    if rows:
+        indented = [(f"  {row[0]}", *row[1:]) for row in rows[:_MOST_ROWS]]
+        yield from _aligned([(f"{headings[0]} ({len(rows):,})", *headings[1:]), *indented], "")
+    if len(rows) > _MOST_ROWS:
+        yield f"  ... and {len(rows) - _MOST_ROWS:,} more"
+
+
+def _aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        yield (indent + "  ".join(cells)).rstrip()
+
+
+def _stamp(scenario: Scenario, step: int) -> str:
+    moment = scenario.times[0] + step * timedelta(hours=scenario._details.step)
+    return f"{moment:%Y-%m-%d %H:%M}"
+
+
+def _hours(hours: float) -> str:
+    return span(timedelta(seconds=round(hours * 3600, 3)))
+
+
+def _number(number: Any) -> str:
+    if np.isinf(number):
+        return "unlimited"
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+
+
+def _range(values: Any) -> str:
+    low, high = _number(np.min(values)), _number(np.max(values))
+    return low if low == high else f"{low} to {high}"

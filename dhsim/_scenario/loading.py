@@ -1,0 +1,143 @@
+"""From layers of keys to a `Scenario`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from planner import Problem
+
+from .clock import HOUR, read_clock, read_policy
+from .document import Document
+from .inputs import Inputs
+from .layers import Layer, override_layers, source_layers
+from .model import DemandUncertainty, Details, Market, Scenario
+from .network import build_nodes, build_pipes, build_stores, check_names
+from .outages import OutageBook
+from .profiles import Profiles
+from .schema import FORMAT, DemandUncertaintyKeys
+from .series import check_stamps, read_all_series
+from .sizes import check_counts, check_sizes
+from .slips import warn_of_slips
+from .tables import with_rows
+from .units import build_units
+from .validation import validate
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read and validate a scenario.
+
+    Args:
+        source: a TOML file, the name of a shipped scenario, or a dict with the file's keys.
+        overrides: keys to change, dotted or nested, as in `{"policy.horizon": "24h"}`.
+            None as a value removes the key.
+
+    Raises:
+        InputError: with every problem found, each with its file, key and mend.
+    """
+    layers = source_layers(source)
+    return _Recipe(tuple(layers), layers[-1], Inputs())({} if overrides is None else overrides)
+
+
+def override(
+    scenario: Scenario, overrides: Mapping[str, Any], *, origin: str, folder: Path
+) -> Scenario:
+    """Like `Scenario.replace`, for keys from another file, such as a study's variant.
+
+    Messages name `origin`, and paths are relative to `folder`.
+    """
+    recipe = scenario._rebuild
+    assert isinstance(recipe, _Recipe)
+    return recipe.build(override_layers(overrides, origin, [folder]))
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """All that is needed to build a scenario again with more overrides, without its files."""
+
+    layers: tuple[Layer, ...]
+    source: Layer
+    inputs: Inputs
+
+    def __call__(self, overrides: Mapping[str, Any]) -> Scenario:
+        folders = [Path.cwd(), *([Path(self.source.path).parent] if self.source.path else [])]
+        return self.build(override_layers(overrides, "overrides", folders))
+
+    def build(self, more: Sequence[Layer]) -> Scenario:
+        recipe = _Recipe((*self.layers, *more), self.source, Inputs(self.inputs))
+        document = Document(self.source.origin)
+        name = Path(self.source.path).stem if self.source.path else "scenario"
+        document.data.update(format=FORMAT, name=name)
+        for layer in with_rows(recipe.layers, recipe.inputs, document):
+            document.merge(layer)
+        scenario = _assemble(document, recipe)
+        recipe.inputs.forget_earlier()
+        return scenario
+
+
+def _assemble(document: Document, recipe: _Recipe) -> Scenario:
+    check_counts(document)
+    keys = validate(document)
+    check_names(document)
+    clock = read_clock(keys.time, document)
+    policy = read_policy(keys.policy, clock, document)
+    if clock:
+        check_sizes(keys, clock, policy, document)
+        check_stamps(clock, document)
+
+    series = read_all_series(keys, clock, recipe.inputs, document)
+    profiles, outages = Profiles(document, clock, series), OutageBook(document, clock)
+    prices = profiles.of(keys.market, ("market",))
+    market = Market(electricity=prices.pop("electricity", None), **prices)
+    nodes = build_nodes(keys, profiles)
+    units, accounts = build_units(keys, market, profiles, outages)
+    pipes = build_pipes(keys, profiles, outages)
+    stores = build_stores(keys, profiles)
+    document.stop_if_refused()
+    assert clock is not None
+
+    hours = np.full(clock.steps, clock.step / HOUR)
+    hours.flags.writeable = False
+    problem = Problem(
+        hours=hours,
+        nodes=nodes,
+        units=units,
+        pipes=pipes,
+        stores=stores,
+        unmet_penalty=keys.penalties.unmet,
+        surplus_penalty=keys.penalties.surplus,
+    )
+    files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
+    details = Details(
+        step=clock.step / HOUR,
+        accounts=accounts,
+        market=market,
+        series=series,
+        policy=policy,
+        demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),
+        outages=tuple(sorted(outages.dated, key=lambda outage: outage.first)),
+        forced_outages=tuple(outages.forced),
+        document={name: data for name, data in document.data.items() if name != "tables"},
+        input_hashes=files | recipe.inputs.hashes,
+    )
+    warn_of_slips(problem, details, document)
+    return Scenario(
+        name=keys.name or "scenario",
+        currency=keys.currency or "",
+        times=clock.times(),
+        warnings=tuple(document.warnings),
+        problem=problem,
+        _details=details,
+        _rebuild=recipe,
+    )
+
+
+def _demand_uncertainty(keys: DemandUncertaintyKeys) -> DemandUncertainty:
+    # A memory of zero, or independent steps, is the limit of a very short one.
+    memory = max(keys.memory / HOUR, 1e-9)
+    return DemandUncertainty(sigma=keys.sigma, memory=memory, correlation=keys.correlation)

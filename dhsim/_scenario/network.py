@@ -1,0 +1,104 @@
+"""Nodes, pipes and stores."""
+
+import unicodedata
+from dataclasses import replace
+
+from planner import Node, Pipe, Store
+
+from .clock import HOUR
+from .document import Document
+from .model import Asset
+from .outages import OutageBook
+from .profiles import Profiles, first
+from .schema import COMPONENTS, ScenarioKeys
+from .wording import shown
+
+BACK = ":back"
+
+
+def check_names(document: Document) -> None:
+    """Names head the columns of the results, so each must be visible and distinct there."""
+    for section in COMPONENTS:
+        for name in document.names(section):
+            key = (section, name)
+            forward = (section, name.removesuffix(BACK))
+            if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+                document.refuse(key, "a name must be visible text on one line; rename it")
+            elif name == "time":
+                document.refuse(key, '"time" heads the first column of the results; rename it')
+            elif key != forward and document.get(*forward, "both_ways") is True:
+                document.refuse(
+                    key,
+                    f"is the name of the way back of the two-way pipe {shown(forward[1])}; "
+                    "rename it, or make that pipe one-way",
+                )
+    if not document.names("nodes") and not (
+        document.faulty("nodes") or document.faulty("tables", "nodes")
+    ):
+        document.refuse(("nodes",), "there are none; add one, such as [nodes.town] with a demand")
+
+
+def build_nodes(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Node, ...]:
+    return tuple(
+        Node(name=name, **profiles.of(keys, ("nodes", name)))
+        for name, keys in scenario.nodes.items()
+    )
+
+
+def build_pipes(
+    scenario: ScenarioKeys, profiles: Profiles, outages: OutageBook
+) -> tuple[Pipe, ...]:
+    """The way back of a two-way pipe comes right after the pipe itself."""
+    pipes: list[Pipe] = []
+    for name, keys in scenario.pipes.items():
+        at = ("pipes", name)
+        values = profiles.of(keys, at)
+        profiles.refers("nodes", keys.source, (*at, "from"))
+        if profiles.refers("nodes", keys.target, (*at, "to")) and keys.source == keys.target:
+            profiles.document.refuse(
+                (*at, "to"),
+                f"the pipe runs from {shown(keys.source)} to itself; name another node, or use "
+                "a store to hold heat",
+            )
+        indices = tuple(range(len(pipes), len(pipes) + 1 + keys.both_ways))
+        asset = Asset(kind="pipe", name=name, indices=indices)
+        pipe = Pipe(
+            name=name,
+            source=keys.source,
+            target=keys.target,
+            capacity=outages.enter(asset, keys, values["capacity"]),
+            delay=keys.delay / HOUR,
+            loss=values["loss"],
+            initial_flow=keys.initial_flow,
+            end_flow=values["end_flow"],
+        )
+        pipes.append(pipe)
+        if keys.both_ways:
+            back = replace(pipe, name=name + BACK, source=pipe.target, target=pipe.source)
+            pipes.append(replace(back, initial_flow=0.0, end_flow=0.0))
+    return tuple(pipes)
+
+
+def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...]:
+    stores, document = [], profiles.document
+    for name, keys in scenario.stores.items():
+        at = ("stores", name)
+        values = profiles.of(keys, at)
+        profiles.refers("nodes", keys.node, (*at, "node"))
+        if keys.initial > (capacity := first(values["capacity"])):
+            key = (*at, "initial")
+            document.refuse(
+                key,
+                f"{shown(keys.initial)} MWh is above {document.cite((*at, 'capacity'), key)}, "
+                f"{shown(capacity)} MWh; lower it, or enlarge the store",
+            )
+        stores.append(
+            Store(
+                name=name,
+                node=keys.node,
+                initial=keys.initial,
+                loss_per_hour=keys.loss_per_hour,
+                **values,
+            )
+        )
+    return tuple(stores)

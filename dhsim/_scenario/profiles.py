@@ -1,0 +1,118 @@
+"""Lay values on the run's steps.
+
+A value that cannot be worked out becomes NaN, which no later comparison finds fault with.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf, nan
+
+import numpy as np
+from pydantic import BaseModel
+
+from .clock import Clock
+from .document import Document
+from .kinds import Bounds, number_hint
+from .limits import MAX_NUMBER
+from .model import NamedSeries, Profile
+from .schema import Given, Scaled, kind_of
+from .wording import Key, choices, counted, shown
+
+
+@dataclass(frozen=True)
+class Profiles:
+    document: Document
+    clock: Clock | None  # None if `[time]` is at fault
+    series: Mapping[str, NamedSeries]  # those that could be read
+
+    def of(self, keys: BaseModel, at: Key) -> dict[str, Profile]:
+        """Work out each value of a table. One with no default is left out unless it is given."""
+        profiles: dict[str, Profile] = {}
+        for name, field in type(keys).model_fields.items():
+            kind = kind_of(field)
+            if kind is None or kind.label != "value":
+                continue
+            if self.document.faulty(*at, name):
+                profiles[name] = nan
+            elif (given := getattr(keys, name)) is not None or field.is_required():
+                profiles[name] = settled(self._profile(given, kind.bounds, (*at, name)))
+        return profiles
+
+    def _profile(self, given: Given, bounds: Bounds, key: Key) -> Profile:
+        if isinstance(given, Scaled):
+            return self._scaled(given, bounds, key)
+        if not isinstance(given, np.ndarray):
+            return nan if given is None else given
+        if self.clock is None:
+            return nan
+        if len(given) != self.clock.steps:
+            self.document.refuse(
+                key,
+                f"the list has {counted(len(given), 'number')}, but the run has "
+                f"{counted(self.clock.steps, 'step')}; give one per step, or make it the "
+                "`values` of a series, which repeat",
+            )
+            return nan
+        return given
+
+    def _scaled(self, given: Scaled, bounds: Bounds, key: Key) -> Profile:
+        low = -inf if given.min is None else given.min
+        high = inf if given.max is None else given.max
+        if low > high:
+            self.document.refuse(key, f"min, {shown(low)}, is above max, {shown(high)}; swap them")
+            return nan
+        if hint := given.series not in self.document.names("series") and number_hint(given.series):
+            self.document.refuse(key, f"{shown(given.series)} is not the name of a series{hint}")
+        if hint or not self.refers("series", given.series, key) or given.series not in self.series:
+            return nan
+        numbers = np.clip(given.offset + given.scale * self.series[given.series].values, low, high)
+        if bounds.switch:  # averaging ones need not give exactly one
+            numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
+        if not (broken := bounds.broken(numbers)).any():
+            return np.where(numbers > MAX_NUMBER, inf, numbers)
+        mend = "mend the series, or scale or clip it with { series = ..., scale, min, max }"
+        if bounds.switch:
+            mend = "a series finer than the step is averaged, so let it change only between steps"
+        self.document.refuse(
+            key,
+            f"{bounds.complaint(first(numbers, broken))} as series {shown(given.series)} gives"
+            f"{self.when(broken)}; {mend}",
+        )
+        return nan
+
+    def refers(self, section: str, name: str | None, key: Key) -> bool:
+        """Check that a name is defined in `section`."""
+        document = self.document
+        if name in document.names(section):
+            return True
+        if name is not None and not document.faulty("tables", section):
+            known = () if document.has_enough_problems else document.names(section)
+            mend = choices(name, known, f"define it under [{section}.NAME]")
+            noun = section if section == "series" else section.removesuffix("s")
+            document.refuse(key, f"there is no {noun} {shown(name)}; {mend}")
+        return False
+
+    def when(self, marks: object) -> str:
+        """Say when something holds first, and how often; nothing if it is not a matter of time."""
+        if self.clock is None or not isinstance(marks, np.ndarray) or not marks.ndim:
+            return ""
+        more = int(marks.sum()) - 1
+        rest = f" (and in {counted(more, 'more step')})" if more else ""
+        return f" at {self.clock.stamp(int(marks.argmax()))}{rest}"
+
+
+def first(profile: Profile, marks: object = True) -> float:
+    """A profile's number in the first marked step."""
+    if isinstance(profile, np.ndarray):
+        return float(profile[np.argmax(np.asarray(marks))])
+    return profile
+
+
+def settled(profile: Profile) -> Profile:
+    """Make a constant a float, and anything else read-only."""
+    if not isinstance(profile, np.ndarray) or not profile.ndim:
+        return float(profile) + 0.0  # no negative zero
+    if (profile == profile[0]).all():
+        return float(profile[0]) + 0.0
+    profile.flags.writeable = False
+    return profile

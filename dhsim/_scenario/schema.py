@@ -1,0 +1,322 @@
+"""Every table and key of a scenario file.
+
+To add a key, add a field with a kind and a description. Messages, the JSON Schema and the key
+tables of the manual follow from it.
+"""
+
+from datetime import datetime, timedelta
+from math import inf
+from typing import Annotated, Any, TypeAlias, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
+
+from dhsim._series import SeriesOptions
+
+from . import kinds
+from .kinds import AMOUNT, ANY, LIMIT, LOSS, POSITIVE, SHARE, SWITCH, Bounds, Kind, number
+from .model import Floats
+from .wording import shown
+
+FORMAT = 1
+COMPONENTS = ("nodes", "units", "pipes", "stores")
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, defer_build=True)
+
+
+def key(description: str, default: Any = ..., **options: Any) -> Any:
+    """Declare a key, with its default written as in a file. With no default it is required."""
+    return Field(default, description=description, validate_default=True, **options)
+
+
+Number: TypeAlias = Annotated[float, number(ANY)]
+Amount: TypeAlias = Annotated[float, number(AMOUNT)]
+Duration: TypeAlias = Annotated[timedelta, kinds.DURATION]
+Period: TypeAlias = Annotated[timedelta, kinds.PERIOD]
+OptionalPeriod: TypeAlias = Annotated[timedelta | None, kinds.PERIOD]
+Count: TypeAlias = Annotated[int, kinds.count(1)]
+Flag: TypeAlias = Annotated[bool, kinds.FLAG]
+Name: TypeAlias = Annotated[str, kinds.NAME]
+
+
+class Scaled(Table):
+    """`offset + scale × series`, clipped to `min` and `max`."""
+
+    series: Name = key("The name of a series.")
+    scale: Number = key("Multiplies the series.", 1)
+    offset: Number = key("Is added after scaling.", 0)
+    min: Annotated[float | None, number(ANY)] = key("Lower values are raised to this.", None)
+    max: Annotated[float | None, number(ANY)] = key("Higher values are lowered to this.", None)
+
+
+Given: TypeAlias = float | Floats | Scaled | None
+
+
+def value(bounds: Bounds) -> Kind:
+    """The kind that may vary in time. `bounds` reach a series once it is on the run's steps."""
+
+    def read(given: object) -> Given:
+        if isinstance(given, list):
+            return kinds.read_numbers(given, bounds)
+        if isinstance(given, str | dict):
+            return Scaled.model_validate({"series": given} if isinstance(given, str) else given)
+        if not isinstance(given, int | float):
+            raise ValueError(f"must be a number, a list or a series' name, not {shown(given)}")
+        return kinds.read_number(given, bounds)
+
+    one = bounds.json()
+    forms = [one, {"type": "array", "items": one}, {"type": "string"}, {"type": "object"}]
+    return Kind("value", read, {"anyOf": forms}, bounds)
+
+
+AnyValue: TypeAlias = Annotated[Given, value(ANY)]
+AmountValue: TypeAlias = Annotated[Given, value(AMOUNT)]
+LimitValue: TypeAlias = Annotated[Given, value(LIMIT)]
+PositiveValue: TypeAlias = Annotated[Given, value(POSITIVE)]
+
+
+class TimeKeys(Table):
+    """The span of the run."""
+
+    start: Annotated[datetime, kinds.MOMENT] = key("The first step's start.", "2025-01-01 00:00")
+    end: Annotated[datetime | None, kinds.MOMENT] = key("The last step's end.", None)
+    duration: OptionalPeriod = key("The run's length, instead of `end`.", None)
+    step: Period = key("In elapsed time, so a local day has 23 to 25 hours.", "1h")
+    timezone: Annotated[ZoneInfo, kinds.ZONE] = key("Of times that carry no offset.", "UTC")
+
+
+class ScheduleKeys(Table):
+    """Settings of the paper's methods, `projection` and `subgradient`."""
+
+    plain_iterations: Annotated[int, kinds.count(0)] = key(
+        "Plain subgradient steps before projection begins.", 10
+    )
+    substitution_from: Annotated[int, kinds.count(0)] = key(
+        "The iteration from which non-binding arcs are substituted.", 100
+    )
+    epsilon: Annotated[float, number(POSITIVE)] = key(
+        "The paper's tolerance ε, per MWh, within which an arc looks non-binding.", 0.5
+    )
+    optimum: Annotated[float | None, number(ANY)] = key(
+        "The optimal objective, if known, for the step length.", None
+    )
+    substitute_after: Count = key("Iterations in a row that an arc must look non-binding.", 3)
+    halve_after: Count = key("Iterations without progress before the step is halved.", 3)
+    recover_every: Count = key("Iterations between searches for a better feasible plan.", 25)
+
+
+class PolicyKeys(Table):
+    """How the operator plans."""
+
+    horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
+    replan_every: OptionalPeriod = key("The time between plans; one step unless given.", None)
+    method: Annotated[Any, kinds.choice("newton", "projection", "subgradient")] = key(
+        "`newton`, or one of the paper's: `projection` or `subgradient`.", "newton"
+    )
+    warm_start: Flag = key("Start each plan from the one before.", True)
+    iterations: Annotated[int | None, kinds.count(1)] = key(
+        "The most iterations for a plan; the method's own limit unless given.", None
+    )
+    commitment: Annotated[Any, kinds.choice("prices", "exact")] = key(
+        "How units with `commit` are scheduled: by `prices`, or `exact`, as a MILP.", "prices"
+    )
+    time_limit: Annotated[float, kinds.SECONDS] = key(
+        "The most computing time for each `exact` schedule.", "60s"
+    )
+    schedule: ScheduleKeys = key("Settings of the paper's methods.", {})
+
+
+class PenaltyKeys(Table):
+    """Prices on heat that is missing or has nowhere to go."""
+
+    unmet: Amount = key("Per MWh of demand that is not served.", 10000)
+    surplus: Amount = key("Per MWh of heat with nowhere to go.", 10000)
+
+
+class MarketKeys(Table):
+    """Prices of electricity and CO2."""
+
+    electricity: AnyValue = key("Spot price per MWh; `cop` and `power_to_heat` need it.", None)
+    buy_fee: AnyValue = key("Added to the spot price when buying.", 0)
+    sell_fee: AnyValue = key("Subtracted from the spot price when selling.", 0)
+    co2: AnyValue = key("Price per tonne.", 0)
+
+
+class FuelKeys(Table):
+    """A fuel that units burn."""
+
+    price: AnyValue = key("Per MWh of fuel.")
+    co2: Number = key("Tonnes per MWh of fuel.", 0)
+
+
+class SeriesKeys(SeriesOptions):
+    """Numbers over time, from files or a list."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    file: Annotated[list[str] | None, kinds.PATHS] = key("Several files are joined in time.", None)
+    values: Annotated[Floats | None, kinds.NUMBERS] = key(
+        "Instead of `file`: from the run's start, repeated to fill the run.", None
+    )
+    every: OptionalPeriod = key("How long each of `values` lasts; one step unless given.", None)
+
+
+class OutageKeys(Table):
+    """A time out of service."""
+
+    start: Annotated[datetime, kinds.MOMENT] = key("When the unit or pipe stops.")
+    end: Annotated[datetime | None, kinds.MOMENT] = key("When it is back.", None)
+    duration: OptionalPeriod = key("The outage's length, instead of `end`.", None)
+    surprise: Flag = key("The planner learns of it only when it strikes.", False)
+
+
+Outages: TypeAlias = Annotated[list[OutageKeys], Field(description="Times out of service.")]
+Mtbf: TypeAlias = Annotated[
+    OptionalPeriod, Field(description="Mean time from a repair to the next random failure.")
+]
+RepairTime: TypeAlias = Annotated[
+    OptionalPeriod, Field(description="Mean time to repair such a failure.")
+]
+
+
+class NodeKeys(Table):
+    """A place in the network."""
+
+    demand: AmountValue = key("Expected demand, MW.", 0)
+    pumping_cost: AmountValue = key("An hour costs this × the exchange in MW, squared.", 0)
+    max_import: LimitValue = key("MW that the local side may take from the network.", inf)
+    max_export: LimitValue = key("MW that the local side may give to the network.", inf)
+    cooler: LimitValue = key("MW that may be dumped for free.", 0)
+
+
+class UnitKeys(Table):
+    """A producer of heat. Its output is q, in MW."""
+
+    node: Name = key("Where it stands.")
+    max_heat: AmountValue = key("The most MW while on.")
+    min_heat: AmountValue = key("The least MW while on.", 0)
+    cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
+    quadratic_cost: AmountValue = key("An hour costs this × q².", 0)
+    fixed_cost: AnyValue = key("Per hour on.", 0)
+    fuel: Annotated[str | None, kinds.NAME] = key("The fuel it burns.", None)
+    efficiency: PositiveValue = key("It burns q / `efficiency` of fuel.", 1)
+    power_to_heat: AmountValue = key("It sells this × q of electricity.", 0)
+    cop: PositiveValue = key("It buys q / `cop` of electricity.", None)
+    on: Annotated[Given, value(SWITCH)] = key(
+        "0 or 1: when it runs, or with `commit`, when it may.", 1
+    )
+    ramp: Annotated[float, number(LIMIT)] = key("MW per hour, up and down.", inf)
+    initial_heat: Annotated[float | None, number(AMOUNT)] = key(
+        "MW before the run, from which `ramp` counts.", None
+    )
+    commit: Flag = key("The planner chooses when it is on.", False)
+    start_cost: Amount = key("Per start; needs `commit`.", 0)
+    min_up: Duration = key("The least time on after a start; needs `commit`.", "0h")
+    min_down: Duration = key("The least time off after a stop; needs `commit`.", "0h")
+    initially_on: Flag = key("It was on before the run, and had been for long.", False)
+    outages: Outages = Field(default_factory=list)
+    mtbf: Mtbf = None
+    repair_time: RepairTime = None
+
+
+class PipeKeys(Table):
+    """A pipe that carries heat from one node to another."""
+
+    source: Name = key("The node that sends.", alias="from")
+    target: Name = key("The node that receives.", alias="to")
+    capacity: LimitValue = key("The most MW sent.", inf)
+    delay: Duration = key("The time that heat takes to arrive; any length.", "0h")
+    loss: Annotated[Given, value(LOSS)] = key("The share of the heat sent that never arrives.", 0)
+    both_ways: Flag = key("Adds a like pipe back, `NAME:back`, empty at the start.", False)
+    initial_flow: Amount = key("MW being sent before the run.", 0)
+    end_flow: AmountValue = key("MW to send when it would arrive after a plan's end.", 0)
+    outages: Outages = Field(default_factory=list)
+    mtbf: Mtbf = None
+    repair_time: RepairTime = None
+
+
+class StoreKeys(Table):
+    """A heat store."""
+
+    node: Name = key("Where it stands.")
+    capacity: AmountValue = key("The most MWh held.")
+    initial: Amount = key("MWh held at the start.", 0)
+    loss_per_hour: Annotated[float, number(LOSS)] = key("The share of its heat lost an hour.", 0)
+    max_charge: LimitValue = key("MW of net charge.", inf)
+    max_discharge: LimitValue = key("MW of net discharge.", inf)
+    end_level: AmountValue = key("MWh that it should hold at each plan's end.", 0)
+    end_value: AnyValue = key("The worth of each MWh held at a plan's end.", 0)
+
+
+class DemandUncertaintyKeys(Table):
+    """How realised demand strays from the expected."""
+
+    sigma: Amount = key("Relative standard deviation: 0.05 is 5 %.", 0)
+    memory: Duration = key("The e-folding time of the deviation.", "12h")
+    correlation: Annotated[float, number(SHARE)] = key("Between nodes, from 0 to 1.", 0.7)
+
+
+class UncertaintyKeys(Table):
+    """What the planner cannot know beforehand."""
+
+    demand: DemandUncertaintyKeys = key("Random demand.", {})
+
+
+class TableFileKeys(Table):
+    """A CSV file or workbook with a row for each component."""
+
+    file: Annotated[list[str], kinds.PATHS] = key("The file, or several.")
+    sheet: Annotated[str | None, kinds.TEXT] = key("The workbook's sheet.", None)
+
+
+class TablesKeys(Table):
+    """Components that come from tables."""
+
+    nodes: TableFileKeys | None = key("A table of nodes.", None)
+    units: TableFileKeys | None = key("A table of units.", None)
+    pipes: TableFileKeys | None = key("A table of pipes.", None)
+    stores: TableFileKeys | None = key("A table of stores.", None)
+
+
+class ScenarioKeys(Table):
+    """A district-heating scenario for dhsim."""
+
+    format: Annotated[int, kinds.count(1, FORMAT)] = key("The version of this file format.", 1)
+    extends: Annotated[str | None, kinds.TEXT] = key(
+        "A scenario to start from: a path or a shipped name.", None
+    )
+    name: Annotated[str | None, kinds.TEXT] = key("A title; the file's name unless given.", None)
+    currency: Annotated[str | None, kinds.TEXT] = key("A label for costs.", None)
+    time: TimeKeys = key("The span of the run.", {})
+    policy: PolicyKeys = key("How the operator plans.", {})
+    penalties: PenaltyKeys = key("Prices on unmet and surplus heat.", {})
+    market: MarketKeys = key("Prices of electricity and CO2.", {})
+    fuels: dict[str, FuelKeys] = key("Fuels, by name.", {})
+    series: dict[str, SeriesKeys] = key("Series, by name.", {})
+    nodes: dict[str, NodeKeys] = key("Nodes, by name.", {})
+    units: dict[str, UnitKeys] = key("Production units, by name.", {})
+    pipes: dict[str, PipeKeys] = key("Pipes, by name.", {})
+    stores: dict[str, StoreKeys] = key("Heat stores, by name.", {})
+    tables: TablesKeys = key("Components that come from tables.", {})
+    uncertainty: UncertaintyKeys = key("What the planner cannot know beforehand.", {})
+
+
+def keys_of(table: type[BaseModel]) -> dict[str, FieldInfo]:
+    """A table's fields, by the names that they have in a file."""
+    return {field.alias or name: field for name, field in table.model_fields.items()}
+
+
+def kind_of(field: FieldInfo) -> Kind | None:
+    return next((item for item in field.metadata if isinstance(item, Kind)), None)
+
+
+def table_in(field: FieldInfo) -> type[BaseModel] | None:
+    """The table that a field holds: alone, by name or in a list. Values are not tables."""
+    if kind_of(field) is None:
+        for held in (field.annotation, *get_args(field.annotation)):
+            if isinstance(held, type) and issubclass(held, BaseModel):
+                return held
+    return None

@@ -1,0 +1,127 @@
+"""The `[series.NAME]` tables, read and laid on the run's steps."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dhsim import _series
+from dhsim._errors import InputError
+
+from .clock import Clock
+from .document import Document
+from .inputs import Inputs, label
+from .model import Floats, NamedSeries
+from .schema import ScenarioKeys, SeriesKeys
+from .wording import Key, counted, span
+
+_IDLE_WITHOUT_FILE = {"column", "time_column", "timezone", "fill"}
+
+
+def read_all_series(
+    scenario: ScenarioKeys, clock: Clock | None, inputs: Inputs, document: Document
+) -> dict[str, NamedSeries]:
+    """Return the series that are sound. With no clock, files are only checked."""
+    found = {}
+    for name, keys in scenario.series.items():
+        at = ("series", name)
+        if not _has_one_source(keys, at, document):
+            continue
+        try:
+            if keys.file:
+                series = _from_files(keys, scenario.time.timezone.key, clock, inputs)
+            else:
+                series = _from_list(keys, clock)
+        except InputError as error:
+            origin = document.origin((*at, "file" if keys.file else "every"))
+            for problem in error.problems:
+                document.refuse(at, problem, origin)
+            continue
+        if series:
+            series.values.flags.writeable = False
+            found[name] = series
+    return found
+
+
+def _has_one_source(keys: SeriesKeys, at: Key, document: Document) -> bool:
+    if (keys.file is None) == (keys.values is None):
+        both = keys.file is not None
+        fault = "has both `file` and `values`; keep one" if both else "needs a `file` or `values`"
+        document.refuse(at, fault)
+        return False
+    if keys.file and keys.every:
+        document.refuse((*at, "every"), "goes with `values`; a file has its own times")
+    if keys.values is not None:
+        for name in sorted(keys.model_fields_set & _series.SeriesOptions.model_fields.keys()):
+            report = document.warn if name in _IDLE_WITHOUT_FILE else document.refuse
+            report((*at, name), "applies to a `file`, not to `values`; remove it")
+    return not document.faulty(*at)
+
+
+def _from_files(
+    keys: SeriesKeys, zone: str, clock: Clock | None, inputs: Inputs
+) -> NamedSeries | None:
+    paths = keys.file or []
+    reading = set(_series.SeriesOptions.model_fields)
+    # These three act on a series once it is read, so changing them needs no file.
+    how = repr([zone, *(getattr(keys, k) for k in sorted(reading - {"fill", "max_gap", "year"}))])
+    reader = partial(_series.read_series, [Path(label(path)) for path in paths], keys, zone)
+    series = inputs.read(paths, how, reader)
+    if clock is None:
+        return None
+    start = pd.Timestamp(clock.start).tz_convert(zone)
+    values, notes = _series.onto_steps(series, keys, start, pd.Timedelta(clock.step), clock.steps)
+    first, last = pd.to_datetime(series.edges[[0, -1]], unit="s", utc=True).tz_convert(zone)
+    missing = int(np.isnan(series.values).sum())
+    coverage = (
+        f"{counted(len(series.values) - missing, 'value')}, {missing:,} missing, "
+        f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} ({zone})"
+    )
+    files = ", ".join(map(label, paths))
+    return NamedSeries(values=values, notes=(files, *series.notes, coverage, *notes))
+
+
+def _from_list(keys: SeriesKeys, clock: Clock | None) -> NamedSeries | None:
+    if clock is None or keys.values is None:
+        return None
+    listed, every = keys.values, keys.every or clock.step
+    values: Floats
+    if not every % clock.step:
+        values = listed[np.arange(clock.steps) // (every // clock.step) % len(listed)]
+    elif not clock.step % every:
+        values = _cyclic_means(listed, clock.step // every, clock.steps)
+    else:
+        raise InputError(
+            f"`every`, {span(every)}, and the step, {span(clock.step)}, do not divide each "
+            "other; change one"
+        )
+    note = f"{counted(len(listed), 'listed value')} of {span(every)} each"
+    excess = len(listed) * every.total_seconds() - clock.steps * clock.step.total_seconds()
+    if excess:
+        note += ", cut at the run's end" if excess > 0 else ", repeated to fill the run"
+    return NamedSeries(values=values, notes=(note,))
+
+
+def _cyclic_means(listed: Floats, width: int, steps: int) -> Floats:
+    """Means of `width` entries at a time of an endlessly repeated list."""
+    sums = np.concatenate(([0.0], np.cumsum(listed - listed[0])))
+    rounds, rest = np.divmod(np.arange(steps + 1) * width, len(listed))
+    means = listed[0] + (np.diff(rounds) * sums[-1] + np.diff(sums[rest])) / width
+    return np.clip(means, listed.min(), listed.max())  # rounding must not make a zero negative
+
+
+def check_stamps(clock: Clock, document: Document) -> None:
+    """A pandas series is taken by position, which is right only if it has the run's times."""
+    for key, stamps in document.stamps.items():
+        if document.get(*key) is None:
+            continue
+        every = document.get(*key[:-1], "every") if key[0] == "series" else None
+        times = clock.times() if stamps.tz else clock.times().tz_localize(None)
+        shared = min(len(stamps), len(times))
+        if every or len(stamps) < len(times) or (stamps[:shared] != times[:shared]).any():
+            document.refuse(
+                key,
+                f"its index is not the run's steps of {span(clock.step)} from {clock.stamp(0)} "
+                f"({clock.zone.key}); reindex it to `scenario.times`, or give `.to_numpy()`",
+            )

@@ -1,0 +1,131 @@
+"""Check a document against the schema, and keep what is sound for the checks that follow."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from difflib import get_close_matches
+from typing import Any, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from .document import Document
+from .schema import COMPONENTS, Scaled, ScenarioKeys, keys_of, kind_of, table_in
+from .wording import Key, listing, nearest, shown
+
+# What other tools, and plain speech, call our keys.
+_OTHER_NAMES = {
+    "bus": "node",
+    "bus0": "from",
+    "bus1": "to",
+    "source": "from",
+    "target": "to",
+    "capacity": "max_heat",
+    "p_nom": "max_heat",
+    "e_nom": "capacity",
+    "marginal_cost": "cost",
+    "committable": "commit",
+    "standing_loss": "loss_per_hour",
+    "load": "demand",
+    "bidirectional": "both_ways",
+    "path": "file",
+    "tz": "timezone",
+    "tanks": "stores",
+}
+
+
+def validate(document: Document) -> ScenarioKeys:
+    """Return the document's keys. A faulty one is refused, and gets its default or None."""
+    data = document.data
+    while True:
+        try:
+            return ScenarioKeys.model_validate(data)
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False)
+        for error in errors:
+            _refuse(error, document)
+        repaired = deepcopy(data)
+        if not [error for error in errors if _set_aside(repaired, error["loc"])]:
+            document.stop_if_refused()
+        data = repaired
+
+
+def unknown_key(name: str, known: Iterable[str]) -> str:
+    """Name the nearest known key, and list the others if that is a long shot."""
+    names = list(known)
+    other = _OTHER_NAMES.get(name.lower())
+    if match := other if other in names else nearest(name, names):
+        return f"did you mean {shown(match)}?"
+    closest = get_close_matches(name[:200], names, n=1, cutoff=0)[0]
+    return f"the nearest is {shown(closest)}, of {listing(names, 30)}"
+
+
+def _refuse(error: ErrorDetails, document: Document) -> None:
+    key, given = error["loc"], error["input"]
+    match error["type"]:
+        case "extra_forbidden":
+            known = keys_of(_table_at(key[:-1]))
+            mend = "" if document.has_enough_problems else unknown_key(str(key[-1]), known)
+            fault = f"unknown key; {mend}"
+        case "missing" if key[0] in COMPONENTS and document.faulty("tables", key[0]):
+            return  # the table that could not be read may well give it
+        case "missing" if _table_at(key[:-1]) is Scaled:
+            fault = 'is missing; only a series can be scaled, as in { series = "load", scale = 2 }'
+        case "missing":
+            meaning = keys_of(_table_at(key[:-1]))[str(key[-1])].description or ""
+            fault = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
+        case "value_error":
+            fault = str(error["ctx"]["error"])
+        case "model_type" | "dict_type":
+            fault = f"must be a table, not {shown(given)}; {_table_example(key)}"
+        case "list_type" if key[-1] == "outages":
+            fault = 'must be a list, as in [{ start = "2025-06-01 00:00", duration = "2d" }]'
+        case _:
+            fault = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
+    document.refuse(key, fault)
+
+
+def _table_example(key: Key) -> str:
+    if isinstance(key[-1], int):
+        return "write its keys between { and }"
+    if get_origin(keys_of(ScenarioKeys)[str(key[0])].annotation) is dict:
+        return f"put the keys of each under its own heading, [{key[0]}.NAME]"
+    return f"put its keys under the heading [{'.'.join(map(str, key))}]"
+
+
+def _table_at(key: Key) -> type[BaseModel]:
+    """The schema of the table at a key."""
+    table: type[BaseModel] = ScenarioKeys
+    parts = iter(key)
+    for part in parts:
+        field = keys_of(table)[str(part)]
+        table = table_in(field) or Scaled
+        if get_origin(field.annotation) in (dict, list):
+            next(parts, None)
+    return table
+
+
+def _set_aside(data: dict[str, Any], key: Key) -> bool:
+    """Take out the smallest part of the data that holds a faulty key. Says if that changed it."""
+    if key[0] == "series":
+        key = key[:2]  # a series read with some of its options would mislead
+    holder: Any = data
+    required = False
+    for depth, part in enumerate(key):
+        if isinstance(part, int):
+            if len(key) == depth + 1:
+                holder[part] = {}
+                return True
+        elif depth != 1 or get_origin(keys_of(ScenarioKeys)[str(key[0])].annotation) is not dict:
+            field = keys_of(_table_at(key[:depth])).get(part)
+            required = field is not None and field.is_required()
+            if field is None or kind_of(field):
+                break
+        if depth + 1 < len(key):
+            if isinstance(part, str) and part not in holder:
+                return False
+            holder = holder[part]
+    if required:
+        changed = holder.get(part, ...) is not None
+        holder[part] = None
+        return changed
+    return holder.pop(part, ...) is not ...
