@@ -21,13 +21,13 @@ class PolyakStep:
     def __init__(self, halve_after: int) -> None:
         self.xi = 1.0
         self._halve_after = halve_after
-        self._record = -inf
+        self._previous = -inf
         self._failures = 0
 
     def length(self, value: float, target: float, subgradient: Floats) -> float:
         """α for an iteration that found Φ = `value`. `target` is Φ*, or a bound above it."""
-        self._failures = 0 if value > self._record else self._failures + 1
-        self._record = max(self._record, value)
+        self._failures = 0 if value > self._previous else self._failures + 1
+        self._previous = value
         if self._failures == self._halve_after:
             self.xi /= 2
             self._failures = 0

@@ -17,16 +17,16 @@ def table(components: Sequence[object], field: str, steps: int) -> Floats:
     return values
 
 
-def arrival_steps(hours: Floats, delay: float) -> NDArray[np.intp] | None:
-    """The step in which the heat sent in each step arrives, `len(hours)` if after the last.
+def arrival_steps(hours: Floats, delay: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The steps in which the first and the last of each step's heat arrive; `len(hours)` if later.
 
-    None if some step's heat is split between two steps, which an arc cannot express.
+    An arc has one head, so the two must be the same.
     """
     edges = np.concatenate([[0.0], np.cumsum(hours)])
     rounding = 1e-7 * hours.min()
     begins = np.searchsorted(edges, edges[:-1] + delay + rounding) - 1
     ends = np.searchsorted(edges, edges[1:] + delay - rounding) - 1
-    return begins if np.array_equal(begins, ends) else None
+    return begins, ends
 
 
 def check_assumptions(problem: Problem, method: str) -> None:
@@ -50,7 +50,7 @@ def _outside_assumptions(problem: Problem) -> Iterator[str]:
         if unit.commit:
             yield f"unit {unit.name!r} is switched on and off by the planner (commit)"
     for pipe in problem.pipes:
-        if arrival_steps(hours, pipe.delay) is None:
+        if not np.array_equal(*arrival_steps(hours, pipe.delay)):
             yield f"pipe {pipe.name!r} has a delay of {pipe.delay:g} h, not a whole number of steps"
     for store in problem.stores:
         for limit in ("max_charge", "max_discharge"):

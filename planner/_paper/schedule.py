@@ -27,7 +27,7 @@ class Schedule:
     epsilon: float = 0.5  # per MWh: an arc with |λ − ηλ′| below this looks non-binding
     optimum: float | None = None  # Φ* of (19) if known; None uses the best feasible plan found
     substitute_after: int = 3  # iterations in a row for which an arc must look non-binding
-    halve_after: int = 3  # iterations without an increase of Φ before ξ of (19) is halved
+    halve_after: int = 3  # iterations in a row in which Φ fails to rise before ξ is halved
     recover_every: int = 25  # iterations between searches for a better feasible plan
 
     def __post_init__(self) -> None:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from .._problem import Floats
-from .arcs import Arcs
+from .arcs import Arcs, Indices
 from .forest import Forest
 from .relaxed import ROUNDING, Relaxed, tied_arcs
 from .schedule import Schedule
+
+_MOST_ROUNDS = 30  # of releasing in one iteration; what is left waits for the next
 
 
 class Substitution:
@@ -42,22 +44,38 @@ class Substitution:
         Returns the arcs that stay substituted, and the direction that (17) and (18) give.
         """
         arcs = self._arcs
-        kept = tied_arcs(arcs, relaxed.multipliers)
-        flows, subgradient = relaxed.flows.copy(), relaxed.subgradient
-        while (forest := Forest(arcs, np.flatnonzero(kept).tolist())).links:
-            linked = np.array([link.arc for link in forest.links])
-            needed = flows[linked] + forest.flow_changes(subgradient)
-            possible = np.clip(needed, 0.0, arcs.capacity[linked])
-            excess = np.abs(needed - possible)
-            if excess.max() <= self._rounding:
-                break
-            # One arc a tree at a time, since the worst one may be the cause of the others.
-            worst_first = np.argsort(-excess)[: np.count_nonzero(excess > self._rounding)]
-            trees = forest.root[arcs.tail[linked[worst_first]]]
-            worst = worst_first[np.unique(trees, return_index=True)[1]]
-            kept[linked[worst]] = False
-            self._released_to[linked[worst]] = np.sign(needed[worst])
-            flows[linked[worst]] = possible[worst]
+        tied = tied_arcs(arcs, relaxed.multipliers)
+        released_to = np.zeros(len(tied))
+        flows = relaxed.flows.copy()
+        for _ in range(_MOST_ROUNDS):
+            forest = Forest(arcs, np.flatnonzero(tied & (released_to == 0)).tolist())
             subgradient = relaxed.subgradient + arcs.incidence @ (flows - relaxed.flows)
-        direction = forest.direction(subgradient)
+            direction = forest.direction(subgradient)
+            blocked, bound = self._shift_flows(forest, flows, forest.flow_changes(subgradient))
+            released_to[blocked] = bound
+            if len(blocked) == 0:
+                # By (13) a full arc's margin may only rise, and an empty one's only fall.
+                mistaken = released_to * (arcs.incidence.T @ direction) > self._rounding
+                if not mistaken.any():
+                    break
+                released_to[mistaken] = 0
+        self._released_to = np.where(released_to != 0, released_to, self._released_to)
         return forest, np.where(np.abs(direction) > self._rounding, direction, 0.0)
+
+    def _shift_flows(
+        self, forest: Forest, flows: Floats, changes: Floats
+    ) -> tuple[Indices, Floats]:
+        """Change each tree's `flows`, in place, until the first of its arcs meets a bound.
+
+        Returns those arcs, with +1 for each that is full and −1 for each that is empty.
+        """
+        linked = np.array([link.arc for link in forest.links], dtype=np.intp)
+        trees = forest.root[self._arcs.tail[linked]]
+        room = np.where(changes > 0, self._arcs.capacity[linked] - flows[linked], flows[linked])
+        too_much = np.abs(changes) > np.maximum(room, 0.0) + self._rounding
+        share = np.divide(room, np.abs(changes), out=np.ones(len(linked)), where=too_much)
+        tree_share = np.ones(self._arcs.rows + 1)
+        np.minimum.at(tree_share, trees, share)
+        flows[linked] += tree_share[trees] * changes
+        blocked = too_much & (share == tree_share[trees])
+        return linked[blocked], np.sign(changes[blocked])

@@ -21,7 +21,7 @@ class Tables:
         self._tables: dict[tuple[str, str], Floats] = {}
         self.arrival = np.empty((len(self.hours), len(problem.pipes)), dtype=np.intp)
         for column, pipe in enumerate(problem.pipes):
-            self.arrival[:, column] = arrival_steps(self.hours, pipe.delay)
+            self.arrival[:, column] = arrival_steps(self.hours, pipe.delay)[0]
 
     def values(self, kind: str, field: str) -> Floats:
         if (kind, field) not in self._tables:
@@ -49,7 +49,7 @@ class Window:
         self.arriving = np.zeros(self._row.size)  # MWh from before the window: η·e₀ of (5)
         self.constant = 0.0  # α⁰, and the price of missing every end term in full
 
-        self.nodes = self._node_problems()
+        self.nodes = self._node_problems(state)
         arcs = ArcList()
         self.pipe_arcs = self._add_pipes(arcs, state)
         self.store_arcs, self.end_level_arcs = self._add_stores(arcs, state)
@@ -80,7 +80,7 @@ class Window:
         """A parameter of the `nodes`, `units`, `pipes` or `stores`, with a row per step."""
         return self._tables.values(kind, field)[self._steps]
 
-    def _node_problems(self) -> NodeProblems:
+    def _node_problems(self, state: State) -> NodeProblems:
         problem, forecast = self._tables.problem, self._forecast
         demand = self.values("nodes", "demand") if forecast.demand is None else forecast.demand
         cost = self.values("units", "cost") if forecast.cost is None else forecast.cost
@@ -102,7 +102,10 @@ class Window:
         # Heat from elsewhere is never imported to be surplus: the network side dumps it as well.
         sources.least[:, SURPLUS] = -sources.most.sum(axis=1)
         sources.linear[:, SURPLUS] = -problem.surplus_penalty
-        sources.least[:, COOLING] = -self.values("nodes", "cooler").ravel()
+        all_heat = sources.most.sum(axis=1) @ self.hours
+        all_heat += state.store_levels.sum() + state.in_transit.sum()
+        cooler = self.values("nodes", "cooler").ravel()
+        sources.least[:, COOLING] = -np.where(np.isinf(cooler), 1.1 * all_heat / self.hours, cooler)
         sources.most[:, UNMET] = demand.ravel()
         sources.linear[:, UNMET] = problem.unmet_penalty
         fields = ("pumping_cost", "max_import", "max_export")
