@@ -4,5 +4,5 @@ MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_SHEET_CELLS = 10_000_000  # in the rectangle around the filled cells
 MAX_ROWS = 2_000_000  # of a series, in all its files
-MAX_TABLE_CELLS = 1_000_000  # filled ones, in a table of components
+MAX_TABLE_CELLS = 1_000_000  # in a table of components
 MAX_LINE_CHARACTERS = 100_000

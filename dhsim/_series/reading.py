@@ -1,29 +1,168 @@
-"""One series from its files (plain CSV so far)."""
+"""One series from all its files: on UTC, in order, with each time once."""
 
 from collections.abc import Sequence
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from dhsim._errors import InputError
+from dhsim._series.clock import offset_at
+from dhsim._series.intervals import lengths_after, with_gaps
+from dhsim._series.joining import join
+from dhsim._series.limits import MAX_ROWS
+from dhsim._series.one_file import FileData, read_file
 from dhsim._series.options import SeriesOptions
-from dhsim._series.series import Series
+from dhsim._series.records import too_many_rows
+from dhsim._series.series import Series, moment, show_duration, show_time
+from dhsim._series.times_of_day import DAY
 from dhsim._series.zones import find_zone
+
+_MW_IN = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+_MWH_IN = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
+_MWH_IN |= {"MJ": 1 / 3600, "GJ": 1 / 3.6, "TJ": 1 / 0.0036}
 
 
 def read_series(
     paths: Sequence[Path], options: SeriesOptions, default_timezone: str = "UTC"
 ) -> Series:
-    table = pd.concat([pd.read_csv(path) for path in paths])
-    stamps = table[options.time_column or table.columns[0]]
-    if pd.api.types.is_numeric_dtype(stamps):
-        times = pd.DatetimeIndex(pd.to_datetime(stamps, unit="s", utc=True))
+    """Read a series and join its files in time. `default_timezone` is the run's."""
+    try:
+        run_zone = find_zone(default_timezone)
+    except ValueError as error:
+        raise InputError(f"timezone: {error}.") from None
+    files = _read_files(paths, options, default_timezone)
+    table, notes = join(files, options)
+    if table["value"].isna().all():
+        raise InputError(f"{files[0].source}: the column has no values; name another `column`.")
+
+    starts, ends = _intervals(table, files[0].at_end, files[0].zone)
+    values, unit_notes = _in_mw(table["value"].to_numpy(), ends - starts, files, options)
+    notes += unit_notes + _describe_steps(starts, ends)
+    notes += _span_autumn_hours(starts, ends, table, files)
+    edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)
+    values = np.where(is_gap, np.nan, values[owner])
+    return Series(
+        edges=edges,
+        values=values,
+        notes=[*_file_notes(files), *notes, _describe_values(edges, values)],
+        sources=tuple(file.source for file in files),
+        source_index=table["file"].to_numpy()[owner],
+        rows=np.where(is_gap, -1, 1) * table["row"].to_numpy()[owner],
+        run_zone=run_zone,
+    )
+
+
+def _read_files(paths: Sequence[Path], options: SeriesOptions, run_zone: str) -> list[FileData]:
+    if not paths:
+        raise InputError("The series has no files; name at least one in `file`.")
+    files: list[FileData] = []
+    for path in paths:
+        files.append(file := read_file(Path(path), options, run_zone))
+        if sum(len(each.rows) for each in files) > MAX_ROWS:
+            raise too_many_rows(file.source)
+        if file.at_end != files[0].at_end:
+            raise InputError(
+                f"{file.source}: its stamps mark another end of their intervals than those of "
+                f"{files[0].source}; make the files alike, or set `label` for both."
+            )
+        if other := next((f for f in files if f.unit and file.unit and f.unit != file.unit), None):
+            raise InputError(
+                f"{file.source}: its values are in {file.unit}, and those of {other.source} in "
+                f"{other.unit}; give all files of a series one unit."
+            )
+    return files
+
+
+def _intervals(table: pd.DataFrame, at_end: bool, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+    stamps, stated = table["utc"].to_numpy(), table["length"].to_numpy()
+    if at_end:  # the same problem, with time running backwards
+        lengths = lengths_after(-stamps[::-1], stated[::-1])[::-1]
+        starts, ends = stamps - lengths, stamps.copy()
+        starts[0] = _step_from(stamps[0], -lengths[0], zone)
     else:
-        times = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601"))
-    if times.tz is None:
-        times = times.tz_localize(find_zone(options.timezone or default_timezone))
-    starts = times.as_unit("s").asi8
-    values = table[options.column or table.columns[1]].to_numpy(float)
-    edges = np.append(starts, 2 * starts[-1] - starts[-2])
-    rows, sources = table.index.to_numpy() + 2, tuple(map(str, paths))
-    return Series(edges, values, [], sources, 0 * rows, rows, find_zone(default_timezone))
+        lengths = lengths_after(stamps, stated)
+        starts, ends = stamps, stamps + lengths
+        ends[-1] = _step_from(stamps[-1], lengths[-1], zone)
+    return starts, ends
+
+
+def _step_from(stamp: int, seconds: int, zone: tzinfo) -> int:
+    """One step from the outermost stamp. Days, months and years follow the calendar."""
+    days, sign = round(abs(seconds) / DAY), int(np.sign(seconds))
+    if abs(seconds) < 23 * 3600:
+        return stamp + seconds
+    months = 1 if 28 <= days <= 31 else 12 if days in (365, 366) else 0
+    step = pd.DateOffset(months=sign * months) if months else pd.DateOffset(days=sign * days)
+    wall = pd.Timestamp(moment(stamp).astimezone(zone).replace(tzinfo=None)) + step
+    return int(wall.to_pydatetime().replace(tzinfo=zone).timestamp())
+
+
+def _span_autumn_hours(
+    starts: np.ndarray, ends: np.ndarray, table: pd.DataFrame, files: list[FileData]
+) -> list[str]:
+    """Where a file in local time has the repeated hour once, let its value last through both."""
+    is_local, file_of = table["is_local"].to_numpy(), table["file"].to_numpy()
+    dates = []
+    for index in np.flatnonzero((starts[1:] - ends[:-1] == 3600) & is_local[:-1]):
+        zone = files[file_of[index]].zone
+        if offset_at(ends[index] - 1, zone) > offset_at(starts[index + 1], zone):
+            ends[index] = starts[index + 1]
+            dates.append(f"{moment(ends[index]):%Y-%m-%d}")
+    if not dates:
+        return []
+    return [
+        f"the hour that repeats in autumn stands only once ({', '.join(dates)}), so its value is "
+        'held through the second; if the file never follows summer time, set clock = "standard"'
+    ]
+
+
+def _in_mw(
+    values: np.ndarray, seconds: np.ndarray, files: list[FileData], options: SeriesOptions
+) -> tuple[np.ndarray, list[str]]:
+    unit, stated = options.unit, next((file.unit for file in files if file.unit), "")
+    if unit is None:
+        is_mw = stated == "MW" or (stated == "MWh" and (seconds == 3600).all())
+        if is_mw or stated not in _MW_IN | _MWH_IN:
+            return values, []
+        return values, [
+            f'the file says {stated}; values are not converted to MW without unit = "{stated}"'
+        ]
+    but = f", although the file says {stated}" if stated and stated != unit else ""
+    if unit in _MW_IN:
+        return values * _MW_IN[unit], [f"converted from {unit} to MW{but}"]
+    return values * _MWH_IN[unit] / (seconds / 3600), [
+        f"converted from {unit} per interval to MW{but}"
+    ]
+
+
+def _file_notes(files: list[FileData]) -> list[str]:
+    if len(files) == 1:
+        return files[0].notes
+    shared = [note for note in files[0].notes if all(note in file.notes for file in files)]
+    own = [
+        f"{Path(f.source).name}: {note}" for f in files for note in f.notes if note not in shared
+    ]
+    return own + shared
+
+
+def _describe_steps(starts: np.ndarray, ends: np.ndarray) -> list[str]:
+    lengths = ends - starts
+    lengths = np.where(lengths >= 23 * 3600, np.round(lengths / DAY) * DAY, lengths)
+    changes = np.flatnonzero(np.diff(lengths)) + 1
+    if len(changes) > 4:
+        return [
+            f"step varies from {show_duration(lengths.min())} to {show_duration(lengths.max())}"
+        ]
+    later = (f", then {show_duration(lengths[i])} from {show_time(starts[i])}" for i in changes)
+    return [f"step {show_duration(lengths[0])}{''.join(later)}"]
+
+
+def _describe_values(edges: np.ndarray, values: np.ndarray) -> str:
+    known = ~np.isnan(values)
+    missing = "" if known.all() else f"; {show_duration(np.diff(edges)[~known].sum())} missing"
+    return (
+        f"{known.sum():,} values from {show_time(edges[0])} to {show_time(edges[-1])}, "
+        f"between {values[known].min():g} and {values[known].max():g}{missing}"
+    )

@@ -1,19 +1,153 @@
-"""Tables with a row for each component (plain CSV so far)."""
+"""Tables with a row for each node, unit, pipe or store."""
 
-import csv
+import re
+from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
-from dhsim._series.decoding import read_text
+from dhsim._errors import InputError
+from dhsim._series.cells import Cell, Grid, Row, as_text, cell_at, folded, listed, quoted
+from dhsim._series.grids import read_grids
+from dhsim._series.limits import MAX_TABLE_CELLS
+from dhsim._series.numbers import (
+    is_ambiguous,
+    looks_like_number,
+    mark_shown,
+    marks_allowed,
+    to_float,
+    undress,
+)
+from dhsim._series.xlsx import UNCALCULATED
+
+NAME_COLUMNS = ("name", "node", "from", "to", "fuel")
+_TRUTH_OF = dict.fromkeys(("true", "sand", "sant", "sann", "wahr", "tosi", "waar", "vrai"), True)
+_TRUTH_OF |= dict.fromkeys(
+    ("false", "falsk", "falskt", "usann", "falsch", "epätosi", "onwaar", "faux"), False
+)
+_EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_TITLE_ROWS = 30
 
 
 def read_table(
-    path: Path, sheet: str | None = None
-) -> list[tuple[int, dict[str, str | float | bool]]]:
-    def typed(heading: str, cell: str) -> str | float:
-        try:
-            return cell if heading in ("name", "node", "from", "to", "fuel") else float(cell)
-        except ValueError:
-            return cell
+    path: Path, sheet: str | None = None, *, text_columns: Collection[str] = NAME_COLUMNS
+) -> list[tuple[int, dict[str, Cell]]]:
+    """Each row's number as the user sees it, and its filled cells by heading.
 
-    rows = csv.DictReader(read_text(path).splitlines())
-    return [(n, {k: typed(k, v) for k, v in row.items() if v}) for n, row in enumerate(rows, 2)]
+    Cells become numbers or booleans where they spell one, except under `text_columns`.
+    """
+    grid = _only_grid(path, sheet)
+    headings, body = _split_header(grid)
+    as_names = {folded(name) for name in text_columns}
+    columns = {
+        column: [(number, cells[column]) for number, cells in body if cell_at(cells, column) != ""]
+        for column in headings
+    }
+    figures = [column for column, heading in headings.items() if folded(heading) not in as_names]
+    table_mark = mark_shown(cell for column in figures for _, cell in columns[column])
+
+    table: dict[int, dict[str, Cell]] = {number: {} for number, _ in body}
+    for column, heading in headings.items():
+        mark = mark_shown(cell for _, cell in columns[column]) or table_mark
+        for number, cell in columns[column]:
+            place = f"{grid.source}, row {number}, column {quoted(heading)}"
+            if cell == UNCALCULATED:
+                raise InputError(
+                    f"{place}: the formula has no stored result; open the workbook in Excel and save it."
+                )
+            if isinstance(cell, str) and _EXCEL_ERROR.fullmatch(cell):
+                raise InputError(f"{place}: the cell holds the error {cell}; mend or clear it.")
+            if column in figures:
+                table[number][heading] = _typed(cell, mark, grid.separator, place)
+            else:
+                table[number][heading] = as_text(cell)
+    return [(number, cells) for number, cells in table.items() if cells]
+
+
+def _only_grid(path: Path, sheet: str | None) -> Grid:
+    grids = [grid for grid in read_grids(path, sheet) if next(grid.rows(), None)]
+    if len(grids) > 1:
+        sheets = listed([grid.sheet for grid in grids])
+        raise InputError(
+            f"{path}: the workbook has several sheets; set `sheet` to one of {sheets}."
+        )
+    if not grids:
+        raise InputError(f"{path}: the table is empty; it needs headings, and a row for each item.")
+    return grids[0]
+
+
+def _filled(cells: list[Cell]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    return (
+        _filled(cells) == 1
+        and as_text(cells[0]).startswith("#")
+        or as_text(cells[0]).startswith("# ")
+    )
+
+
+def _split_header(grid: Grid) -> tuple[dict[int, str], list[Row]]:
+    """The heading of each column, and the rows below them."""
+    head = [row for row in islice(grid.rows(), _TITLE_ROWS) if not _is_comment(row[1])]
+    if not head:
+        raise InputError(f"{grid.source}: the table holds only comments; add headings and rows.")
+    # Titles are narrower than the table, and a header is at least as wide as any row below it.
+    named = [row for row in head if "name" in [folded(as_text(cell)) for cell in row[1]]]
+    wordy = [row for row in head if not any(map(looks_like_number, row[1]))]
+    header_row, header = max(named or wordy or head, key=lambda row: _filled(row[1]))
+    headings = {i: " ".join(as_text(cell).split()) for i, cell in enumerate(header) if cell != ""}
+    seen: set[str] = set()
+    for heading in headings.values():
+        if folded(heading) in seen:
+            raise InputError(
+                f"{grid.source}, row {header_row}: two columns are headed {quoted(heading)}; "
+                "delete or rename one."
+            )
+        seen.add(folded(heading))
+
+    body: list[Row] = []
+    size = 0
+    for number, cells in grid.rows():
+        if number <= header_row or cells == header or _is_comment(cells):
+            continue
+        for column, cell in enumerate(cells):
+            is_index = column == 0 and as_text(cell).isdigit()  # as pandas writes it
+            if cell != "" and column not in headings and not is_index:
+                hint = ", or put numbers with a comma in quotes" if grid.separator == "," else ""
+                raise InputError(
+                    f"{grid.source}, row {number}: {quoted(cell)} stands in a column with no "
+                    f"heading; add one to row {header_row}{hint}."
+                )
+        if grid.separator == " " and len(cells) != len(header):
+            raise InputError(
+                f"{grid.source}, row {number}: a cell is missing; save the table as CSV."
+            )
+        size += len(cells)
+        if size > MAX_TABLE_CELLS:
+            raise InputError(
+                f"{grid.source}: the table has more cells than the limit of {MAX_TABLE_CELLS:,}; "
+                "check that this is the right file."
+            )
+        body.append((number, cells))
+    return headings, body
+
+
+def _typed(cell: Cell, mark: str | None, separator: str | None, place: str) -> Cell:
+    if not isinstance(cell, str):
+        return cell
+    if cell.lower() in _TRUTH_OF:
+        return _TRUTH_OF[cell.lower()]
+    text, unit = undress(cell)
+    allowed = marks_allowed(text)
+    if not allowed or unit not in ("", "%") or re.fullmatch(r"0\d+", text):
+        return cell
+    if is_ambiguous(text):
+        if mark is None and (separator != "," or "," in text):
+            plain = re.sub(r"[.,]", "", text)
+            raise InputError(
+                f"{place}: {quoted(cell)} may have a decimal mark or a thousands mark, and "
+                f"nothing in the table tells which; write {plain} or {text}0."
+            )
+        allowed = mark or "."
+    return to_float(text, allowed[0]) / (100 if unit else 1)

@@ -1,0 +1,232 @@
+"""Which columns hold the time and the values, where the user has not said."""
+
+import re
+from dataclasses import dataclass
+
+from dhsim._errors import InputError
+from dhsim._series.cells import Cell, as_text, listed, quoted, words
+from dhsim._series.dates import looks_like_date, split_date
+from dhsim._series.layout import Layout, is_time_heading, role_of
+from dhsim._series.numbers import looks_like_number
+from dhsim._series.stamps import numeric_kind, read_stamps
+from dhsim._series.times_of_day import read_times_of_day
+from dhsim._series.zones import zone_in_heading
+
+END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}
+_BOOKKEEPING_WORDS = {"created", "updated", "modified", "published", "exported", "imported"}
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\s*[-–]\s*\d\d?)")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    by_role: dict[str, int]  # date or year, month, day; then time, minute, end
+    chosen_for_utc: bool = False  # among several, because its heading says so
+
+
+def find_time_columns(
+    layout: Layout, named: str | list[str] | None, value: int | None
+) -> TimeColumns:
+    """The columns of the time. `value` is the column of the values, if that is known."""
+    free = [i for i in range(len(layout.names)) if i != value and layout.column(i)]
+    if named:
+        names = [named] if isinstance(named, str) else named
+        columns = [layout.find(name, "time_column") for name in names]
+        return TimeColumns(_roles_of_named(layout, columns, free))
+
+    dated = [i for i in free if _holds_dates(layout, i)]
+    if parts := _date_parts(layout, free):
+        if not any(_has_time_of_day(layout, i) for i in dated):
+            return TimeColumns(_with_time_of_day(layout, parts, free))
+    if not dated:
+        raise InputError(
+            f"{layout.source}: no column is clearly the time; set `time_column` to one or "
+            f"several of {listed(layout.names)}."
+        )
+    choices = [_with_time_of_day(layout, {"date": i}, free) for i in dated]
+
+    def said(choice: dict[str, int]) -> set[str]:
+        return words(layout.heading(choice["date"]))
+
+    def distinct(choice: dict[str, int]) -> int:
+        return len(set(zip(*map(layout.column, choice.values()), strict=False)))
+
+    def is_utc(choice: dict[str, int]) -> bool:
+        return zone_in_heading(layout.heading(choice["date"])) == "UTC"
+
+    finest = max(map(distinct, choices))
+    for prefer in (
+        lambda choice: not said(choice) & _BOOKKEEPING_WORDS,
+        lambda choice: distinct(choice) > finest / 2,
+        lambda choice: not said(choice) & END_WORDS,
+        lambda choice: _is_absolute(layout.column(choice["date"])[0]),
+    ):
+        choices = list(filter(prefer, choices)) or choices
+    if (
+        len(choices) == 1
+        or _is_absolute(layout.column(choices[0]["date"])[0])
+        and _agree(layout, choices)
+    ):
+        return TimeColumns(choices[0])
+    if len(in_utc := list(filter(is_utc, choices))) == 1:
+        return TimeColumns(in_utc[0], chosen_for_utc=True)
+    raise InputError(
+        f"{layout.source}: several columns hold times; set `time_column` to one of "
+        f"{listed([layout.names[choice['date']] for choice in choices])}."
+    )
+
+
+def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int:
+    """The only column of numbers that is no part of the time."""
+    free = [i for i in range(len(layout.names)) if i not in {*time.by_role.values(), *taken}]
+    numeric = [
+        i
+        for i in free
+        if any(map(looks_like_number, layout.column(i))) and not _is_row_count(layout, i)
+    ]
+    # A named column that is blank so far may have its values further down.
+    blank = [
+        i for i in free if not layout.column(i) and layout.titles[i] and not _is_margin(layout, i)
+    ]
+    candidates = sorted(numeric + blank)
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        raise InputError(
+            f"{layout.source}: no column beside the time holds numbers, from row "
+            f"{layout.sample[0][0]} on; a series needs a row for each time, with its value."
+        )
+    raise InputError(
+        f"{layout.source}: several columns may hold the values; set `column` to one of "
+        f"{listed([layout.names[i] for i in candidates])}."
+    )
+
+
+def _is_margin(layout: Layout, column: int) -> bool:
+    remarks = {"note", "notes", "comment", "comments", "remark", "remarks", "kommentar", "status"}
+    return bool(words(layout.heading(column)) & remarks) or not layout.titles[column - 1]
+
+
+def _is_row_count(layout: Layout, column: int) -> bool:
+    """Whether a column is the index that pandas and R write first, with no heading."""
+    texts = [as_text(cell) for cell in layout.column(column)]
+    counts = [[str(n) for n in range(start, start + len(texts))] for start in (0, 1)]
+    return column == 0 and not layout.titles[0] and texts in counts
+
+
+def _mostly(test_results: list[bool]) -> bool:
+    return sum(test_results) > len(test_results) / 2
+
+
+def _holds_dates(layout: Layout, column: int) -> bool:
+    cells = layout.column(column)
+    if _mostly([looks_like_date(cell) for cell in cells]):
+        return True
+    # Any large number could be a stamp, so it takes a fitting heading or the first place.
+    is_first = not any(layout.column(i) for i in range(column))
+    if not is_time_heading(layout.heading(column)):
+        if not is_first or (len(set(cells)) == 1 and numeric_kind(cells[0]) != "compact"):
+            return False
+    return _mostly([numeric_kind(cell) is not None for cell in cells])
+
+
+def _is_absolute(cell: Cell) -> bool:
+    if numeric_kind(cell) == "unix":
+        return True
+    found = split_date(as_text(cell))
+    time = found and read_times_of_day([found[1]])[found[1]]
+    return bool(time and time.offset is not None)
+
+
+def _agree(layout: Layout, choices: list[dict[str, int]]) -> bool:
+    """Whether columns that all state their offset begin at the same instant."""
+    firsts = [
+        read_stamps(
+            {"date": layout.column(c["date"])[:1]}, [layout.sample[0][0]], layout.source, None
+        )
+        for c in choices
+    ]
+    return len({float(first.wall[0] - first.offset[0]) for first in firsts}) == 1
+
+
+def _has_time_of_day(layout: Layout, column: int) -> bool:
+    cells = layout.column(column)
+    for cell in cells:
+        kind, text = numeric_kind(cell), as_text(cell)
+        if kind == "unix" or (kind == "serial" and re.search(r"[.,]\d*[1-9]", text)):
+            return True
+        found = None if kind == "serial" else split_date(text)
+        if found and re.search(r"[1-9]", found[1]):
+            return True
+    return False
+
+
+def _date_parts(layout: Layout, free: list[int]) -> dict[str, int]:
+    roles = {role_of(layout.names[i]): i for i in reversed(free)}
+    wanted = ("year", "month", "day")
+    return {role: roles[role] for role in wanted} if set(wanted) <= set(roles) else {}
+
+
+def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> dict[str, int]:
+    """The columns of a date, with those that hold its time of day."""
+    if "date" in date and _has_time_of_day(layout, date["date"]):
+        return date
+    # The nearest column after the date is likeliest to belong to it.
+    others = sorted(set(free) - set(date.values()), key=lambda i: (i < max(date.values()), i))
+    times = [
+        i
+        for i in others
+        if not _holds_dates(layout, i)
+        and (
+            role_of(layout.names[i]) == "time"
+            or _mostly([bool(_TIME_OF_DAY.fullmatch(as_text(cell))) for cell in layout.column(i)])
+        )
+    ]
+    if not times:
+        return date
+    starts = [i for i in times if not words(layout.heading(i)) & END_WORDS] or times
+    roles = {**date, "time": starts[0]}
+    if all(map(looks_like_number, layout.column(starts[0]))):
+        for i in others:
+            is_next = i == starts[0] + 1 and layout.names[i].lower() in ("min", "mm")
+            if is_next or role_of(layout.names[i]) == "minute":
+                return {**roles, "minute": i}
+    return roles
+
+
+def _roles_of_named(layout: Layout, columns: list[int], free: list[int]) -> dict[str, int]:
+    dated = [
+        i
+        for i in columns
+        if _mostly([looks_like_date(c) or bool(numeric_kind(c)) for c in layout.column(i)])
+    ]
+    if len(columns) == 1:
+        if dated or not layout.column(columns[0]):
+            return _with_time_of_day(layout, {"date": columns[0]}, free)
+        # A column of hours alone: its date is in another.
+        dated = [i for i in free if _holds_dates(layout, i) and not _has_time_of_day(layout, i)]
+        found = [{"date": i} for i in dated] or [_date_parts(layout, free)]
+        if len(found) == 1 and found[0]:
+            roles = _with_time_of_day(layout, found[0], free)
+            if columns[0] in roles.values():
+                return roles
+        return {"date": columns[0]}
+    if dated:
+        rest = [i for i in columns if i != dated[0]]
+        if len(rest) == 1:
+            is_end = rest[0] in dated and _has_time_of_day(layout, dated[0])
+            return {"date": dated[0], "end" if is_end else "time": rest[0]}
+        if len(rest) == 2:
+            is_minute = all(map(looks_like_number, layout.column(rest[1])))
+            is_minute &= not words(layout.heading(rest[1])) & END_WORDS
+            return {"date": dated[0], "time": rest[0], "minute" if is_minute else "end": rest[1]}
+    elif 3 <= len(columns) <= 5:
+        parts = _date_parts(layout, columns) or dict(
+            zip(("year", "month", "day"), columns, strict=False)
+        )
+        rest = [i for i in columns if i not in parts.values()]
+        return parts | dict(zip(("time", "minute"), rest, strict=False))
+    names = ", ".join(quoted(layout.names[i]) for i in columns)
+    raise InputError(
+        f"{layout.source}: the columns {names} do not make up a time; list in `time_column` a "
+        "date and a time of day, or year, month, day, hour and minute in that order."
+    )

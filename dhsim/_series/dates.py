@@ -1,0 +1,166 @@
+"""The date in a stamp. Day against month is settled for a whole column, never cell by cell."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+from dhsim._errors import InputError
+from dhsim._series.cells import Cell
+from dhsim._series.options import DateOrder
+
+FIRST_YEAR, LAST_YEAR = 1900, 2200
+_EPOCH = date(1970, 1, 1).toordinal()
+
+# How month names begin in English, German, Dutch, French and the Nordic languages.
+_MONTHS = (
+    "jan jän tammi",
+    "feb fév fev helmi",
+    "mar mär mrz mrt maa",
+    "apr avr huhti",
+    "may mai maj mei touko",
+    "jun juin kesä",
+    "jul juil heinä",
+    "aug aoû aou elo",
+    "sep syys",
+    "oct okt loka",
+    "nov marras",
+    "dec dez des déc joulu",
+)
+_MONTH_OF = {start: n for n, starts in enumerate(_MONTHS, 1) for start in starts.split()}
+_NAME = r"[^\W\d_]{3,12}"
+_WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +(?:den )?)??"
+_YEAR = r"(\d{4}|\d\d)(?![\d:])"
+_FORMS = (
+    rf"(\d{{4}})[-/.] ?(\d\d?|{_NAME})[-/.] ?(\d\d?)(?!\d)",
+    rf"(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?| (?=\d{{4}})){_YEAR}",
+    rf"(\d\d?)(?:st|nd|rd|th)?[-/. ]{{0,2}}({_NAME})[-/., ]{{0,2}}{_YEAR}",
+    rf"({_NAME})[-/. ]{{1,2}}(\d\d?)(?:st|nd|rd|th)?[-/., ]{{1,2}}{_YEAR}",
+    r"((?:19|2[01])\d\d)([01]\d)([0-3]\d)(?=\d\d|\d{4}|\d{6}|\D|$)",
+)
+_COMPACT_GROUP = 3 * len(_FORMS)
+_DATE = re.compile(rf"{_WEEKDAY}(?:{'|'.join(_FORMS)})")
+
+
+class Written(NamedTuple):
+    """A date's three parts in the order written, and whether points stand between them."""
+
+    first: str
+    second: str
+    third: str
+    dotted: bool
+
+
+def split_date(text: str) -> tuple[Written, str] | None:
+    """The date with which a text begins, and the rest."""
+    match = _DATE.match(text)
+    if not match or not (last := match.lastindex):
+        return None
+    first, second, third = match.group(last - 2, last - 1, last)
+    dotted = last != _COMPACT_GROUP and text[match.end(last - 1)] == "."
+    return Written(first, second, third, dotted), text[match.end() :]
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """Whether a cell is a date, with or without a time. Bare numbers do not count."""
+    if not isinstance(cell, str) or re.fullmatch(r"\d+([.,]\d*)?", cell):
+        return False
+    found = split_date(cell.removeprefix("'"))
+    if not found or re.search(r"[;|\t]|(?<!:\d\d:\d\d),\S|,.*,|,.*\.|^\d*[.,]\d", found[1]):
+        return False
+    return all(part.isdigit() or _month(part) for part in found[0][:3])
+
+
+def day_number(written: Written, order: DateOrder) -> int | None:
+    """Days since 1970, or None if there is no such date. The order counts only where in doubt."""
+    first, second, third, _ = written
+    if not first.isdigit():
+        order = "mdy"
+    elif len(first) == 4:
+        order = "ymd"
+    elif not second.isdigit() and order == "mdy":
+        order = "dmy"
+    parts = dict(zip(order, (first, second, third), strict=True))
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year += 2000 if year < 70 else 1900
+    month = int(parts["m"]) if parts["m"].isdigit() else _month(parts["m"])
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        return None
+    try:
+        return date(year, month, int(parts["d"])).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def _month(name: str) -> int:
+    starts = (name.lower()[:length] for length in (6, 5, 4, 3))
+    return next((_MONTH_OF[start] for start in starts if start in _MONTH_OF), 0)
+
+
+def settle_dates(
+    dates: list[Written],
+    order: DateOrder | None,
+    one_row_each: bool,
+    refusal: Callable[[Written, str], InputError],
+) -> tuple[dict[Written, int], list[str]]:
+    """The day number of each of a column's distinct dates, and a note on the order taken."""
+    doubtful = [w for w in dates if len(w.first) < 3 and w.first.isdigit() and w.second.isdigit()]
+    orders: list[DateOrder] = [order] if order else ["dmy", "mdy", "ymd"] if doubtful else ["dmy"]
+    readings = {each: [day_number(written, each) for written in dates] for each in orders}
+    valid = {
+        each: [day for day in days if day is not None]
+        for each, days in readings.items()
+        if None not in days
+    }
+    if not valid:
+        nearest = min(orders, key=lambda each: readings[each].count(None))
+        how = f' in the order "{nearest}"' if doubtful else ""
+        mend = "mend it or `date_order`" if order else "mend it"
+        wrong = dates[readings[nearest].index(None)]
+        raise refusal(wrong, f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {mend}")
+    _check_half_converted(dates, doubtful, refusal)
+
+    likely = [each for each, days in valid.items() if _is_regular(days, one_row_each)] or [*valid]
+    if "dmy" in likely and all(written.dotted for written in doubtful):
+        likely = ["dmy"]  # nobody writes the month first with points
+    if len({tuple(valid[each]) for each in likely}) > 1:
+        choices = " or ".join(f'"{each}"' for each in likely)
+        raise refusal(
+            doubtful[0],
+            "can be read with day and month either way round, and so can all the dates; "
+            f"set `date_order` to {choices}",
+        )
+    names = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+    notes = [f"dates have the {names[likely[0]]}"] if doubtful else []
+    return dict(zip(dates, valid[likely[0]], strict=True)), notes
+
+
+def _is_regular(days: list[int], one_row_each: bool) -> bool:
+    """Whether the dates are mostly consecutive days, or with a row each, consecutive months."""
+    ordered = sorted(set(days))
+    steps = [later - earlier for earlier, later in pairwise(ordered)]
+    if one_row_each and steps and all(28 <= step <= 31 for step in steps):
+        return True
+    return ordered[-1] - ordered[0] + 1 <= 1.5 * len(ordered)
+
+
+def _check_half_converted(
+    dates: list[Written], doubtful: list[Written], refusal: Callable[[Written, str], InputError]
+) -> None:
+    """Excel with other regional settings swaps the dates that it can, and leaves the rest text."""
+    converted = [
+        written for written in dates if len(written.first) == 4 and written.first.isdigit()
+    ]
+    if (
+        converted
+        and doubtful
+        and all(int(written.third) <= 12 for written in converted)
+        and all(max(int(written.first), int(written.second)) > 12 for written in doubtful)
+    ):
+        raise refusal(
+            doubtful[0],
+            "is text, while dates up to the 12th were converted by a spreadsheet, which has "
+            "probably swapped their day and month; use the file as it was first exported",
+        )

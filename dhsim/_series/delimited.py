@@ -1,0 +1,125 @@
+"""Text to rows of cells: which separator, and what is quoted."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from dhsim._errors import InputError
+from dhsim._series.cells import Cell, Grid, Row
+from dhsim._series.dates import looks_like_date
+from dhsim._series.limits import MAX_LINE_CHARACTERS
+from dhsim._series.numbers import looks_like_number
+
+# A comma or a space may be part of a number or a stamp, so they come last.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SAMPLE_LINES = 300
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?)?)')  # keeps a stamp whole
+
+
+def split_text(text: str, source: str, encoding: str | None) -> Grid:
+    """The grid in a text. A line that starts with # counts like any other."""
+    if declared := re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text[:100], re.IGNORECASE):
+        text, separator = text[declared.end() - 1 :], declared[1]
+    else:
+        text = _unwrapped(text, source)
+        separator = _find_separator(_sample(text, source), source)
+    name = _SEPARATORS.get(separator, repr(separator))
+    return Grid(
+        source,
+        lambda: _rows(_lines(text, source), separator, source),
+        f"{encoding or 'a column of'} text, separated by {name}",
+        separator,
+        ends_midline=not text.endswith("\n"),
+    )
+
+
+def _lines(text: str, source: str) -> Iterator[str]:
+    start = number = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        number += 1
+        if end - start > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{source}, row {number}: the line is longer than the limit of "
+                f"{MAX_LINE_CHARACTERS:,} characters; a table needs a row for each time or item."
+            )
+        yield text[start:end]
+        start = end
+
+
+def _sample(text: str, source: str) -> list[str]:
+    lines = (line for line in _lines(text, source) if not line.isspace())
+    return list(islice(lines, _SAMPLE_LINES))
+
+
+def _unwrapped(text: str, source: str) -> str:
+    """Undo what Excel does to a CSV that it took for one column: each line one quoted field."""
+    whole = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\s*')
+    sample = _sample(text, source)
+    wrapped = [match[1] for line in sample if (match := whole.fullmatch(line))]
+    if sum(bool(re.search(r"[,;\t]", inner)) for inner in wrapped) <= len(sample) / 2:
+        return text
+    return "".join(
+        match[1].replace('""', '"') + "\n" if (match := whole.fullmatch(line)) else line
+        for line in _lines(text, source)
+    )
+
+
+def _find_separator(sample: list[str], source: str) -> str:
+    """The first separator that sets dates apart; failing that numbers; failing that anything."""
+    split: dict[str, list[list[Cell]]] = {separator: [] for separator in _SEPARATORS}
+    for separator, rows in split.items():
+        with suppress(InputError):  # raised again by the full reading, if this separator wins
+            for _, cells in _rows(sample, separator, source, check_quotes=False):
+                if len(cells) > 1 and not str(cells[0]).endswith((",", ";")):
+                    rows.append(cells)
+    for is_telling in (looks_like_date, looks_like_number, bool):
+        scores = {
+            separator: sum(any(map(is_telling, cells)) for cells in rows)
+            for separator, rows in split.items()
+        }
+        enough = max(max(scores.values()) / 2, len(sample) / 5)
+        for separator, score in scores.items():
+            # Spaces inside the cells of a separated file do not count.
+            if separator == " " and any(
+                len(split[other]) >= score
+                for other in ("\t;|" if is_telling is looks_like_date else "\t;|,")
+            ):
+                continue
+            if score >= enough and (separator != " " or is_telling is not bool):
+                return separator
+    return max("\t;|,"[::-1], key=lambda separator: len(split[separator]))
+
+
+def _rows(
+    lines: Iterable[str], separator: str, source: str, check_quotes: bool = True
+) -> Iterator[Row]:
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            if found := _WORD.findall(line.removeprefix("#")):
+                yield number, [inside or bare for inside, bare in found]
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number, width = 1, 0
+    try:
+        for fields in reader:
+            cells: list[Cell] = [field.strip() for field in fields]
+            if check_quotes and reader.line_num > number and _swallows(fields, separator, width):
+                raise csv.Error
+            if any(cells):
+                yield number, cells
+                width = len(cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{source}, row {number}: a quotation mark (") is not closed; close it or remove it.'
+        ) from None
+
+
+def _swallows(fields: list[str], separator: str, width: int) -> bool:
+    """Whether a quoted cell of several lines holds what look like rows of the table."""
+    later_lines = [line for field in fields for line in field.split("\n")[1:]]
+    full = [line for line in later_lines if line.count(separator) >= max(width - 1, 1)]
+    return len(full) > 2 or (width > 1 and any(re.search(r"\d", line) for line in full))

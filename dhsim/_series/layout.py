@@ -1,0 +1,232 @@
+"""Where in a grid the data begins, and what its columns are called."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+
+from dhsim._errors import InputError
+from dhsim._series.cells import Cell, Grid, Row, as_text, cell_at, folded, listed, quoted, words
+from dhsim._series.dates import looks_like_date
+from dhsim._series.numbers import is_missing, looks_like_number
+from dhsim._series.stamps import numeric_kind
+
+_SAMPLE_ROWS = 300
+_HEADER_ROWS = 6
+
+ROLE_WORDS = {
+    "year": {"year", "yr", "yyyy", "yy", "jahr", "år", "aar", "vuosi", "jaar", "année", "rok"},
+    "month": {"month", "mo", "mm", "monat", "månad", "måned", "kuukausi", "kk", "maand", "mois"},
+    "day": {"day", "dd", "dy", "tag", "dag", "päivä", "pv", "jour"},
+    "time": {"hour", "hours", "hh", "hr", "he", "time", "stunde", "timme", "tim", "tunti", "uur"}
+    | {"heure", "uhrzeit", "zeit", "tid", "klo", "kl", "aika", "klokken", "klockslag"},
+    "minute": {"minute", "minutes", "minut", "minutt", "minuutti", "mi"},
+}
+_TIME_WORD = re.compile(r"dat[eou]|time|tid|zeit|stamp|hour|stunde|aika|mtu|period|unix|epoch|utc")
+_UNIT = re.compile(r"[\[(].*[\])]|.*/.*|[kmg]?wh?|[mgt]j|°.*|deg.*|%|eur|dkk|sek|nok|units?|", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str
+    header: Row | None
+    above: list[Row]  # all the rows before the data, the header among them
+    sample: list[Row]  # the first rows of data
+    names: list[str]  # of each column; "column 3" where it has none
+    titles: list[list[str]]  # of each column, what stands over it in the rows of the header
+
+    def column(self, index: int) -> list[Cell]:
+        """The sample's cells in a column, but for the missing ones."""
+        cells = (cell_at(cells, index) for _, cells in self.sample)
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def heading(self, index: int) -> str:
+        return " ".join(self.titles[index])
+
+    def find(self, wanted: str, key: str) -> int:
+        """The column that the user names in `key`: by its very name, or else by a looser match."""
+        name = folded(wanted)
+        start = name.removesuffix("...")
+        tests = (
+            lambda i: self.names[i] == wanted,
+            lambda i: folded(self.names[i]) == name,
+            lambda i: f"column{i + 1}" == name,
+            lambda i: name in map(folded, [*self.titles[i], self.heading(i)]),
+            lambda i: _plain(self.heading(i)) == _plain(wanted) != "",
+            lambda i: folded(re.split(r"[\[(]|,| in ", self.names[i])[0]) == name,
+            lambda i: start != name and folded(self.names[i]).startswith(start),
+        )
+        for test in tests:
+            found = [index for index in range(len(self.names)) if test(index)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                choices = ", ".join(
+                    f'"column {i + 1}" ({quoted(self.heading(i))})' for i in found[:9]
+                )
+                raise InputError(
+                    f"{self.source}: {quoted(wanted)} fits several columns; "
+                    f"set `{key}` to one of {choices}."
+                )
+        nearest = get_close_matches(wanted, self.names, n=1)
+        guess = f" Did you mean {quoted(nearest[0])}?" if nearest else ""
+        raise InputError(
+            f"{self.source}: there is no column {quoted(wanted)}.{guess} "
+            f"Set `{key}` to one of {listed(self.names)}."
+        )
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\[\]()#\"']", "", folded(name))
+
+
+def is_time_heading(heading: str) -> bool:
+    return bool(_TIME_WORD.search(heading.lower()) or role_of(heading))
+
+
+def role_of(heading: str) -> str | None:
+    """The part of a time that a heading names: year, month, day, time or minute."""
+    first = words(re.split(r"[\[(]", heading)[0]) - {"of", "day"} or words(heading)
+    first -= {
+        "ending",
+        "beginning",
+        "start",
+        "end",
+        "utc",
+        "cet",
+        "local",
+        "nr",
+        "no",
+        "from",
+        "to",
+    }
+    return next((role for role, known in ROLE_WORDS.items() if first and first <= known), None)
+
+
+def find_layout(grid: Grid) -> Layout | None:
+    """The layout of a grid, or None if it has no column of times."""
+    head = list(islice(grid.rows(), _SAMPLE_ROWS))
+    found = _rows_with_times(head)
+    if found is None:
+        return None
+    anchor, dated = found
+    first = _first_of_data(head, anchor, dated)
+    above, sample = head[:first], head[first:]
+    width = max(len(cells) for _, cells in sample)
+    used = [i for i in range(width) if any(cell_at(cells, i) != "" for _, cells in sample)]
+
+    header = _header(above, anchor, used)
+    block = [] if header is None else _header_block(above, header)
+    titles = [
+        [" ".join(as_text(cells[i]).split()) for _, cells in block if cell_at(cells, i) != ""]
+        for i in range(max(width, len(header[1]) if header else 0))
+    ]
+    names = [
+        " ".join(as_text(cell_at(header[1] if header else [], i)).split())
+        or " ".join(titles[i])
+        or f"column {i + 1}"
+        for i in range(len(titles))
+    ]
+    return Layout(grid.source, header, above, sample, names, titles)
+
+
+def _rows_with_times(head: list[Row]) -> tuple[int, list[int]] | None:
+    """The column that most looks like one of times, and the places of the rows that have one."""
+    dates: dict[int, list[int]] = {}
+    numerics: dict[int, list[int]] = {}
+    for place, (_, cells) in enumerate(head):
+        for column, cell in enumerate(cells):
+            if cell == "":
+                continue
+            if looks_like_date(cell):
+                dates.setdefault(column, []).append(place)
+            elif numeric_kind(cell):
+                numerics.setdefault(column, []).append(place)
+    years = _year_column(head)
+    kinds = [sorted(dates.items()), [years] if years else [], sorted(numerics.items())]
+    most = max((len(places) for kind in kinds for _, places in kind), default=0)
+    return next((each for kind in kinds for each in kind if len(each[1]) > most / 2), None)
+
+
+def _year_column(head: list[Row]) -> tuple[int, list[int]] | None:
+    """A column of years, known by headings for year, month and day, or by being all years."""
+    years: dict[int, list[int]] = {}
+    for place, (_, cells) in enumerate(head):
+        texts = [as_text(cell) for cell in cells]
+        if not any(map(looks_like_number, cells)):
+            roles = [role_of(text) for text in texts]
+            if {"year", "month", "day"} <= set(roles):
+                column = roles.index("year")
+                below = range(place + 1, len(head))
+                return column, [p for p in below if looks_like_number(cell_at(head[p][1], column))]
+        elif sum(text.isdigit() for text in texts) >= 3:
+            for column, text in enumerate(texts):
+                if re.fullmatch(r"(19|20)\d\d", text):
+                    years.setdefault(column, []).append(place)
+    best = max(years.items(), key=lambda item: len(item[1]), default=None)
+    return best if best and len(best[1]) > len(head) / 2 else None
+
+
+def _is_heading_row(cells: list[Cell]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return len(filled) > 1 and not any(looks_like_number(c) or looks_like_date(c) for c in filled)
+
+
+def _first_of_data(head: list[Row], anchor: int, dated: list[int]) -> int:
+    """Pass over dates in titles and metadata: a few dated rows with a new header below them."""
+    first = dated[0]
+    for count, (place, following) in enumerate(zip(dated[:10], dated[1:], strict=False), 1):
+        seen = [cells for _, cells in head[:place]]
+        between = [cells for _, cells in head[place + 1 : following]]
+        has_new_header = any(
+            _is_heading_row(cells) and cell_at(cells, anchor) != "" and cells not in seen
+            for cells in between
+        )
+        has_data = any(
+            sum(map(looks_like_number, cells)) > looks_like_number(cells[anchor])
+            for cells in (head[p][1] for p in dated[:count] if p >= first)
+        )
+        is_header = any(is_time_heading(as_text(cell_at(cells, anchor))) for cells in between)
+        if has_new_header and (is_header or not has_data):
+            first = following
+    return first
+
+
+def _header(above: list[Row], anchor: int, used: list[int]) -> Row | None:
+    """Of the rows just above the data, the one that best names its columns."""
+
+    def merit(row: Row) -> tuple[bool, bool, bool, int, int]:
+        over = [as_text(cell_at(row[1], i)) for i in used if i != anchor]
+        over_time = as_text(cell_at(row[1], anchor))
+        names = [text for text in over if not _UNIT.fullmatch(text) and not is_missing(text)]
+        return (
+            not all(map(looks_like_number, filter(None, over))),
+            is_time_heading(over_time),
+            bool(names),
+            len(names),
+            row[0],
+        )
+
+    candidates = [
+        row
+        for row in above[-_HEADER_ROWS:]
+        if len(used) == 1 or any(cell_at(row[1], i) != "" for i in used if i != anchor)
+    ]
+    return max(candidates, key=merit, default=None)
+
+
+def _header_block(above: list[Row], header: Row) -> list[Row]:
+    """The header with its neighbours: a row of groups over it, rows of units under it."""
+    place = above.index(header)
+    over = [row for row in above[max(place - 1, 0) : place] if row[0] == header[0] - 1]
+    over = [row for row in over if row[1][0] == "" and not any(map(looks_like_number, row[1]))]
+    return [
+        *over,
+        header,
+        *(r for r in above[place + 1 :] if not any(map(looks_like_number, r[1]))),
+    ]
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
