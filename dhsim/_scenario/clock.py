@@ -59,7 +59,7 @@ def read_period(
     keys: TimeKeys | OutageKeys, zone: ZoneInfo, at: Key, document: Document
 ) -> tuple[datetime, datetime] | None:
     """Return the UTC start and end from `start` and either `end` or `duration`."""
-    if any(document.faulty(*at, name) for name in ("start", "end", "duration")):
+    if keys.start is None or any(document.faulty(*at, k) for k in ("start", "end", "duration")):
         return None
     start = _instant(keys.start, zone, (*at, "start"), document)
     if keys.end and keys.duration:

@@ -1,5 +1,6 @@
 """A scenario's merged keys, where each came from, and what is wrong with them."""
 
+from itertools import takewhile
 from typing import Any, get_origin
 
 import pandas as pd
@@ -9,9 +10,10 @@ from dhsim._errors import InputError
 from .layers import Layer
 from .limits import MAX_PROBLEMS
 from .schema import Scaled, ScenarioKeys, keys_of
-from .wording import Key, choices, dotted, listing, shown
+from .wording import Key, choices, dotted, listing, nearest, shown
 
 _NAMED = {name for name, key in keys_of(ScenarioKeys).items() if get_origin(key.annotation) is dict}
+_SCALING = set(Scaled.model_fields)
 
 
 class Document:
@@ -22,11 +24,15 @@ class Document:
         self.data: dict[str, Any] = {}
         self.stamps: dict[Key, pd.DatetimeIndex] = {}
         self.warnings: list[str] = []
+        self.used: set[Key] = set()  # the nodes, fuels and series that something refers to
         self._origins: dict[Key, str] = {}
+        self._rows: set[Key] = set()  # the components that come from tables
         self._problems: dict[str, None] = {}
         self._faulty: set[Key] = set()  # each key with a problem, and the tables around it
 
     def merge(self, layer: Layer) -> None:
+        if layer.is_row:
+            self._rows.add(layer.target)
         self._merge(self.data, layer.data, (), layer)
 
     def _merge(self, old: dict[str, Any], new: dict[str, Any], at: Key, layer: Layer) -> None:
@@ -40,7 +46,7 @@ class Document:
             if value is None or (isinstance(value, dict) and value.get("remove") is True):
                 self._remove(old, key, value, layer)
             elif isinstance(value, dict):
-                if isinstance(old.get(name), str) and value.keys() & Scaled.model_fields.keys():
+                if at and isinstance(old.get(name), str) and value.keys() & _SCALING:
                     old[name] = {"series": old[name]}
                     self._origins[(*key, "series")] = self._origins[key]
                 elif not isinstance(old.get(name), dict):
@@ -102,6 +108,15 @@ class Document:
         if self.get(*key) is None or self.origin(key) == self.origin(beside):
             return name
         return f"{name} (from {self.origin(key)})"
+
+    def meant_instead(self, key: Key) -> str | None:
+        """The name, from another source, that a new component's name may be a slip for."""
+        if self.has_enough_problems or key in self._rows:
+            return None
+        section, origin = str(key[0]), self.origin(key)
+        earlier = takewhile(lambda name: name != key[1], self.names(section))
+        others = [name for name in earlier if self.origin((section, name)) != origin]
+        return nearest(str(key[1]), others)
 
     def refuse(self, key: Key, fault: str, origin: str | None = None) -> None:
         self._problems[self._message(key, fault, origin)] = None

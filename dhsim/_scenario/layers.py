@@ -18,7 +18,7 @@ from .inputs import label, locate, missing_file, sha256
 from .limits import MAX_EXTENDS, MAX_FILE_BYTES, MAX_NESTING
 from .schema import FORMAT
 from .shipped import shipped_names, shipped_path
-from .syntax import AssignedKey, parse_toml, split_key
+from .syntax import SET, AssignedKey, parse_toml, split_key
 from .wording import Key, dotted, nearest, shown, span
 
 
@@ -28,7 +28,8 @@ class Layer:
 
     data: dict[str, Any]
     origin: str  # for messages
-    target: Key = ()  # the key that an override names
+    target: Key = ()  # the key that an override or a table's row names
+    is_row: bool = False
     path: str | None = None  # of a scenario file
     sha256: str = ""
     stamps: dict[Key, pd.DatetimeIndex] = field(default_factory=dict)  # of pandas series
@@ -68,7 +69,7 @@ def override_layers(
         raise InputError(f'{origin}: must be a dict, such as {{"policy.horizon": "24h"}}')
     layers = []
     for text, value in overrides.items():
-        where = "--set" if isinstance(text, AssignedKey) else origin
+        where = SET if isinstance(text, AssignedKey) else origin
         key = split_key(str(text))
         if key[0] == "extends":
             raise InputError(f"{where}: extends: cannot be overridden; set it in a scenario file")

@@ -21,7 +21,7 @@ from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys
 from .series import check_stamps, read_all_series
 from .sizes import check_counts, check_sizes
-from .slips import warn_of_slips
+from .slips import check_strays, warn_of_slips
 from .tables import with_rows
 from .units import build_units
 from .validation import validate
@@ -98,6 +98,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     units, accounts = build_units(keys, market, profiles, outages)
     pipes = build_pipes(keys, profiles, outages)
     stores = build_stores(keys, profiles)
+    check_strays(document)
     document.stop_if_refused()
     assert clock is not None
 

@@ -3,13 +3,15 @@
 import unicodedata
 from dataclasses import replace
 
+import numpy as np
+
 from planner import Node, Pipe, Store
 
 from .clock import HOUR
 from .document import Document
 from .model import Asset
 from .outages import OutageBook
-from .profiles import Profiles, first
+from .profiles import Profiles
 from .schema import COMPONENTS, ScenarioKeys
 from .wording import shown
 
@@ -85,7 +87,7 @@ def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...
         at = ("stores", name)
         values = profiles.of(keys, at)
         profiles.refers("nodes", keys.node, (*at, "node"))
-        if keys.initial > (capacity := first(values["capacity"])):
+        if keys.initial > (capacity := float(np.max(values["capacity"]))):
             key = (*at, "initial")
             document.refuse(
                 key,

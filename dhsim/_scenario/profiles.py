@@ -83,7 +83,8 @@ class Profiles:
     def refers(self, section: str, name: str | None, key: Key) -> bool:
         """Check that a name is defined in `section`."""
         document = self.document
-        if name in document.names(section):
+        if name is not None and name in document.names(section):
+            document.used.add((section, name))
             return True
         if name is not None and not document.faulty("tables", section):
             known = () if document.has_enough_problems else document.names(section)
@@ -101,7 +102,7 @@ class Profiles:
         return f" at {self.clock.stamp(int(marks.argmax()))}{rest}"
 
 
-def first(profile: Profile, marks: object = True) -> float:
+def first(profile: Profile, marks: object) -> float:
     """A profile's number in the first marked step."""
     if isinstance(profile, np.ndarray):
         return float(profile[np.argmax(np.asarray(marks))])

@@ -10,7 +10,9 @@ import numpy as np
 from planner import Problem
 
 from .document import Document
+from .limits import MAX_PROBLEMS
 from .model import Details
+from .syntax import SET
 from .wording import Key, counted, shown, span
 
 _FAR_ABOVE = 1.5  # times the capacity
@@ -25,6 +27,18 @@ def warn_of_slips(problem: Problem, details: Details, document: Document) -> Non
     _check_reach(problem, document)
     _check_shares(problem, details, document)
     _check_targets(problem, document)
+
+
+def check_strays(document: Document) -> None:
+    """A misspelt name in an override makes a new thing, and leaves the intended one as it was."""
+    for section in ("nodes", "fuels", "series"):
+        unused = [name for name in document.names(section) if (section, name) not in document.used]
+        for name in unused[:MAX_PROBLEMS]:
+            key = (section, name)
+            if meant := document.meant_instead(key):
+                certain = document.origin(key) == SET and document.get(*key, "demand") is None
+                report = document.refuse if certain else document.warn
+                report(key, f"is new, and nothing uses it; did you mean {shown(meant)}?")
 
 
 def _warn_once(document: Document, found: Iterable[tuple[Key, str]]) -> None:

@@ -9,6 +9,8 @@ from dhsim._errors import InputError
 
 from .wording import shown
 
+SET = "--set"
+
 _TOKEN = re.compile(
     r'"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*+"|\'[^\'\n]*\'|#[^\n]*'
     r"|(?P<word>[\w\u0300-\u036f-]+)|(?P<space>[\u00a0\u2007\u202f])",

@@ -128,9 +128,8 @@ def _row_layers(section: str, name: str, row: Mapping[str, Any], origin: str) ->
             parts.setdefault(key, {})[part] = _cell(cell, Scaled.model_fields[part])
         else:
             whole[key] = _cell(cell, fields[key])
-    yield Layer({section: {name: whole}}, origin)
-    if parts:
-        yield Layer({section: {name: parts}}, origin)
+    for keys in (whole, parts):
+        yield Layer({section: {name: keys}}, origin, target=(section, name), is_row=True)
 
 
 def _text(cell: object) -> str:

@@ -47,7 +47,7 @@ def build_units(
                 name=name,
                 node=keys.node,
                 max_heat=values["max_heat"],
-                min_heat=_reachable_minimum(values),
+                min_heat=values["min_heat"],
                 cost=cost,
                 quadratic_cost=values["quadratic_cost"],
                 fixed_cost=values["fixed_cost"],
@@ -62,13 +62,6 @@ def build_units(
             )
         )
     return tuple(units), tuple(accounts)
-
-
-def _reachable_minimum(values: Mapping[str, Profile]) -> Profile:
-    """`min_heat` may exceed `max_heat` while the unit is off; the planner need not see that."""
-    if np.any(values["min_heat"] > values["max_heat"]):
-        return settled(np.minimum(values["min_heat"], values["max_heat"]))
-    return values["min_heat"]
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -108,8 +101,8 @@ def _check_bounds(values: Mapping[str, Profile], at: Key, profiles: Profiles) ->
         key, document = (*at, "min_heat"), profiles.document
         document.refuse(
             key,
-            f"{shown(first(least, crossed))} is above {document.cite((*at, 'max_heat'), key)}, "
-            f"{shown(first(most, crossed))}{profiles.when(crossed)}; lower it, or keep the unit "
+            f"{shown(first(least, crossed))} MW is above {document.cite((*at, 'max_heat'), key)}, "
+            f"{shown(first(most, crossed))} MW{profiles.when(crossed)}; lower it, or keep the unit "
             "off with `on` or `outages`",
         )
 

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from .document import Document
 from .schema import COMPONENTS, Scaled, ScenarioKeys, keys_of, kind_of, table_in
-from .wording import Key, listing, nearest, shown
+from .wording import Key, dotted, listing, nearest, shown
 
 # What other tools, and plain speech, call our keys.
 _OTHER_NAMES = {
@@ -36,13 +36,19 @@ _OTHER_NAMES = {
 def validate(document: Document) -> ScenarioKeys:
     """Return the document's keys. A faulty one is refused, and gets its default or None."""
     data = document.data
+    reported: set[Key] = set()
     while True:
         try:
             return ScenarioKeys.model_validate(data)
         except ValidationError as failure:
             errors = failure.errors(include_url=False)
-        for error in errors:
-            _refuse(error, document)
+        # An unknown key is often the cause of the other problems, so it comes first.
+        for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
+            # Below a series' keys, pydantic names each type that it tried.
+            key = error["loc"] = error["loc"][: 3 if error["loc"][0] == "series" else None]
+            if not any(key[: depth + 1] in reported for depth in range(len(key))):
+                _refuse(error, document)
+                reported.add(key)
         repaired = deepcopy(data)
         if not [error for error in errors if _set_aside(repaired, error["loc"])]:
             document.stop_if_refused()
@@ -73,6 +79,8 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
         case "missing":
             meaning = keys_of(_table_at(key[:-1]))[str(key[-1])].description or ""
             fault = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
+            if len(key) == 3 and (meant := document.meant_instead(key[:2])):
+                fault += f", or did you mean {dotted((key[0], meant))}?"
         case "value_error":
             fault = str(error["ctx"]["error"])
         case "model_type" | "dict_type":

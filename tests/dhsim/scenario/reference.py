@@ -1,0 +1,79 @@
+"""The parts of the manual that follow from the schema.
+
+After a change of keys, rewrite them with `python -m tests.dhsim.scenario.reference`.
+"""
+
+import json
+import re
+from math import inf
+from pathlib import Path
+
+from dhsim._scenario import json_schema, limits
+from dhsim._scenario.schema import Scaled, ScenarioKeys, keys_of, kind_of, table_in
+from dhsim._scenario.wording import shown
+from dhsim._series import SeriesOptions
+
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE, SCHEMA = DOCS / "scenario.md", DOCS / "scenario.schema.json"
+BLOCK = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
+
+
+def tables(table=ScenarioKeys):
+    """Every table of the schema, by the name of its class."""
+    found = {table.__name__: table, Scaled.__name__: Scaled}
+    for field in keys_of(table).values():
+        if inner := table_in(field):
+            found |= tables(inner)
+    return found
+
+
+def key_table(table):
+    rows = ["| key | kind | default | meaning |", "|---|---|---|---|"]
+    for name, field in keys_of(table).items():
+        if issubclass(table, SeriesOptions) and name in SeriesOptions.model_fields:
+            continue  # they have a page of their own
+        if kind := kind_of(field):
+            label, default = kind.label, default_of(field)
+        else:
+            label, default = "list of tables" if field.default_factory else "table", ""
+        rows.append(f"| `{name}` | {label} | {default} | {field.description} |")
+    return "\n".join(rows) + "\n"
+
+
+def default_of(field):
+    if field.is_required():
+        return "required"
+    if field.default is None:
+        return ""
+    return "unlimited" if field.default == inf else f"`{shown(field.default)}`"
+
+
+def limits_table():
+    return f"""| what | limit |
+|---|---|
+| steps in a run | {limits.MAX_STEPS:,} |
+| nodes | {limits.MAX_NODES:,} |
+| nodes, units, pipes, stores, series and fuels together | {limits.MAX_COMPONENTS:,} |
+| their number × the run's steps | {limits.MAX_RUN_SIZE:,} |
+| nodes, units, pipes and stores × a plan's steps | {limits.MAX_PLAN_SIZE:,} |
+| pipes × the steps of the longest delay | {limits.MAX_PLAN_SIZE:,} |
+| a scenario file | {limits.MAX_FILE_BYTES // 10**6} MB |
+| depth of `extends` | {limits.MAX_EXTENDS} |
+| years | {limits.FIRST_YEAR} to {limits.LAST_YEAR} |
+| size of a number | {limits.MAX_NUMBER:g} |
+"""
+
+
+def page():
+    made = {name: key_table(table) for name, table in tables().items()}
+    made["limits"] = limits_table()
+    return BLOCK.sub(lambda block: block[1] + made[block[2]], PAGE.read_text(encoding="utf-8"))
+
+
+def schema():
+    return json.dumps(json_schema(), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8", newline="\n")
+    SCHEMA.write_text(schema(), encoding="utf-8", newline="\n")

@@ -1,0 +1,96 @@
+"""The shipped scenarios, the description, the manual and the JSON Schema."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from dhsim._scenario import describe, json_schema, load, shipped_names, starter_path
+from dhsim._series import SeriesOptions
+from tests.dhsim.scenario import reference
+from tests.dhsim.scenario.support import changed
+
+SHARED = Path(__file__).parents[4] / "shared"
+REWRITE = "out of date: run python -m tests.dhsim.scenario.reference"
+
+
+@pytest.mark.parametrize("name", ["minimal", "starter", "stockholm"])
+def test_shipped_scenarios_load_without_warnings_at_any_usual_step(name):
+    assert name in shipped_names()
+    hourly, finer = load(name), load(name, {"time.step": "15min"})
+    assert hourly.warnings == finer.warnings == ()
+    assert list(finer._details.series["load"].values[::4]) == list(
+        hourly._details.series["load"].values
+    )
+
+
+def test_the_starters_commented_keys_work_when_switched_on():
+    text = re.sub(r"(?m)^# (\w+ = )", r"\1", starter_path().read_text(encoding="utf-8"))
+    scenario = load(tomllib.loads(text))
+    assert scenario.problem.units[0].commit
+    assert (len(scenario._details.outages), scenario.warnings) == (1, ())
+
+
+def test_the_measured_billund_year_loads():
+    if not SHARED.is_dir():
+        pytest.skip("the measured data is not beside the repository")
+    scenario = load(SHARED / "scenarios/billund-commit.toml")
+    straw = scenario.problem.units[3]
+    assert (len(scenario.times), straw.min_up, scenario.warnings) == (8760, 12, ())
+    assert straw.cost == pytest.approx(50 + 275 / 0.9)
+
+
+def test_description():
+    text = describe(
+        changed(
+            {
+                "name": "Red\x1b[31m",
+                "series.load.values": [2, 4],
+                "nodes.town.demand": "load",
+                "pipes.main.outages": [{"start": "2025-01-01 01:00", "duration": "1h"}],
+            }
+        )
+    )
+    lines = {" ".join(line.split()) for line in text.splitlines()}
+    assert lines >= {
+        "Red [31m",
+        "Time 2025-01-01 00:00 to 2025-01-01 04:00 (UTC)",
+        "Demand 12 MWh, at 2 to 4 MW",
+        "2 listed values of 1h each, repeated to fill the run",
+        "in the run: 2 to 4, mean 3",
+        "boiler plant 20 0 30 always",
+        "pipe main planned 2025-01-01 01:00 to 2025-01-01 02:00",
+    }
+
+
+def test_the_manual_lists_every_key():
+    page = reference.PAGE.read_text(encoding="utf-8")
+    assert {name for _, name in reference.BLOCK.findall(page)} == {*reference.tables(), "limits"}
+    assert page == reference.page(), REWRITE
+    series_page = (reference.DOCS / "series.md").read_text(encoding="utf-8")
+    assert [key for key in SeriesOptions.model_fields if f"`{key}`" not in series_page] == []
+
+
+def test_the_published_json_schema_is_current():
+    assert reference.SCHEMA.read_text(encoding="utf-8") == reference.schema(), REWRITE
+
+
+def manual_examples():
+    page = reference.PAGE.read_text(encoding="utf-8")
+    return [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
+
+
+def test_the_manuals_scenarios_load_without_warnings():
+    assert [load(example).warnings for example in manual_examples()] == [(), (), ()]
+
+
+def test_the_json_schema_accepts_sound_files_and_finds_slips():
+    checker = pytest.importorskip("jsonschema").Draft7Validator
+    checker.check_schema(json_schema())
+    validator = checker(json_schema())
+    for document in (*manual_examples(), *(load(name).to_dict() for name in shipped_names())):
+        validator.validate(document)
+    validator.validate({"tables": {"pipes": "a.csv", "units": {"file": "b.xlsx", "sheet": "U"}}})
+    for keys in ({"max_heta": 1}, {"max_heat": -1}, {"min_up": 3}, {"cop": {"serie": "a"}}):
+        assert not validator.is_valid({"units": {"boiler": keys}})
