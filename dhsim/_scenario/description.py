@@ -1,5 +1,6 @@
 """A scenario in plain text, so that a user can see that it was read as meant."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
@@ -21,7 +22,7 @@ def describe(scenario: Scenario) -> str:
         _outages(scenario),
     ]
     text = "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
-    return "".join(char if char == "\n" or char.isprintable() else " " for char in text)
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)  # names must not steer a terminal
 
 
 def _overview(scenario: Scenario) -> Iterator[str]:

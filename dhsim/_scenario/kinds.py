@@ -193,7 +193,8 @@ def _read_moment(given: object) -> datetime:
     elif isinstance(given, date):
         moment = datetime(given.year, given.month, given.day)
     elif isinstance(given, str):
-        text = re.sub(r"(?<=[-\sT])(\d)(?=[-\sT:]|$)", r"0\1", given.strip())
+        text = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", given.strip())
+        text = re.sub(r"(?<=[-\sT])(\d)(?=[-\sT:]|$)", r"0\1", text)
         text, midnights = re.subn(r"(?<=[ T])24:00(:00)?(?![:.\d])", "00:00", text)
         with suppress(ValueError, OverflowError):
             # fromisoformat would take any character as the separator, and so "2025-01-01+01:00"

@@ -23,10 +23,11 @@ from .syntax import parse_value
 from .validation import unknown_key
 from .wording import shown
 
-_REMARKS = ("comment", "comments", "note", "notes")
+_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
+_TEXT_COLUMNS = ("name", "node", "from", "to", "fuel", *_REMARKS)
 _FLAGS = {
-    **dict.fromkeys(("true", "yes", "1", "sant", "sand", "wahr", "ja"), True),
-    **dict.fromkeys(("false", "no", "0", "falskt", "falsk", "falsch", "nej", "nein"), False),
+    **dict.fromkeys(("true", "yes", "1"), True),
+    **dict.fromkeys(("false", "no", "0"), False),
 }
 
 
@@ -60,7 +61,7 @@ def _table_layers(
     for path in keys.file:
         source = label(path) + (f", sheet {keys.sheet}" if keys.sheet else "")
         try:
-            reader = partial(_series.read_table, Path(path), keys.sheet)
+            reader = partial(_series.read_table, Path(path), keys.sheet, text_columns=_TEXT_COLUMNS)
             rows = inputs.read([path], ("table", keys.sheet), reader)
             columns = _columns(section, rows, source)
         except InputError as error:
@@ -136,7 +137,7 @@ def _text(cell: object) -> str:
     """Spreadsheets store the name 12 as the number 12.0."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return unicodedata.normalize("NFC", str(cell)).strip()
+    return unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip()
 
 
 def _cell(cell: object, field: FieldInfo) -> object:

@@ -240,6 +240,11 @@ def test_a_table_saved_by_a_nordic_excel(tabled):
     assert (pipe.name, pipe.capacity, pipe.loss, pipe.delay) == ("Värtan", 12.5, 0.02, 1.5)
 
 
+def test_remarks_and_hard_spaces_in_a_table_do_no_harm(tabled):
+    write(tabled.with_name("pipes.csv"), "name;from;to;Remarks\nold\xa0main;1;2;1,200\nb;2;1;\n")
+    assert [pipe.name for pipe in load(tabled).problem.pipes] == ["old main", "b"]
+
+
 def test_a_table_in_a_workbook(tabled):
     book = pytest.importorskip("openpyxl").Workbook()
     sheet = book.create_sheet("Pipes")
