@@ -2,11 +2,11 @@
 
 A series passes through these modules in turn:
 
-    decoding, delimited, workbook, grid   bytes to rows of cells
-    layout, columns, records              the header, the chosen columns, the rows of data
-    numbers, dates, stamps, clock         cells to values and UTC times
-    intervals, reading                    one series from all its files
-    resampling                            values on the run's steps
+    decoding, delimited, workbook, grids      bytes to rows of cells
+    layout, columns, records                  the header, the chosen columns, the rows of data
+    numbers, stamps, one_file                 cells to values and readings of a clock
+    clock, joining, intervals, reading        one series in UTC from all its files
+    resampling                                values on the run's steps
 
 Names are loaded on first use, so that the command line can offer the options without pandas.
 """

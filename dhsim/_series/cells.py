@@ -8,6 +8,11 @@ from dataclasses import dataclass
 Cell = str | float | bool  # trimmed; a blank is "", and a workbook's dates are ISO text
 Row = tuple[int, list[Cell]]  # with its number as the user sees it
 
+SUMMARY_WORDS = (
+    {"sum", "total", "totals", "subtotal", "mean", "average", "avg", "median", "count"}
+    | {"min", "max", "minimum", "maximum", "summe", "gesamt", "mittelwert", "durchschnitt"}
+    | {"summa", "totalt", "medel", "alt", "ialt", "gennemsnit", "snitt", "yhteensä", "totaal"}
+)
 _NAMES_LISTED = 25
 
 

@@ -34,9 +34,9 @@ def find_time_columns(
         return TimeColumns(_roles_of_named(layout, columns, free))
 
     dated = [i for i in free if _holds_dates(layout, i)]
-    if parts := _date_parts(layout, free):
-        if not any(_has_time_of_day(layout, i) for i in dated):
-            return TimeColumns(_with_time_of_day(layout, parts, free))
+    parts = _date_parts(layout, free)
+    if parts and not any(_has_time_of_day(layout, i) for i in dated):
+        return TimeColumns(_with_time_of_day(layout, parts, free))
     if not dated:
         raise InputError(
             f"{layout.source}: no column is clearly the time; set `time_column` to one or "
@@ -61,11 +61,7 @@ def find_time_columns(
         lambda choice: _is_absolute(layout.column(choice["date"])[0]),
     ):
         choices = list(filter(prefer, choices)) or choices
-    if (
-        len(choices) == 1
-        or _is_absolute(layout.column(choices[0]["date"])[0])
-        and _agree(layout, choices)
-    ):
+    if len(choices) == 1 or _agree(layout, choices):
         return TimeColumns(choices[0])
     if len(in_utc := list(filter(is_utc, choices))) == 1:
         return TimeColumns(in_utc[0], chosen_for_utc=True)
@@ -123,9 +119,9 @@ def _holds_dates(layout: Layout, column: int) -> bool:
         return True
     # Any large number could be a stamp, so it takes a fitting heading or the first place.
     is_first = not any(layout.column(i) for i in range(column))
-    if not is_time_heading(layout.heading(column)):
-        if not is_first or (len(set(cells)) == 1 and numeric_kind(cells[0]) != "compact"):
-            return False
+    is_station_number = len(set(cells)) == 1 and numeric_kind(cells[0]) != "compact"
+    if not is_time_heading(layout.heading(column)) and (not is_first or is_station_number):
+        return False
     return _mostly([numeric_kind(cell) is not None for cell in cells])
 
 
@@ -138,7 +134,9 @@ def _is_absolute(cell: Cell) -> bool:
 
 
 def _agree(layout: Layout, choices: list[dict[str, int]]) -> bool:
-    """Whether columns that all state their offset begin at the same instant."""
+    """Whether the columns all state their offset, and begin at the same instant."""
+    if not all(_is_absolute(layout.column(choice["date"])[0]) for choice in choices):
+        return False
     firsts = [
         read_stamps(
             {"date": layout.column(c["date"])[:1]}, [layout.sample[0][0]], layout.source, None

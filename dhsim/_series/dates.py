@@ -30,7 +30,11 @@ _MONTHS = (
 )
 _MONTH_OF = {start: n for n, starts in enumerate(_MONTHS, 1) for start in starts.split()}
 _NAME = r"[^\W\d_]{3,12}"
-_WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +(?:den )?)??"
+_WEEKDAYS = (
+    "mon|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun|mo|di|diens|mi|mittwoch|do|donners|fr|frei|"
+    "sa|sams|so|sonn|ma|m[aå]n|ti|tir?s?|on|ons|to|tors?|fre|l[øö]r?|s[øö]n?"
+)
+_WEEKDAY = rf"(?:(?i:(?:{_WEEKDAYS})(?:day|dag|tag)?)\.?,? +(?:den )?)??"
 _YEAR = r"(\d{4}|\d\d)(?![\d:])"
 _FORMS = (
     rf"(\d{{4}})[-/.] ?(\d\d?|{_NAME})[-/.] ?(\d\d?)(?!\d)",
@@ -41,6 +45,8 @@ _FORMS = (
 )
 _COMPACT_GROUP = 3 * len(_FORMS)
 _DATE = re.compile(rf"{_WEEKDAY}(?:{'|'.join(_FORMS)})")
+# After a date, the signs of a line that was cut at the wrong separator.
+_FURTHER_CELLS = re.compile(r"[;|\t]|(?<!:\d\d:\d\d),\S|,.*[,.]|^\d*[.,]\d|:\d\d +\d+$")
 
 
 class Written(NamedTuple):
@@ -67,7 +73,7 @@ def looks_like_date(cell: Cell) -> bool:
     if not isinstance(cell, str) or re.fullmatch(r"\d+([.,]\d*)?", cell):
         return False
     found = split_date(cell.removeprefix("'"))
-    if not found or re.search(r"[;|\t]|(?<!:\d\d:\d\d),\S|,.*,|,.*\.|^\d*[.,]\d", found[1]):
+    if not found or _FURTHER_CELLS.search(found[1]):
         return False
     return all(part.isdigit() or _month(part) for part in found[0][:3])
 
@@ -102,7 +108,7 @@ def _month(name: str) -> int:
 def settle_dates(
     dates: list[Written],
     order: DateOrder | None,
-    one_row_each: bool,
+    may_be_monthly: bool,
     refusal: Callable[[Written, str], InputError],
 ) -> tuple[dict[Written, int], list[str]]:
     """The day number of each of a column's distinct dates, and a note on the order taken."""
@@ -122,7 +128,7 @@ def settle_dates(
         raise refusal(wrong, f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {mend}")
     _check_half_converted(dates, doubtful, refusal)
 
-    likely = [each for each, days in valid.items() if _is_regular(days, one_row_each)] or [*valid]
+    likely = [each for each, days in valid.items() if _is_regular(days, may_be_monthly)] or [*valid]
     if "dmy" in likely and all(written.dotted for written in doubtful):
         likely = ["dmy"]  # nobody writes the month first with points
     if len({tuple(valid[each]) for each in likely}) > 1:
@@ -137,11 +143,11 @@ def settle_dates(
     return dict(zip(dates, valid[likely[0]], strict=True)), notes
 
 
-def _is_regular(days: list[int], one_row_each: bool) -> bool:
-    """Whether the dates are mostly consecutive days, or with a row each, consecutive months."""
+def _is_regular(days: list[int], may_be_monthly: bool) -> bool:
+    """Whether the dates are mostly consecutive days, or else consecutive months."""
     ordered = sorted(set(days))
     steps = [later - earlier for earlier, later in pairwise(ordered)]
-    if one_row_each and steps and all(28 <= step <= 31 for step in steps):
+    if may_be_monthly and steps and all(28 <= step <= 31 for step in steps):
         return True
     return ordered[-1] - ordered[0] + 1 <= 1.5 * len(ordered)
 

@@ -32,7 +32,8 @@ _ALPHABETS = (
     ("mac-roman", _NORDIC_AND_GERMAN),  # and "CSV (Macintosh)"
 )
 _SYMBOLS = "€£°º²³µ§±×·½©®™–—‘’“”„…•«»\xa0"
-_SYMBOL_IN_WORD = re.compile(r"[a-z][€£°º²³µ§±©®™“”„…•«»][a-z]|(?<![^\W\d_])£[^\W\d_]")
+# A symbol or an accented capital inside a word is the sign of a wrong code page.
+_MISSPELT = re.compile(r"[a-zA-Z][€£µ§±©®™“”„…•«»À-ÞŒŠŽŸ][a-z]|[a-z][°º²³][a-z]|£[^\W\d_]")
 _SAMPLE_BYTES = 1_000_000
 
 
@@ -106,7 +107,7 @@ def _code_page(data: bytes) -> str:
         text = sample.decode(name, "replace")
         allowed = set(alphabet + alphabet.upper() + _SYMBOLS)
         spelled = all(letter.isascii() or letter in allowed for letter in set(text))
-        if spelled and not _SYMBOL_IN_WORD.search(text):
+        if spelled and not _MISSPELT.search(text):
             return name
     # Latin scripts have their accented letters among plain ones; other scripts have them in runs.
     if re.search(rb"[\x80-\xff]{4}", sample):

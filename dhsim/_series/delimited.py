@@ -2,9 +2,9 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from dhsim._errors import InputError
 from dhsim._series.cells import Cell, Grid, Row
@@ -15,16 +15,21 @@ from dhsim._series.numbers import looks_like_number
 # A comma or a space may be part of a number or a stamp, so they come last.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_LINES = 300
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?)?)')  # keeps a stamp whole
+# Ways to cut at white space: keeping a date with its time, at every space, at two or more.
+_WORDS = (
+    re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?)?)'),
+    re.compile(r'"([^"]*)"|(\S+)'),
+    re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
+)
 
 
 def split_text(text: str, source: str, encoding: str | None) -> Grid:
-    """The grid in a text. A line that starts with # counts like any other."""
+    """The grid in a text; `encoding` is None if the text comes from a sheet."""
     if declared := re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text[:100], re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         text = _unwrapped(text, source)
-        separator = _find_separator(_sample(text, source), source)
+        separator = _find_separator(_sample(text, source))
     name = _SEPARATORS.get(separator, repr(separator))
     return Grid(
         source,
@@ -67,46 +72,49 @@ def _unwrapped(text: str, source: str) -> str:
     )
 
 
-def _find_separator(sample: list[str], source: str) -> str:
+def _find_separator(sample: list[str]) -> str:
     """The first separator that sets dates apart; failing that numbers; failing that anything."""
-    split: dict[str, list[list[Cell]]] = {separator: [] for separator in _SEPARATORS}
-    for separator, rows in split.items():
-        with suppress(InputError):  # raised again by the full reading, if this separator wins
-            for _, cells in _rows(sample, separator, source, check_quotes=False):
-                if len(cells) > 1 and not str(cells[0]).endswith((",", ";")):
-                    rows.append(cells)
+    split = {separator: _split_sample(sample, separator) for separator in _SEPARATORS}
     for is_telling in (looks_like_date, looks_like_number, bool):
         scores = {
             separator: sum(any(map(is_telling, cells)) for cells in rows)
             for separator, rows in split.items()
         }
+        if is_telling is looks_like_number:  # one number alone may be part of a name
+            scores[" "] = sum(sum(map(looks_like_number, cells)) > 1 for cells in split[" "])
+        # Spaces inside the cells of a separated file do not count. Commas may be decimal.
+        rivals = "\t;|" if is_telling is looks_like_date else "\t;|,"
+        if is_telling is bool or any(len(split[rival]) >= scores[" "] for rival in rivals):
+            del scores[" "]
         enough = max(max(scores.values()) / 2, len(sample) / 5)
         for separator, score in scores.items():
-            # Spaces inside the cells of a separated file do not count.
-            if separator == " " and any(
-                len(split[other]) >= score
-                for other in ("\t;|" if is_telling is looks_like_date else "\t;|,")
-            ):
-                continue
-            if score >= enough and (separator != " " or is_telling is not bool):
+            if score >= enough:
                 return separator
-    return max("\t;|,"[::-1], key=lambda separator: len(split[separator]))
+    return max(",|;\t", key=lambda separator: len(split[separator]))
 
 
-def _rows(
-    lines: Iterable[str], separator: str, source: str, check_quotes: bool = True
-) -> Iterator[Row]:
+def _split_sample(sample: list[str], separator: str) -> list[list[Cell]]:
+    """The lines that a separator splits, each on its own so that a stray quote does no harm."""
     if separator == " ":
-        for number, line in enumerate(lines, 1):
-            if found := _WORD.findall(line.removeprefix("#")):
-                yield number, [inside or bare for inside, bare in found]
+        rows = [cells for _, cells in _spaced_rows(iter(sample))]
+    else:
+        readers = (
+            csv.reader([line], delimiter=separator, skipinitialspace=True) for line in sample
+        )
+        rows = [[field.strip() for field in next(reader)] for reader in readers]
+    return [cells for cells in rows if len(cells) > 1 and not str(cells[0]).endswith((",", ";"))]
+
+
+def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
+    if separator == " ":
+        yield from _spaced_rows(iter(lines))
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number, width = 1, 0
     try:
         for fields in reader:
             cells: list[Cell] = [field.strip() for field in fields]
-            if check_quotes and reader.line_num > number and _swallows(fields, separator, width):
+            if reader.line_num > number and _swallows(fields, separator, width):
                 raise csv.Error
             if any(cells):
                 yield number, cells
@@ -116,6 +124,20 @@ def _rows(
         raise InputError(
             f'{source}, row {number}: a quotation mark (") is not closed; close it or remove it.'
         ) from None
+
+
+def _spaced_rows(lines: Iterator[str]) -> Iterator[Row]:
+    """Rows cut at white space, in the way that gives the most rows one width."""
+    head = list(islice(lines, _SAMPLE_LINES))
+
+    def agreement(word: re.Pattern[str]) -> int:
+        widths = Counter(len(word.findall(line.removeprefix("#"))) for line in head)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    word = max(_WORDS, key=agreement)
+    for number, line in enumerate(chain(head, lines), 1):
+        if found := word.findall(line.removeprefix("#")):
+            yield number, [inside or bare for inside, bare in found]
 
 
 def _swallows(fields: list[str], separator: str, width: int) -> bool:

@@ -38,7 +38,9 @@ def _steps(distances: np.ndarray) -> np.ndarray:
     is_usual = (sizes <= _HOUR) | (sizes == DAY)
     is_step = (counts >= _STEADY) | ((counts >= 2) & (is_finer | (is_outermost & is_usual)))
     if not is_step.any():
-        return np.full(len(rounded), np.sort(rounded)[(len(rounded) - 1) // 2])
+        is_on_grid = not (rounded % rounded.min()).any()
+        middle = np.sort(rounded)[(len(rounded) - 1) // 2]
+        return np.full(len(rounded), rounded.min() if is_on_grid else middle)
     in_force = pd.Series(np.where(is_step, sizes, np.nan)).ffill().bfill()
     return np.repeat(in_force.to_numpy(np.int64), counts)
 

@@ -68,36 +68,50 @@ def _on_utc(
         utc, keep = local.utc, ~(local.skipped & naive)
         if dropped := (has_value & ~keep).sum():
             file.notes.append(f"values left out in the hour that is skipped in spring: {dropped}")
-    if naive.any() and stamps.time_of_day is not None and counted is None:
-        if (beyond := stamps.time_of_day > 24 * 3600).any():
-            raise file.refusal(
-                int(beyond.argmax()),
-                f"is written as hour 25 of the day before, which has no such hour in {file.zone}; "
-                "set `timezone` to the file's zone",
-            )
-
+    if counted is None:
+        _check_no_hour_25(file)
     if naive.any() and not naive.all():
-        stated = ~naive & ~local.skipped & ~local.doubled
-        offsets = {
-            clock.offset_at(int(t), file.zone) for t in (stamps.wall - stamps.offset)[stated][:50]
-        }
-        if foreign := set(stamps.offset[stated][:50]) - offsets:
-            raise file.refusal(
-                int(np.isin(stamps.offset, list(foreign)).argmax()),
-                f"has an offset that is not that of {file.zone}, in which the stamps without one "
-                "are read; set `timezone` to the zone of them all",
-            )
+        _check_offsets_fit_zone(file)
     if naive.all() and options.timezone is None and file.zone.utcoffset(None) is not None:
-        if (index := clock.sign_of_summer_time(stamps.wall, has_value)) is not None:
-            raise file.refusal(
-                index,
-                f"follows a missing hour on the night that summer time begins, so the file seems "
-                f'to be in local time, not {file.zone}. Set `timezone`, such as "Europe/Stockholm", '
-                f'or to "{file.zone}" if that is right',
-            )
+        _check_not_local_time(file)
     utc = np.where(naive, utc, stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
     columns = {"utc": utc, "value": file.values, "length": stamps.length, "row": file.rows}
     return pd.DataFrame(columns | {"is_local": naive & (not is_standard)})[keep]
+
+
+def _check_no_hour_25(file: FileData) -> None:
+    written = file.stamps.time_of_day
+    if written is not None and written.max() > 24 * 3600:
+        raise file.refusal(
+            int(written.argmax()),
+            f"is written as hour 25 of the day before, which has no such hour in {file.zone}; "
+            "set `timezone` to the file's zone",
+        )
+
+
+def _check_offsets_fit_zone(file: FileData) -> None:
+    """Some exports state an offset only around the clock changes."""
+    stamps = file.stamps
+    for offset in np.unique(stamps.offset[~np.isnan(stamps.offset)]):
+        index = int((stamps.offset == offset).argmax())
+        utc = int(stamps.wall[index] - offset)
+        if offset not in (clock.offset_at(utc, file.zone), clock.offset_at(utc - 1, file.zone)):
+            raise file.refusal(
+                index,
+                f"has an offset that is not that of {file.zone}, in which the stamps without one "
+                "are read; set `timezone` to the zone of them all",
+            )
+
+
+def _check_not_local_time(file: FileData) -> None:
+    index = clock.sign_of_summer_time(file.stamps.wall, ~np.isnan(file.values))
+    if index is not None:
+        raise file.refusal(
+            index,
+            "follows a missing hour on the night that summer time begins, so the file seems to be "
+            f'in local time, not {file.zone}. Set `timezone`, such as "Europe/Stockholm", '
+            f'or to "{file.zone}" if that is right',
+        )
 
 
 def _check_overlaps(files: list[FileData], parts: list[pd.DataFrame]) -> None:
@@ -146,5 +160,6 @@ def _conflict(conflicts: pd.DataFrame, count: int, times: int, files: list[FileD
     more = f" ({count:,} times conflict)" if count > 1 else ""
     return InputError(
         f"{files[other['file']].source}, row {other['row']}: {show_time(one['utc'])} has the value "
-        f"{other['value']:.15g} here but {one['value']:.15g} in row {one['row']}{file}{more}. {mend}."
+        f"{other['value']:.15g} here but {one['value']:.15g} in row {one['row']}{file}{more}. "
+        f"{mend}."
     )

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import islice
+from itertools import islice, pairwise
 
 from dhsim._errors import InputError
 from dhsim._series.cells import Cell, Grid, Row, as_text, cell_at, folded, listed, quoted, words
@@ -112,7 +112,12 @@ def find_layout(grid: Grid) -> Layout | None:
         return None
     anchor, dated = found
     first = _first_of_data(head, anchor, dated)
-    above, sample = head[:first], head[first:]
+    above = head[:first]
+    sample = [
+        head[place]
+        for place in range(first, len(head))
+        if place in dated or cell_at(head[place][1], anchor) == ""
+    ]
     width = max(len(cells) for _, cells in sample)
     used = [i for i in range(width) if any(cell_at(cells, i) != "" for _, cells in sample)]
 
@@ -176,12 +181,11 @@ def _is_heading_row(cells: list[Cell]) -> bool:
 def _first_of_data(head: list[Row], anchor: int, dated: list[int]) -> int:
     """Pass over dates in titles and metadata: a few dated rows with a new header below them."""
     first = dated[0]
-    for count, (place, following) in enumerate(zip(dated[:10], dated[1:], strict=False), 1):
-        seen = [cells for _, cells in head[:place]]
+    for count, (place, following) in enumerate(pairwise(dated[:11]), 1):
+        seen = {"", *(cell_at(cells, anchor) for _, cells in head[:place])}
         between = [cells for _, cells in head[place + 1 : following]]
         has_new_header = any(
-            _is_heading_row(cells) and cell_at(cells, anchor) != "" and cells not in seen
-            for cells in between
+            _is_heading_row(cells) and cell_at(cells, anchor) not in seen for cells in between
         )
         has_data = any(
             sum(map(looks_like_number, cells)) > looks_like_number(cells[anchor])

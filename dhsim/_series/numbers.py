@@ -28,9 +28,9 @@ def _pattern(point: str, other: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
-_CURRENCY = r"[€$£]|kr\.?|EUR|DKK|SEK|NOK|GBP|USD|PLN|CZK|CHF"
-_UNIT = rf"(?:{_CURRENCY})(?:/[kM]Wh)?|[kMG]?Wh?|[MGT]J|°\s?C|%"
-_DRESSED = re.compile(rf"(-?)(?:({_CURRENCY})\s*)?([-+.,\d].{{0,40}}?)\s*({_UNIT})?")
+CURRENCY = r"[€$£]|kr\.?|EUR|DKK|SEK|NOK|GBP|USD|PLN|CZK|CHF"
+_UNIT = rf"(?:{CURRENCY})(?:/[kM]Wh)?|[kMG]?Wh?|[MGT]J|°\s?C|%"
+_DRESSED = re.compile(rf"(-?)(?:({CURRENCY})\s*)?([-+.,\d].{{0,40}}?)\s*({_UNIT})?")
 
 
 def undress(text: str) -> tuple[str, str]:
@@ -154,7 +154,7 @@ def read_numbers(
         raise refusal(
             cells[index],
             f"looks like a marker of a missing value; if so set missing = {values[index]:g}, "
-            "and if not, missing = []",
+            'and if not, missing = "none"',
         )
     notes = ["decimal comma"] if mark == "," and first_with_mark else []
     return values, "".join(units), notes

@@ -15,7 +15,7 @@ from dhsim._series.grids import read_grids
 from dhsim._series.layout import Layout, find_layout
 from dhsim._series.numbers import looks_like_number, mark_shown, read_numbers
 from dhsim._series.options import SeriesOptions, Unit
-from dhsim._series.records import read_records
+from dhsim._series.records import check_first_rows, read_records
 from dhsim._series.series import moment
 from dhsim._series.stamps import Stamps, read_stamps
 from dhsim._series.times_of_day import DAY
@@ -42,6 +42,7 @@ class FileData:
 
 def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
     grid, layout = _find_series(path, options)
+    check_first_rows(grid, layout)
     value = None if options.column is None else layout.find(options.column, "column")
     time = find_time_columns(layout, options.time_column, value)
     where = None

@@ -4,17 +4,22 @@ import re
 from dataclasses import dataclass
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, as_text, cell_at, folded, listed, quoted, words
+from dhsim._series.cells import (
+    SUMMARY_WORDS,
+    Cell,
+    Grid,
+    as_text,
+    cell_at,
+    folded,
+    listed,
+    quoted,
+    words,
+)
 from dhsim._series.dates import split_date
 from dhsim._series.layout import Layout, usual_width
 from dhsim._series.limits import MAX_ROWS
 from dhsim._series.numbers import is_missing, looks_like_number
 
-_SUMMARY_WORDS = (
-    {"sum", "total", "totals", "subtotal", "mean", "average", "avg", "median", "count"}
-    | {"min", "max", "minimum", "maximum", "summe", "gesamt", "mittelwert", "durchschnitt"}
-    | {"summa", "totalt", "medel", "alt", "ialt", "gennemsnit", "snitt", "yhteensä", "totaal"}
-)
 _FOOTER_ROWS = 5
 
 
@@ -38,6 +43,7 @@ def read_records(
     unexplained: list[tuple[int, Cell]] = []  # values with no time, allowed only in a footer
     passed_over: dict[str, None] = {}
     last_cells: list[Cell] = []
+    last_stamp: Cell = ""
 
     for number, cells in grid.rows():
         if layout.header and number <= layout.header[0]:
@@ -45,9 +51,9 @@ def read_records(
         stamp, cell = cell_at(cells, lead), cell_at(cells, value)
         if number < layout.sample[0][0] and not looks_like_number(cell):
             continue
-        if stamp == "" and records.rows and cell_at(cells, time.get("time", lead)) != "":
-            if as_text(cells[time["time"]])[0].isdigit():
-                stamp = records.times[lead_role][-1]  # a date written once for its day
+        time_of_day = as_text(cell_at(cells, time["time"])) if "time" in time else ""
+        if stamp == "" and time_of_day[:1].isdigit():
+            stamp = last_stamp  # a date written once for its day
         if not _may_be_time(stamp):
             _check_not_another_table(layout, number, cells, lead, value)
             is_comment = as_text(cells[0]).startswith("#") and not is_missing(cells[0])
@@ -60,11 +66,11 @@ def read_records(
             continue
         if unexplained:
             break
-        if "time" in time and words(as_text(cell_at(cells, time["time"]))) & _SUMMARY_WORDS:
+        if time_of_day[:1].isalpha() and words(time_of_day) & SUMMARY_WORDS:
             skipped.append(number)
             continue
         shape.check(number, cells)
-        last_cells = cells
+        last_cells, last_stamp = cells, stamp
         cells = cells + [""] * (width - len(cells))
         if where and folded(found := as_text(cells[where[0]])) != folded(where[1]):
             passed_over[found] = None
@@ -76,7 +82,7 @@ def read_records(
         if len(records.rows) > MAX_ROWS:
             raise too_many_rows(grid.source)
     else:
-        if records.rows and len(unexplained) <= 1 + sum(stamp != "" for _, stamp in unexplained):
+        if records.rows and _is_footer([stamp for _, stamp in unexplained]):
             unexplained = []
     if unexplained:
         number, stamp = unexplained[0]
@@ -100,6 +106,13 @@ def read_records(
     return records
 
 
+def check_first_rows(grid: Grid, layout: Layout) -> None:
+    """Refuse cells that have slid, before they can mislead the choice of columns."""
+    shape = _Shape(grid, layout)
+    for number, cells in layout.sample:
+        shape.check(number, cells)
+
+
 def too_many_rows(source: str) -> InputError:
     return InputError(
         f"{source}: the series has more rows than the limit of {MAX_ROWS:,}; "
@@ -113,13 +126,17 @@ def _may_be_time(cell: Cell) -> bool:
         return True
     if cell[:1].isdigit():
         return not re.fullmatch(r"\d+\)? [^\W\d_]{3}\D*", cell)  # "24 rows", "1) estimated"
-    return split_date(cell.removeprefix("'")) is not None and ":" not in cell[:9].rstrip(
-        "0123456789:"
-    )
+    return split_date(cell.removeprefix("'")) is not None
+
+
+def _is_footer(labels: list[Cell]) -> bool:
+    """Whether the last rows are results under a table, rather than data with faulty stamps."""
+    has_date = any(re.search(r"\d+[-./]\d+[-./]\d|\d{8}", as_text(label)) for label in labels)
+    return labels.count("") <= 1 and not has_date
 
 
 def _is_summary(cells: list[Cell]) -> bool:
-    return any(isinstance(cell, str) and words(cell) & _SUMMARY_WORDS for cell in cells)
+    return any(isinstance(cell, str) and words(cell) & SUMMARY_WORDS for cell in cells)
 
 
 def _check_not_another_table(
@@ -152,9 +169,9 @@ class _Shape:
         extra = [cell for cell in cells[self.width :] if cell != ""]
         if separator == " ":
             mend = "with spaces between columns, no cell may be blank or hold a space; save as CSV"
-        elif separator == "," and (
-            extra or len(cells) > max(self.width, self.usual) and _has_split_number(cells)
-        ):
+        elif separator == "," and (extra or len(cells) > max(self.width, self.usual)):
+            if not extra and not _has_split_number(cells):
+                return
             mend = "put numbers with a comma in quotes, or save the file with semicolons"
         elif any(map(looks_like_number, extra)):
             mend = "give every column a heading"

@@ -1,4 +1,4 @@
-"""A series on the steps of a run: gaps bridged or refused, another year shifted, values averaged."""
+"""A series on the steps of a run: gaps bridged, another year shifted, values averaged."""
 
 import calendar
 from datetime import datetime, timedelta, timezone

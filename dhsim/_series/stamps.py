@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
@@ -13,8 +15,11 @@ from dhsim._series.options import DateOrder
 from dhsim._series.times_of_day import DAY, read_times_of_day, without_end_date
 
 _NUMERIC = re.compile(r"\d{5,19}(?:[.,]\d*)?", re.ASCII)
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_COMPACT = "%Y%m%d%H%M%S"
 _EXCEL_1970 = 25569
 _PER_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
+_NOT_A_TIME = "is not a time such as 2025-01-31 13:00; mend it, or name another `time_column`"
 
 Refusal = Callable[[int, str], InputError]
 
@@ -64,6 +69,7 @@ def read_stamps(
         parts = zip(*(map(_whole, columns[role]) for role in ("year", "month", "day")), strict=True)
         texts, order = ["-".join(part) for part in parts], "ymd"
 
+    notes = []
     if all(map(_NUMERIC.fullmatch, texts)):
         # Unix times from 2030 on can begin like a date, but not a whole column of them.
         kinds = [numeric_kind(text) for text in texts[:: len(texts) // 200 + 1]]
@@ -73,6 +79,7 @@ def read_stamps(
             texts = _serials_as_text(texts, refusal)
         else:
             texts = list(map(_whole, texts))
+            notes = _restore_lost_digits(texts, rows)
     elif any(len(text) < 25 and numeric_kind(text) == "serial" for text in texts):
         # A spreadsheet column in which some cells have lost their date format.
         texts = [
@@ -86,10 +93,29 @@ def read_stamps(
     if "end" in columns:
         ends = _time_column(columns["end"], None)
         texts = [f"{start} - {end}" for start, end in zip(texts, ends, strict=True)]
-    return _text_stamps(texts, order, refusal)
+    stamps = _text_stamps(texts, order, refusal)
+    stamps.notes += notes
+    return stamps
 
 
-_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+def _restore_lost_digits(texts: list[str], rows: Sequence[int]) -> list[str]:
+    """Mend a compact stamp that is, but for one lost digit, the time midway between two others."""
+    notes = []
+    for index in range(1, len(texts) - 1):
+        before, text, after = texts[index - 1 : index + 2]
+        if len(before) == len(after) == len(text) + 1 and len(before) in (10, 12, 14):
+            with suppress(ValueError):
+                first, last = (
+                    datetime.strptime(t.ljust(14, "0"), _COMPACT) for t in (before, after)
+                )
+                midway = (first + (last - first) / 2).strftime(_COMPACT)[: len(before)]
+                if any(midway[:i] + midway[i + 1 :] == text for i in range(len(midway))):
+                    texts[index] = midway
+                    notes.append(
+                        f"row {rows[index]}: {text} lacks a digit, and is read as {midway}, the "
+                        "time between the rows around it"
+                    )
+    return notes
 
 
 def _whole(cell: Cell) -> str:
@@ -162,7 +188,7 @@ def _text_stamps(texts: list[str], order: DateOrder | None, refusal: Refusal) ->
     day_of, notes = settle_dates(
         list(dates),
         order,
-        len(dates) == len(texts),
+        len(dates) == len(texts) and len(times) == 1,
         lambda written, problem: refusal(date_index.index(dates[written]), problem),
     )
     seconds = np.array([clock.seconds for clock in clocks])[time_index]
@@ -175,6 +201,3 @@ def _text_stamps(texts: list[str], order: DateOrder | None, refusal: Refusal) ->
         are_bare_hours=all(clock.is_bare_hour for clock in clocks),
         time_of_day=seconds,
     )
-
-
-_NOT_A_TIME = "is not a time such as 2025-01-31 13:00; mend it, or name another `time_column`"

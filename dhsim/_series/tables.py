@@ -1,15 +1,28 @@
 """Tables with a row for each node, unit, pipe or store."""
 
+import math
 import re
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, Row, as_text, cell_at, folded, listed, quoted
+from dhsim._series.cells import (
+    SUMMARY_WORDS,
+    Cell,
+    Grid,
+    Row,
+    as_text,
+    cell_at,
+    folded,
+    listed,
+    quoted,
+    words,
+)
 from dhsim._series.grids import read_grids
 from dhsim._series.limits import MAX_TABLE_CELLS
 from dhsim._series.numbers import (
+    CURRENCY,
     is_ambiguous,
     looks_like_number,
     mark_shown,
@@ -25,6 +38,8 @@ _TRUTH_OF |= dict.fromkeys(
     ("false", "falsk", "falskt", "usann", "falsch", "epätosi", "onwaar", "faux"), False
 )
 _EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_UNIT = re.compile(rf"[\[(].*[\])]|(?:{CURRENCY}|[kMG]?Wh?|GJ|MW/h|h|%|-)(?:/\w+)?")
+_FOREIGN_UNIT = re.compile(r"(?<![a-zA-Z])(?:[kG]?Wh?|[MGT]J)\b|%")
 _TITLE_ROWS = 30
 
 
@@ -52,7 +67,8 @@ def read_table(
             place = f"{grid.source}, row {number}, column {quoted(heading)}"
             if cell == UNCALCULATED:
                 raise InputError(
-                    f"{place}: the formula has no stored result; open the workbook in Excel and save it."
+                    f"{place}: the formula has no stored result; "
+                    "open the workbook in Excel and save it."
                 )
             if isinstance(cell, str) and _EXCEL_ERROR.fullmatch(cell):
                 raise InputError(f"{place}: the cell holds the error {cell}; mend or clear it.")
@@ -60,7 +76,10 @@ def read_table(
                 table[number][heading] = _typed(cell, mark, grid.separator, place)
             else:
                 table[number][heading] = as_text(cell)
-    return [(number, cells) for number, cells in table.items() if cells]
+    rows = [(number, cells) for number, cells in table.items() if cells]
+    if rows and _is_total(rows[-1][1], [cells for _, cells in rows[:-1]]):
+        rows.pop()
+    return rows
 
 
 def _only_grid(path: Path, sheet: str | None) -> Grid:
@@ -80,10 +99,35 @@ def _filled(cells: list[Cell]) -> int:
 
 
 def _is_comment(cells: list[Cell]) -> bool:
-    return (
-        _filled(cells) == 1
-        and as_text(cells[0]).startswith("#")
-        or as_text(cells[0]).startswith("# ")
+    first = as_text(cells[0])
+    return first.startswith("# ") or (_filled(cells) == 1 and first.startswith(("#", "```")))
+
+
+def _is_unit_row(cells: list[Cell], place: str) -> bool:
+    """Whether a row only states units. Those that a scenario does not use are refused."""
+    texts = [as_text(cell) for cell in cells if cell != ""]
+    if (cells[0] != "" and len(texts) < 2) or not all(map(_UNIT.fullmatch, texts)):
+        return False
+    if foreign := [text for text in texts if _FOREIGN_UNIT.search(text)]:
+        raise InputError(
+            f"{place}: the unit {quoted(foreign[0])} is not converted; give power in MW, energy "
+            "in MWh and shares as fractions, and delete this row."
+        )
+    return True
+
+
+def _is_total(row: dict[str, Cell], others: list[dict[str, Cell]]) -> bool:
+    """Whether a row is labelled as a total, and has a figure that is the sum of the others'."""
+    is_labelled = any(
+        isinstance(cell, str) and words(cell) and words(cell) <= SUMMARY_WORDS | {"i", "grand"}
+        for cell in row.values()
+    )
+    return is_labelled and any(
+        math.isclose(
+            cell, sum(c for o in others if isinstance(c := o.get(heading), float)), rel_tol=1e-3
+        )
+        for heading, cell in row.items()
+        if isinstance(cell, float) and cell != 0 and others
     )
 
 
@@ -110,6 +154,8 @@ def _split_header(grid: Grid) -> tuple[dict[int, str], list[Row]]:
     size = 0
     for number, cells in grid.rows():
         if number <= header_row or cells == header or _is_comment(cells):
+            continue
+        if not body and _is_unit_row(cells, f"{grid.source}, row {number}"):
             continue
         for column, cell in enumerate(cells):
             is_index = column == 0 and as_text(cell).isdigit()  # as pandas writes it
@@ -140,7 +186,8 @@ def _typed(cell: Cell, mark: str | None, separator: str | None, place: str) -> C
         return _TRUTH_OF[cell.lower()]
     text, unit = undress(cell)
     allowed = marks_allowed(text)
-    if not allowed or unit not in ("", "%") or re.fullmatch(r"0\d+", text):
+    is_plain = unit in ("", "%") or re.fullmatch(CURRENCY, unit)
+    if not allowed or not is_plain or re.fullmatch(r"0\d+", text):
         return cell
     if is_ambiguous(text):
         if mark is None and (separator != "," or "," in text):
@@ -150,4 +197,4 @@ def _typed(cell: Cell, mark: str | None, separator: str | None, place: str) -> C
                 f"nothing in the table tells which; write {plain} or {text}0."
             )
         allowed = mark or "."
-    return to_float(text, allowed[0]) / (100 if unit else 1)
+    return to_float(text, allowed[0]) / (100 if unit == "%" else 1)

@@ -38,9 +38,9 @@ def read_times_of_day(texts: Collection[str]) -> dict[str, TimeOfDay | None]:
 
 def without_end_date(text: str) -> str:
     """A range with only the time of its end, so that a column has few distinct ones."""
-    if len(text) > 10 and (dash := _RANGE.search(text)):
-        if end := split_date(text[dash.end() :].lstrip()):
-            return f"{text[: dash.start()] or '00:00'} - {end[1] or '00:00'}"
+    dash = _RANGE.search(text) if len(text) > 10 else None
+    if dash and (end := split_date(text[dash.end() :].lstrip())):
+        return f"{text[: dash.start()] or '00:00'} - {end[1] or '00:00'}"
     return text
 
 
