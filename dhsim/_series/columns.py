@@ -12,7 +12,8 @@ from dhsim._series.stamps import numeric_kind, read_stamps
 from dhsim._series.times_of_day import read_times_of_day
 from dhsim._series.zones import zone_in_heading
 
-END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}
+_END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}
+_START_WORDS = {"start", "from", "von", "fra", "från"}
 _BOOKKEEPING_WORDS = {"created", "updated", "modified", "published", "exported", "imported"}
 _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\s*[-–]\s*\d\d?)")
 
@@ -21,6 +22,12 @@ _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\s*[-–]\s*\d\d?)")
 class TimeColumns:
     by_role: dict[str, int]  # date or year, month, day; then time, minute, end
     chosen_for_utc: bool = False  # among several, because its heading says so
+
+
+def names_an_end(heading: str) -> bool:
+    """Whether a heading such as "Datum bis" or "Hour ending" stands over the ends of intervals."""
+    said = words(re.sub(r"(?i)\bto (?=utc|gmt|cet|local|standard)", "", heading))
+    return bool(said & _END_WORDS) and not said & _START_WORDS
 
 
 def find_time_columns(
@@ -56,8 +63,9 @@ def find_time_columns(
     finest = max(map(distinct, choices))
     for prefer in (
         lambda choice: not said(choice) & _BOOKKEEPING_WORDS,
+        lambda choice: _is_surely_time(layout, choice["date"]),
         lambda choice: distinct(choice) > finest / 2,
-        lambda choice: not said(choice) & END_WORDS,
+        lambda choice: not names_an_end(layout.heading(choice["date"])),
         lambda choice: _is_absolute(layout.column(choice["date"])[0]),
     ):
         choices = list(filter(prefer, choices)) or choices
@@ -125,6 +133,12 @@ def _holds_dates(layout: Layout, column: int) -> bool:
     return _mostly([numeric_kind(cell) is not None for cell in cells])
 
 
+def _is_surely_time(layout: Layout, column: int) -> bool:
+    return is_time_heading(layout.heading(column)) or any(
+        map(looks_like_date, layout.column(column))
+    )
+
+
 def _is_absolute(cell: Cell) -> bool:
     if numeric_kind(cell) == "unix":
         return True
@@ -181,7 +195,7 @@ def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> 
     ]
     if not times:
         return date
-    starts = [i for i in times if not words(layout.heading(i)) & END_WORDS] or times
+    starts = [i for i in times if not names_an_end(layout.heading(i))] or times
     roles = {**date, "time": starts[0]}
     if all(map(looks_like_number, layout.column(starts[0]))):
         for i in others:
@@ -215,7 +229,7 @@ def _roles_of_named(layout: Layout, columns: list[int], free: list[int]) -> dict
             return {"date": dated[0], "end" if is_end else "time": rest[0]}
         if len(rest) == 2:
             is_minute = all(map(looks_like_number, layout.column(rest[1])))
-            is_minute &= not words(layout.heading(rest[1])) & END_WORDS
+            is_minute &= not names_an_end(layout.heading(rest[1]))
             return {"date": dated[0], "time": rest[0], "minute" if is_minute else "end": rest[1]}
     elif 3 <= len(columns) <= 5:
         parts = _date_parts(layout, columns) or dict(

@@ -23,7 +23,9 @@ ROLE_WORDS = {
     | {"heure", "uhrzeit", "zeit", "tid", "klo", "kl", "aika", "klokken", "klockslag"},
     "minute": {"minute", "minutes", "minut", "minutt", "minuutti", "mi"},
 }
-_TIME_WORD = re.compile(r"dat[eou]|time|tid|zeit|stamp|hour|stunde|aika|mtu|period|unix|epoch|utc")
+_TIME_WORD = re.compile(
+    r"dat[eou]|time|tid|zeit|stamp|hour|stunde|aika|mtu|period|unix|epoch|utc|yymm"
+)
 _UNIT = re.compile(r"[\[(].*[\])]|.*/.*|[kmg]?wh?|[mgt]j|°.*|deg.*|%|eur|dkk|sek|nok|units?|", re.I)
 
 

@@ -1,8 +1,8 @@
-"""Limits on what is read. Each is far above real use, and keeps memory under about 1.5 GB."""
+"""Limits on what is read. Each is far above real use."""
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 300_000_000
-MAX_SHEET_CELLS = 10_000_000  # in the rectangle around the filled cells
+MAX_SHEET_CELLS = 10_000_000  # from A1 to the last filled row and column, in all sheets read
 MAX_ROWS = 2_000_000  # of a series, in all its files
 MAX_TABLE_CELLS = 1_000_000  # in a table of components
 MAX_LINE_CHARACTERS = 100_000

@@ -1,6 +1,7 @@
 """One file of a series, as far as it can be read without the others."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
@@ -9,8 +10,8 @@ from typing import get_args
 import numpy as np
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, as_text, cell_at, listed, quoted, words
-from dhsim._series.columns import END_WORDS, TimeColumns, find_time_columns, find_value_column
+from dhsim._series.cells import Cell, Grid, as_text, cell_at, listed, quoted
+from dhsim._series.columns import TimeColumns, find_time_columns, find_value_column, names_an_end
 from dhsim._series.grids import read_grids
 from dhsim._series.layout import Layout, find_layout
 from dhsim._series.numbers import looks_like_number, mark_shown, read_numbers
@@ -20,6 +21,12 @@ from dhsim._series.series import moment
 from dhsim._series.stamps import Stamps, read_stamps
 from dhsim._series.times_of_day import DAY
 from dhsim._series.zones import find_zone, zone_in_heading
+
+_ZONE_REMARK = re.compile(
+    r"(?:time[ _]?zone|zeitzone|tids?[sz]one?|aikavyöhyke|times? (?:are |is )?in)\W+"
+    r"((?:UTC|GMT) ?[+-] ?[\d:]+|[A-Z]+/[A-Z_/]+|[A-Z]{3}\b)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -135,12 +142,12 @@ def _find_label(
         if stamps.time_of_day.max() >= DAY:
             return True, ["times run to 24:00 and never 0:00, so each marks its interval's end"]
         is_part_of_day = stamps.are_bare_hours and stamps.time_of_day.min() == 3600
-        if is_part_of_day and not words(heading) & END_WORDS:
+        if is_part_of_day and not names_an_end(heading):
             raise InputError(
                 f"{source}: the hours begin at 1, which may be the hour from 0:00 or from 1:00; "
                 'set label = "end" for the first, or label = "start" for the second.'
             )
-    if words(heading) & END_WORDS and not words(heading) & {"from", "start", "von", "fra", "från"}:
+    if names_an_end(heading):
         return True, [f"by the heading {quoted(heading)}, each stamp marks its interval's end"]
     return False, []
 
@@ -150,7 +157,7 @@ def _find_zone(
 ) -> tuple[tzinfo, list[str]]:
     """The zone of stamps without an offset: the user's, else the file's own, else the run's."""
     named = find_zone(options.timezone) if options.timezone else None
-    stated = zone_in_heading(heading)
+    stated = zone_in_heading(heading) or _zone_in_remarks(layout)
     offset = _offset_in_metadata(layout)
     is_fixed = named is not None and named.utcoffset(None) is not None
     if offset and not is_fixed and options.clock is None:
@@ -159,11 +166,30 @@ def _find_zone(
         differs = (
             stated and stated.upper().startswith(("UTC", "GMT")) and find_zone(stated) != named
         )
-        but = f", although the heading says {stated}" if differs else ""
+        but = f", although the file says {stated}" if differs else ""
         return named, [f"times are in {options.timezone}{but}"]
     if stated:
-        return find_zone(stated), [f"times are in {stated}, by the heading"]
+        return find_zone(stated), [f"times are in {stated}, as the file states"]
     return find_zone(run_zone), [f"times are taken to be in {run_zone}; if not, set `timezone`"]
+
+
+def _zone_in_remarks(layout: Layout) -> str | None:
+    """The zone in a column of its own, or in a line such as "Time zone: UTC" above the header."""
+    remarks = [
+        " ".join(map(as_text, cells))
+        for number, cells in layout.above
+        if layout.header and number < layout.header[0]
+    ]
+    for column, name in enumerate(layout.names):
+        if len(cells := set(layout.column(column))) == 1:
+            remarks.append(f"{name} {as_text(cells.pop())}")
+    for remark in remarks:
+        if match := _ZONE_REMARK.search(remark):
+            zone = zone_in_heading(match[1]) or match[1]
+            with suppress(ValueError):
+                find_zone(zone)
+                return zone
+    return None
 
 
 def _offset_in_metadata(layout: Layout) -> str | None:

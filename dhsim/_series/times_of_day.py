@@ -32,7 +32,7 @@ class TimeOfDay(NamedTuple):
 def read_times_of_day(texts: Collection[str]) -> dict[str, TimeOfDay | None]:
     """Each of a column's distinct texts as a time of day, or None where it is none."""
     cleaned = {text: _LEAD.sub("", " ".join(text.lower().split())).strip() for text in texts}
-    tight = _are_tight_ranges(set(cleaned.values()))
+    tight = _are_tight_ranges(set(cleaned.values()), any(text[:1] == "T" for text in texts))
     return {text: _read(clean, tight) for text, clean in cleaned.items()}
 
 
@@ -44,13 +44,12 @@ def without_end_date(text: str) -> str:
     return text
 
 
-def _are_tight_ranges(texts: set[str]) -> bool:
-    """Whether "05:00-06:00" is a range. If it is an offset, a column has at most two of them."""
+def _are_tight_ranges(texts: set[str], is_iso: bool) -> bool:
+    """Whether "05:00-06:00" is a range. An offset has at most two values, each at many times."""
     pairs = [match.groups() for text in texts if (match := _TIGHT_RANGE.fullmatch(text))]
     ends = {end for _, end in pairs}
-    return len(ends) > 2 or (
-        len(ends) == len(pairs) and all(a < b for a, b in pairs) and len(ends) > 1
-    )
+    are_alike = all(start.count(":") == end.count(":") for start, end in pairs)
+    return len(ends) > 2 or (len(ends) == len(pairs) and are_alike and not is_iso)
 
 
 def _read(text: str, tight: bool) -> TimeOfDay | None:

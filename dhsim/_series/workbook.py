@@ -35,10 +35,14 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
         names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     else:
         names = [_find_sheet([sheet.name for sheet in sheets], wanted, source)]
+    used = 0
     for name in names:
         place = f"{source}, sheet {quoted(name)}" if len(sheets) > 1 else source
         with _reading(source):
-            survey = survey_sheet(data, name, place) if data.startswith(_ZIP) else {}
+            survey, size = (
+                survey_sheet(data, name, place, used) if data.startswith(_ZIP) else ({}, 0)
+            )
+            used += size
             sheet = book.get_sheet_by_name(name)
         yield _grid(sheet, survey, place)
 

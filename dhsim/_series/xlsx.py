@@ -40,16 +40,16 @@ def check_archive(data: bytes, source: str) -> None:
             raise ValueError(f"bad checksum of {damaged}")
 
 
-def survey_sheet(data: bytes, name: str, source: str) -> Survey:
-    """Refuse a sheet that is too large, and find the cells that only seem blank."""
-    surveyor = _Surveyor(source)
+def survey_sheet(data: bytes, name: str, source: str, used: int) -> tuple[Survey, int]:
+    """The cells that only seem blank, and the sheet's size. Earlier sheets have `used` cells."""
+    surveyor = _Surveyor(source, MAX_SHEET_CELLS - used)
     parser = expat.ParserCreate()
     parser.StartElementHandler = surveyor.start
     parser.EndElementHandler = surveyor.end
     parser.CharacterDataHandler = surveyor.text
     with ZipFile(io.BytesIO(data)) as archive, archive.open(_part_of(archive, name)) as part:
         parser.ParseFile(part)
-    return surveyor.found
+    return surveyor.found, surveyor.height * surveyor.width
 
 
 def _part_of(archive: ZipFile, name: str) -> str:
@@ -64,8 +64,8 @@ def _part_of(archive: ZipFile, name: str) -> str:
 class _Surveyor:
     """Follows a sheet's XML cell by cell, holding on to nothing but its findings."""
 
-    def __init__(self, source: str) -> None:
-        self.source = source
+    def __init__(self, source: str, room: int) -> None:
+        self.source, self.room = source, room
         self.found: Survey = {}
         self.row = self.column = self.height = self.width = 0
         self.kind = self.value = self.tag = ""
@@ -97,11 +97,11 @@ class _Surveyor:
         if not self.is_filled or tag.rpartition(":")[2] != "c":
             return
         self.height, self.width = max(self.height, self.row), max(self.width, self.column)
-        if self.height * self.width > MAX_SHEET_CELLS:
+        if self.height * self.width > self.room:
             raise InputError(
                 f"{self.source}: the cells reach row {self.height:,} and column {self.width:,}, "
-                f"past the limit of {MAX_SHEET_CELLS:,} cells; delete stray cells far from the "
-                "table, or save the table as CSV."
+                f"past the limit of {MAX_SHEET_CELLS:,} cells in the sheets read; delete stray "
+                "cells far from the table, name one `sheet`, or save the table as CSV."
             )
         if self.kind == "e" or (self.has_formula and not self.value and self.kind != "str"):
             self.found.setdefault(self.row, {})[self.column - 1] = self.value or UNCALCULATED

@@ -95,3 +95,16 @@ def test_the_files_own_zone_comes_before_the_runs(tmp_path):
     assert_series(read_series([headed], SeriesOptions(), ZONE), "2025-07-01 02:00", [1, 2])
     stated = "latitude,utc_offset_seconds // 59.3,3600 //  // " + rows(*stamps)
     assert_series(read(tmp_path, stated, timezone=ZONE), "2025-07-01 01:00", [1, 2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Vuosi,Kk,Pv,Klo,Aikavyöhyke,x // 2025,7,1,02:00,UTC,1 // 2025,7,1,03:00,UTC,2",
+        "# All times are in UTC // " + rows(*night("2025-07-01", 2, 3)),
+        "Time zone,Europe/Helsinki // " + rows(*night("2025-07-01", 5, 6)),
+    ],
+)
+def test_zone_stated_beside_the_stamps(tmp_path, text):
+    series = read_series([write(tmp_path, text)], SeriesOptions(), ZONE)
+    assert_series(series, "2025-07-01 02:00", [1, 2])

@@ -79,6 +79,7 @@ def test_stamps(tmp_path, stamps):
         f"time;load // {A};1 // #{B};7 // {B};2 // {C};3",
         f'time;"heat\nload" // {BODY}',
         f"From;To;load // {A};{B};1 // {B};{C};2 // {C};2025-01-14 01:00;3",
+        f"Time (converted to UTC);load // {BODY}",
         f"End time;load // {B};1 // {C};2 // 2025-01-14 01:00;3",
         f"HourDK;HourUTC;load // {B};{A};1 // {C};{B};2 // 2025-01-14 01:00;{C};3",
         "Date;Hour;load // 2025-01-13;22;1 // 2025-01-13;23;2 // 2025-01-14;0;3",
@@ -91,6 +92,7 @@ def test_stamps(tmp_path, stamps):
         "Day;Von;Bis;x // 13.1.25;22:00;23:00;1 // 13.1.25;23:00;0:00;2 // 14.1.25;0:00;1:00;3",
         "Year,Month,Day,Time,load // 2025,1,13,22:00,1 // 2025,1,13,23:00,2 // 2025,1,14,00:00,3",
         "Day,Month,Year,Hour,Minute,x // 13,1,2025,22,0,1 // 13,1,2025,23,0,2 // 14,1,2025,0,0,3",
+        "# STN,YYYYMMDD,HH, T // S,20250113,23, 1 // S,20250113,24, 2 // S,20250114, 1, 3",
         "YYYY MM DD HH  T // 2025 01 13 22  1 // 2025 01 13 23  2 // 2025 01 14 00  3",
     ],
 )
@@ -226,6 +228,23 @@ def test_day_against_month(tmp_path, stamps, keys, first, step):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"load\.csv.*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "first", "step"),
+    [
+        (["2025-01-13 00-01"], "2025-01-13 00:00", "1h"),
+        (["2025-01-13 23:00-00:00", "2025-01-14 00:00-01:00"], "2025-01-13 23:00", "1h"),
+        (["2025-01-13T00:00-01:00"], "2025-01-13 01:00", "1h"),
+        (["2025-01-13 00:00:00-05:00", "2025-01-14 00:00:00-05:00"], "2025-01-13 05:00", "1D"),
+    ],
+)
+def test_range_against_offset(tmp_path, stamps, first, step):
+    assert_series(read(tmp_path, rows(*stamps)), first, [1, 2][: len(stamps)], step)
+
+
+def test_large_values_are_not_taken_for_excel_dates(tmp_path):
+    assert_series(read(tmp_path, f"load,time // 45000,{A} // 45001,{B}"), A, [45000, 45001])
 
 
 def test_a_wrong_column_name_gets_the_nearest(tmp_path):
