@@ -1,6 +1,23 @@
 """Economic dispatch of a district heating system by Lagrangian relaxation (Dotzauer 2003)."""
 
+from ._compile import compile_kernels, kernels_compiled
+from ._paper.schedule import Schedule
 from ._plan import Forecast, Plan, State
+from ._planner import Planner
 from ._problem import Node, Pipe, Problem, ProblemError, Store, Unit
 
-__all__ = ["Forecast", "Node", "Pipe", "Plan", "Problem", "ProblemError", "State", "Store", "Unit"]
+__all__ = [
+    "Forecast",
+    "Node",
+    "Pipe",
+    "Plan",
+    "Planner",
+    "Problem",
+    "ProblemError",
+    "Schedule",
+    "State",
+    "Store",
+    "Unit",
+    "compile_kernels",
+    "kernels_compiled",
+]

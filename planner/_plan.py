@@ -3,7 +3,7 @@
 Tables have a row per step and a column per component, in the problem's order.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ._problem import Flags, Floats
 
@@ -55,3 +55,6 @@ class Plan:
     optimal: bool  # feasible, and the gap is within the tolerance
     iterations: int
     dual_history: Floats  # Φ at each iteration; empty unless it was asked for
+    # The multipliers of ramps and of stores' own rows, for real-time balancing.
+    _ramp_prices: Floats | None = field(default=None, repr=False)
+    _store_prices: Floats | None = field(default=None, repr=False)

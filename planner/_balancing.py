@@ -1,0 +1,95 @@
+"""Real-time balancing: carry out one step of a plan when the world has not kept to it."""
+
+import numpy as np
+
+from ._dispatch import make_solver, read_plan
+from ._newton.solver import Smoothing
+from ._plan import Plan
+from ._problem import Floats
+from ._window.build import OFF, ON, Window, build
+from ._window.deviation import Guide, follow_plan
+from ._window.system import TIME_SLACK, System
+
+# No tilt: among equally cheap answers, the proximal term picks the one nearest to the plan.
+_PULL = Smoothing(sigma=1e8, tilt=0.0, sigma_after_barrier=1e4)
+
+
+class Balancer:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._solver = make_solver(system, 1, _PULL)
+        self._committed = np.flatnonzero(system.units["commit"])
+        self._plan: Plan | None = None
+        self._guide: Guide
+
+    def balance(self, plan: Plan, window: Window, unit_hours: Floats) -> Plan:
+        """`window` is the step as it turned out, with the units ON that are available."""
+        if plan is not self._plan:
+            self._plan, self._guide = plan, _guide(plan, self._system)
+        idle = self._follow_schedule(plan, window, unit_hours)
+        best = self._solve(window)
+        while idle and best.unmet.max() > 1e-8 * self._system.energy_scale:
+            trials = {unit: self._try_starting(unit, window) for unit in idle}
+            unit = min(trials, key=lambda unit: trials[unit].objective)
+            if trials[unit].objective >= best.objective:
+                break
+            window.status[0, unit], best = ON, trials[unit]
+            best.objective -= self._start_cost(unit, window)
+            idle.remove(unit)
+        return best
+
+    def _follow_schedule(self, plan: Plan, window: Window, unit_hours: Floats) -> list[int]:
+        """Set committed units as planned where their minimum times let them; list the spare."""
+        idle = []
+        for u in self._committed:
+            unit, was_on = self._system.units[u], window.unit_on[u]
+            bound = unit_hours[u] < unit["min_up" if was_on else "min_down"] - TIME_SLACK
+            if window.status[0, u] == OFF or (bound and was_on):
+                continue
+            if bound or not plan.on[window.first - plan.first, u]:
+                window.status[0, u] = OFF
+                if not bound and (was_on or self._may_run_long_enough(u, window.first)):
+                    idle.append(u)
+        return idle
+
+    def _may_run_long_enough(self, u: int, step: int) -> bool:
+        system, unit = self._system, self._system.units[u]
+        if unit["on"] < 0:
+            return True
+        end = np.searchsorted(system.clock[:-1], system.clock[step] + unit["min_up"] - TIME_SLACK)
+        return bool(system.values[unit["on"] + step : unit["on"] + end].all())
+
+    def _start_cost(self, unit: int, window: Window) -> float:
+        return 0.0 if window.unit_on[unit] else float(self._system.units["start_cost"][unit])
+
+    def _try_starting(self, unit: int, window: Window) -> Plan:
+        window.status[0, unit] = ON
+        trial = self._solve(window)
+        window.status[0, unit] = OFF
+        trial.objective += self._start_cost(unit, window)
+        return trial
+
+    def _solve(self, window: Window) -> Plan:
+        system, solver = self._system, self._solver
+        build(solver.program, system, window, False)
+        follow_plan(solver.program, system, window, self._guide)
+        return read_plan(solver, system, window, solver.solve(system.rows_per_step))
+
+
+def _guide(plan: Plan, system: System) -> Guide:
+    def table(values: Floats) -> Floats:
+        return np.require(values, float, "CW")
+
+    store_prices, ramp_prices = plan._store_prices, plan._ramp_prices
+    return Guide(
+        plan.first,
+        table(plan.units),
+        np.require(plan.on, bool, "CW"),
+        table(plan.pipes),
+        table(plan.stores),
+        table(plan.network_prices),
+        table(
+            plan.network_prices[:, system.stores["node"]] if store_prices is None else store_prices
+        ),
+        table(np.zeros_like(plan.units) if ramp_prices is None else ramp_prices),
+    )

@@ -1,0 +1,25 @@
+"""Compile ahead of time, so that a program can say why its first run is slow."""
+
+from ._planner import Planner
+from ._problem import Node, Problem, Unit
+
+_MARK = "complete"
+
+
+def kernels_compiled() -> bool:
+    """Whether the kernels are in the cache, so that `compile_kernels` only loads them."""
+    from ._jit import CACHE_FOLDER
+
+    return CACHE_FOLDER is not None and (CACHE_FOLDER / _MARK).exists()
+
+
+def compile_kernels() -> None:
+    """Compile or load the kernels now, and not within the first plan."""
+    from ._jit import CACHE_FOLDER
+
+    unit = Unit(name="unit", node="node", max_heat=2.0, cost=1.0)
+    planner = Planner(Problem(hours=[1.0], nodes=[Node(name="node", demand=1.0)], units=[unit]))
+    planner.plan()
+    planner.balance(planner.plan(), 0, planner.initial_state())
+    if CACHE_FOLDER is not None:
+        (CACHE_FOLDER / _MARK).touch()

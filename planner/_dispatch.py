@@ -1,0 +1,94 @@
+"""Economic dispatch of one window after another, each started from the one before."""
+
+import numpy as np
+
+from ._newton.solver import GAP_TOLERANCE, SHARP, SOFT, Certificate, Smoothing, Solver
+from ._plan import Plan
+from ._problem import Floats
+from ._window.build import ON, Window, build, program_size
+from ._window.read import allocate_tables, read
+from ._window.start import start_cold, start_warm
+from ._window.system import NO_SLOT, TIME_SLACK, System
+
+_NO_HISTORY: Floats = np.zeros(0)
+
+
+def make_solver(system: System, steps: int, smoothing: Smoothing) -> Solver:
+    return Solver(program_size(system, steps), system.energy_scale, system.price_scale, smoothing)
+
+
+def _is_network(system: System) -> bool:
+    """Whether every column has at most two entries: no ramps and no part-step delays."""
+    delays = system.pipes["delay"]
+    spare = np.abs(delays - np.round(delays / system.hours[0]) * system.hours[0])
+    whole = (spare < TIME_SLACK).all() and (np.ptp(system.hours) == 0 or not delays.any())
+    return bool(whole and (system.units["ramp_row"] == NO_SLOT).all())
+
+
+def read_plan(solver: Solver, system: System, window: Window, certificate: Certificate) -> Plan:
+    """The plan that the solver holds."""
+    tables = allocate_tables(system, window.steps)
+    read(solver.program, system, window, tables)
+    nodes, units, pipes, stores = tables
+    return Plan(
+        first=window.first,
+        units=units[0],
+        on=window.status == ON,
+        pipes=pipes[0],
+        stores=stores[0],
+        unmet=nodes[0],
+        surplus=nodes[1],
+        cooling=nodes[2],
+        exchange=nodes[3],
+        prices=nodes[4],
+        network_prices=nodes[5],
+        unit_savings=units[1],
+        pipe_savings=pipes[1],
+        store_savings=stores[1],
+        objective=certificate.objective,
+        lower_bound=certificate.lower_bound,
+        gap=certificate.gap,
+        imbalance=certificate.imbalance / system.shortest_step,
+        feasible=certificate.feasible,
+        optimal=certificate.feasible and certificate.gap <= GAP_TOLERANCE,
+        iterations=solver.iterations,
+        dual_history=_NO_HISTORY,
+        _ramp_prices=units[2],
+        _store_prices=stores[2],
+    )
+
+
+class Dispatcher:
+    """Solves windows with given statuses. It keeps its room, and its multipliers."""
+
+    def __init__(self, system: System, iterations: int | None) -> None:
+        self._system, self._iterations = system, iterations
+        self._smoothing = SHARP if _is_network(system) else SOFT
+        self._room = 1
+        self.solver = make_solver(system, self._room, self._smoothing)
+        self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
+
+    def solve(self, window: Window, history: list[float] | None = None) -> Certificate:
+        """Solve a window; `solver` holds its solution until the next."""
+        system, steps = self._system, window.steps
+        if steps > self._room:
+            self._room, self.solver = steps, make_solver(system, steps, self._smoothing)
+        solver = self.solver
+        build(solver.program, system, window, True)
+        if self.start and 0 <= (shift := window.first - self.start[0]) < len(self.start[1]):
+            start_warm(solver.program, self.start[1], self.start[2], shift, steps)
+        else:
+            start_cold(solver.program, system, steps)
+        rows, columns = steps * system.rows_per_step, steps * system.columns_per_step
+        certificate = solver.solve(rows, self._iterations, history)
+        prices, centres = solver.prices[:rows], solver.centres[:columns]
+        self.start = window.first, prices.reshape(steps, -1), centres.reshape(steps, -1)
+        return certificate
+
+    def plan(self, window: Window, history: bool = False) -> Plan:
+        dual_values: list[float] | None = [] if history else None
+        certificate = self.solve(window, dual_values)
+        plan = read_plan(self.solver, self._system, window, certificate)
+        if dual_values is not None:
+            plan.dual_history = np.array(dual_values)
+        return plan

@@ -1,0 +1,70 @@
+"""Compile kernels with numba, and keep the machine code where the user may write."""
+
+import hashlib
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import platformdirs
+
+Records: TypeAlias = Any
+"""A structured array. Kernels read its fields as attributes, which type checkers cannot follow."""
+Record: TypeAlias = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they need no reference counts: that halves compile and call times.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _fingerprint() -> str:
+    """Name this build. numba alone misses a change in a kernel that another file calls."""
+    package = Path(__file__).parent
+    digest = hashlib.sha256(
+        f"{package} {sys.version} {numba.__version__} {platform.machine()}".encode()
+    )
+    for source in sorted(package.rglob("*.py")):
+        text = source.read_bytes()
+        if b"_jit import" in text:
+            digest.update(text + str(source.stat().st_mtime_ns).encode())
+    return digest.hexdigest()[:16]
+
+
+def _cache_folder() -> Path | None:
+    """The first place that takes files, or None: then every process compiles for itself."""
+    build = _fingerprint()
+    roots = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("dhsim")]
+    for root in filter(None, [*roots, Path(__file__).parent / "__pycache__"]):
+        folder = Path(root) / f"kernels-{build}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls."""
+    # numba reads its cache setting on decoration; other users of numba keep theirs.
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(CACHE_FOLDER)  # type: ignore[attr-defined]
+    try:
+        compiled = numba.njit(cache=CACHE_FOLDER is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    return cast(_Function, compiled)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""The `newton` method: second-order ascent on the Lagrangian dual. See docs/algorithm.md."""

@@ -1,0 +1,201 @@
+"""Maximise the smoothed dual: a Newton step with an exact search on each unbalanced cluster."""
+
+import numpy as np
+
+from .._jit import Records, inner, kernel
+from .core import Core
+from .direction import ROUNDING, Scratch, find_direction, gather
+from .program import Program, worth
+
+BALANCED, PAUSED, OUT_OF_ROOM = range(3)
+
+
+@inner
+def _enqueue(program: Program, scratch: Scratch, i: int) -> None:
+    row, progress = program.rows[i], scratch.progress[0]
+    if abs(row.residual) > row.tolerance and not row.queued:
+        row.queued = True
+        place = progress.head + progress.waiting
+        scratch.queue[place - len(scratch.queue) if place >= len(scratch.queue) else place] = i
+        progress.waiting += 1
+
+
+@kernel
+def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentre: bool) -> None:
+    """Solve the relaxed problem (10), with its proximal term, at the current prices.
+
+    `tilt` scales the costs that break ties. With `recentre`, x becomes the centre first.
+    """
+    totals, progress = program.totals[0], scratch.progress[0]
+    pull = 1.0 / sigma
+    for j in range(totals.columns):
+        column, term = program.columns[j], program.terms[j]
+        if recentre:
+            term.centre = column.x
+        if column.lower == column.upper:
+            column.x, column.free = column.lower, False
+            continue
+        margin = worth(program, column) - term.cost - tilt * term.tilt
+        column.weight = sigma if term.curvature == 0.0 else 1.0 / (term.curvature + pull)
+        column.wish = (margin + pull * term.centre) * column.weight
+        column.x = min(max(column.wish, column.lower), column.upper)
+        column.free = column.lower < column.wish < column.upper
+    progress.head = progress.waiting = progress.sweep_left = 0
+    for i in range(totals.rows):
+        row = program.rows[i]
+        residual, magnitude = row.demand, 0.0
+        for k in range(row.first, row.last):
+            x = program.columns[program.row_entries[k].index].x
+            residual -= program.row_entries[k].value * x
+            magnitude += abs(x)
+        row.residual, row.queued = residual, False
+        row.tolerance = progress.tolerance + min(ROUNDING * magnitude, progress.tolerance)
+        _enqueue(program, scratch, np.uint32(i))
+
+
+@inner
+def _spread(program: Program, scratch: Scratch) -> float:
+    """List the columns that Δ reaches, each with its `move`; return the dual's slope along Δ."""
+    progress = scratch.progress[0]
+    count, slope = 0, 0.0
+    for k in range(progress.rows):
+        row = program.rows[scratch.cluster[k]]
+        slope += row.move * row.residual
+        for m in range(row.first, row.last):
+            j, value = program.row_entries[m].index, program.row_entries[m].value
+            column = program.columns[j]
+            if column.free and column.link:
+                continue
+            if not column.touched:
+                column.touched, column.move = True, 0.0
+                scratch.touched[count] = j
+                count += 1
+            column.move += column.weight * value * row.move
+    for k in range(progress.links):
+        scratch.touched[count + k] = scratch.links[k]
+    progress.touched = count + progress.links
+    return slope
+
+
+@inner
+def _sift(events: Records, k: int, count: int) -> None:
+    """Restore the heap of events, earliest first, below position k."""
+    time, curvature = events[k].time, events[k].curvature
+    while 2 * k + 1 < count:
+        child = 2 * k + 1
+        if child + 1 < count and events[child + 1].time < events[child].time:
+            child += 1
+        if events[child].time >= time:
+            break
+        events[k].time, events[k].curvature = events[child].time, events[child].curvature
+        k = child
+    events[k].time, events[k].curvature = time, curvature
+
+
+@inner
+def _search(program: Program, scratch: Scratch, slope: float) -> float:
+    """The step in [0, 1] that maximises the dual, whose slope falls piecewise linearly."""
+    events = scratch.events
+    longest, curvature, count = 1.0, 0.0, 0
+    for k in range(scratch.progress[0].touched):
+        column = program.columns[scratch.touched[k]]
+        speed = abs(column.move)
+        if column.move > 0.0:
+            to_enter, to_leave = column.lower - column.wish, column.upper - column.wish
+        else:
+            to_enter, to_leave = column.wish - column.upper, column.wish - column.lower
+        if to_enter >= longest * speed or to_leave <= 0.0:
+            continue
+        own = speed * speed / column.weight
+        if to_enter > 0.0:
+            entry = to_enter / speed
+            events[count].time, events[count].curvature = entry, own
+            count += 1
+            if slope * column.weight < speed * (column.upper - column.lower):
+                # This column alone ends the ascent, so later events do not matter.
+                longest = min(longest, entry + slope / own)
+                continue
+        else:
+            curvature += own
+        if to_leave < longest * speed:
+            events[count].time, events[count].curvature = to_leave / speed, -own
+            count += 1
+    for k in range(count // 2 - 1, -1, -1):
+        _sift(events, k, count)
+    time, lost = 0.0, 0.0
+    while count and events[0].time < longest:
+        fall = (curvature + lost) * (events[0].time - time)
+        if fall >= slope:
+            break
+        slope -= fall
+        time, change = events[0].time, events[0].curvature
+        # A compensated sum: a column that enters and leaves must not take the others' digits.
+        total = curvature + change
+        kept = total - curvature
+        lost += (curvature - (total - kept)) + (change - kept)
+        curvature = total
+        count -= 1
+        events[0].time, events[0].curvature = events[count].time, events[count].curvature
+        _sift(events, np.int64(0), count)
+    curvature += lost
+    return time + slope / curvature if curvature * (longest - time) > slope else longest
+
+
+@inner
+def _advance(program: Program, scratch: Scratch, length: float) -> None:
+    """Take the step, and queue the rows that it leaves out of balance."""
+    progress = scratch.progress[0]
+    for k in range(progress.touched):
+        column = program.columns[scratch.touched[k]]
+        column.touched = False
+        # Moved by increments: from the prices, σ would magnify their rounding.
+        column.wish += length * column.move
+        x = min(max(column.wish, column.lower), column.upper)
+        column.free = (column.lower < x) & (x < column.upper)
+        if x == column.x:
+            continue
+        for m in range(column.first, column.last):
+            entry = program.column_entries[m]
+            row = program.rows[entry.index]
+            row.residual -= entry.value * (x - column.x)
+            if row.visit != progress.visit:
+                _enqueue(program, scratch, entry.index)
+        column.x = x
+    for k in range(progress.rows):
+        row = program.rows[scratch.cluster[k]]
+        row.price += length * row.move
+        _enqueue(program, scratch, scratch.cluster[k])
+
+
+@kernel
+def ascend(program: Program, scratch: Scratch, core: Core, work: int, core_work: int) -> int:
+    """Sweep over the unbalanced clusters until none is left, and say why it stopped.
+
+    It pauses when the rows that it has stepped on reach `work`, or the edges of its cores
+    reach `core_work`. After any stop it can be called again.
+    """
+    progress = scratch.progress[0]
+    while progress.waiting:
+        if progress.sweep_left == 0:
+            progress.sweep_began, progress.sweep_left = progress.visit, progress.waiting
+        i = scratch.queue[progress.head]
+        row = program.rows[i]
+        due = row.visit <= progress.sweep_began and abs(row.residual) > row.tolerance
+        if due:
+            if progress.work >= work or progress.core_work >= core_work:
+                return PAUSED
+            gather(program, scratch, i)
+            if not find_direction(program, scratch, core):
+                progress.sweep_left = 0
+                return OUT_OF_ROOM
+        progress.head = progress.head + 1 if progress.head + 1 < len(scratch.queue) else 0
+        progress.waiting -= 1
+        progress.sweep_left -= 1
+        row.queued = False
+        if due:
+            slope = _spread(program, scratch)
+            _advance(program, scratch, _search(program, scratch, slope) if slope > 0.0 else 0.0)
+            progress.work += progress.rows
+        else:
+            _enqueue(program, scratch, i)
+    return BALANCED

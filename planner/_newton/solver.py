@@ -1,0 +1,163 @@
+"""Drive the kernels from a starting point to a certified optimum."""
+
+from typing import NamedTuple
+
+from .._problem import Floats
+from .ascent import BALANCED, OUT_OF_ROOM, ascend, relax
+from .certificate import certify, polish
+from .core import allocate_core
+from .direction import allocate_scratch
+from .program import allocate_program
+
+GAP_TOLERANCE = 1e-6
+_GAP_AIM = 1e-8  # further rounds are cheap, so stop well inside the tolerance
+_BALANCE_TOLERANCE = 1e-8  # of a typical flow: 1e-6 MW in 100
+_BALANCE_AIM = 1e-10
+_MOST_ROUNDS = 8
+_MOST_PASSES = 2000
+_NO_LIMIT = 2**62
+
+
+class Smoothing(NamedTuple):
+    """σ and the tilt, in units of a typical flow and price."""
+
+    sigma: float
+    tilt: float
+    sigma_after_barrier: float
+
+
+# Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
+SHARP = Smoothing(1e10, 1e-7, 1e10)
+# Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
+SOFT = Smoothing(1e6, 1e-5, 1e4)
+
+
+class Certificate(NamedTuple):
+    objective: float
+    lower_bound: float
+    gap: float
+    imbalance: float  # MWh
+    feasible: bool
+
+
+class Solver:
+    """Holds a program and the room to solve it. The caller fills `program` and sets a start."""
+
+    def __init__(
+        self, size: tuple[int, int, int], energy: float, price: float, smoothing: Smoothing
+    ) -> None:
+        rows, columns, entries = size
+        self.program = allocate_program(rows, columns, entries)
+        self._scratch = allocate_scratch(rows, columns)
+        self._core = allocate_core(rows, 4 * entries)
+        self._energy, self._price, self._smoothing = energy, price, smoothing
+        self._progress = self._scratch.progress[0]
+        self._progress["tolerance"] = _BALANCE_AIM * energy
+        self._progress["floor"] = 1e-12 * energy / price
+        self._prices, self._centres = self.program.rows["price"], self.program.terms["centre"]
+        self._rows = self._most_work = self._skips = self._failures = 0
+        self._history: list[float] | None = None
+        # The last solution before polishing, which is the one to start from next.
+        self.prices: Floats = self._prices.copy()
+        self.centres: Floats = self._centres.copy()
+
+    @property
+    def iterations(self) -> int:
+        """Newton steps on clusters count by their rows: one iteration covers them all once."""
+        return -(-int(self._progress["work"]) // self._rows)
+
+    def solve(
+        self, rows: int, iterations: int | None = None, history: list[float] | None = None
+    ) -> Certificate:
+        """Solve the program, which has so many rows, appending Φ to `history` as it goes."""
+        self._rows, self._history = rows, history
+        self._most_work = _NO_LIMIT if iterations is None else iterations * rows
+        self._progress["visit"] = self._progress["work"] = 0
+        certificate = None
+        if self._skips:
+            self._skips -= 1
+        else:
+            certificate = self._converge(self._smoothing.sigma, recentre=False)
+            # Where the ascent keeps running out of its budget, try it less and less often.
+            self._failures = 0 if certificate else min(self._failures + 1, 6)
+            self._skips = 2**self._failures // 4
+        if certificate is None and self._barrier(self._smoothing.tilt):
+            certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
+        if certificate is None:
+            self._barrier(tilt=0.0)
+            certificate = self._certify()
+        if history is not None:
+            history[-1:] = [certificate.lower_bound]
+        return certificate
+
+    def relative_gap(self, objective: float, lower_bound: float) -> float:
+        """Relative to the objective, or to a small part of a typical cost if it is near zero."""
+        return max(objective - lower_bound, 0.0) / max(
+            abs(objective), 1e-2 * self._energy * self._price
+        )
+
+    def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
+        """Proximal rounds: the first breaks ties, and any more take its tilt out again."""
+        sigma *= self._energy / self._price
+        tilt = self._smoothing.tilt * self._price
+        self._progress["core_work"] = 0
+        for round_ in range(_MOST_ROUNDS):
+            relax(self.program, self._scratch, sigma, tilt, recentre)
+            if not self._ascend():
+                return None
+            if round_ == 0:
+                self.prices, self.centres = self._prices.copy(), self._centres.copy()
+            while not polish(self.program, self._scratch, self._core):
+                self._grow_core()
+            certificate = self._certify()
+            aim = _GAP_AIM if round_ < 2 else GAP_TOLERANCE / 2
+            if certificate.feasible and certificate.gap <= aim:
+                return certificate
+            tilt, recentre = 0.0, True
+        return None
+
+    def _ascend(self) -> bool:
+        """Balance every row, unless that would cost much more than barrier steps do."""
+        progress, rows, history = self._progress, self._rows, self._history
+        most_work = min(int(progress["work"]) + _MOST_PASSES * rows, self._most_work)
+        most_core_work = 100_000 + 300 * rows
+        while True:
+            work = most_work if history is None else min(most_work, (len(history) + 1) * rows)
+            stop = ascend(self.program, self._scratch, self._core, work, most_core_work)
+            if stop == OUT_OF_ROOM:
+                self._grow_core()
+                continue
+            self._record()
+            if stop == BALANCED:
+                return True
+            if progress["work"] >= most_work or progress["core_work"] >= most_core_work:
+                return False
+
+    def _barrier(self, tilt: float) -> bool:
+        """Take interior-point steps; False if the iteration limit cuts them short."""
+        from .barrier import barrier_steps  # SciPy is slow to import, and seldom needed
+
+        steps = barrier_steps(self.program, self._energy, self._price, tilt * self._price)
+        while self._progress["work"] < self._most_work:
+            if next(steps, True):
+                self.prices, self.centres = self._prices.copy(), self.program.columns["x"].copy()
+                return True
+            self._progress["work"] += self._rows
+            self._record()
+        return False
+
+    def _record(self) -> None:
+        if self._history is not None and len(self._history) < self._progress["work"] // self._rows:
+            self._history.append(self._certify().lower_bound)
+
+    def _certify(self) -> Certificate:
+        objective, bound, imbalance, largest = certify(self.program, self._price)
+        feasible = imbalance <= _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        if feasible:
+            bound = min(bound, objective)  # they can cross by rounding
+        return Certificate(
+            objective, bound, self.relative_gap(objective, bound), imbalance, feasible
+        )
+
+    def _grow_core(self) -> None:
+        self._core = allocate_core(len(self.program.rows), 3 * len(self._core.edges))

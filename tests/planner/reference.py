@@ -1,0 +1,205 @@
+"""The model written out a second time, plainly and in MW, for other people's solvers.
+
+It shares no code with the planner.
+"""
+
+from collections import defaultdict
+
+import clarabel
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+
+class Model:
+    """Minimise Σ square·x² + linear·x + constant, under bounds and ranged rows."""
+
+    def __init__(self):
+        self.variables, self.rows, self.constant = [], [], 0.0
+
+    def add(self, low=0.0, high=np.inf, linear=0.0, square=0.0, integer=False):
+        self.variables.append((low, high, linear, square, integer))
+        return len(self.variables) - 1
+
+    def require(self, terms, low=-np.inf, high=np.inf):
+        self.rows.append((terms, low, high))
+
+    def arrays(self):
+        entries = [(i, j, value) for i, row in enumerate(self.rows) for j, value in row[0]]
+        i, j, values = zip(*entries, strict=True)
+        shape = len(self.rows), len(self.variables)
+        low, high = np.array([row[1:] for row in self.rows], dtype=float).T
+        matrix = sparse.csr_array((np.array(values, dtype=float), (i, j)), shape=shape)
+        return matrix, low, high, np.array(self.variables, dtype=float).T
+
+
+def at(value, t):
+    return float(value[t] if np.ndim(value) else value)
+
+
+def overlap(begin, end, other_begin, other_end):
+    length = min(end, other_end) - max(begin, other_begin)
+    return length if length > 1e-9 else 0.0
+
+
+def formulate(problem, schedule=None):
+    """With a `schedule`, by step and unit, it is followed; otherwise commitment is left open."""
+    model, hours = Model(), np.asarray(problem.hours)
+    local, network, arriving = defaultdict(list), defaultdict(list), defaultdict(float)
+    for u, unit in enumerate(problem.units):
+        if unit.commit and schedule is None:
+            heats = _committed_unit(model, unit, hours)
+        else:
+            on = np.broadcast_to(unit.on, hours.shape) if schedule is None else schedule[:, u]
+            heats = _scheduled_unit(model, unit, hours, on)
+        for t, heat in enumerate(heats):
+            local[unit.node, t].append((heat, 1))
+    for pipe in problem.pipes:
+        _pipe(model, problem, pipe, network, arriving)
+    for store in problem.stores:
+        _store(model, problem, store, network)
+    for node in problem.nodes:
+        for t, tau in enumerate(hours):
+            demand, dumping = at(node.demand, t), problem.surplus_penalty * tau
+            limits = -at(node.max_export, t), at(node.max_import, t)
+            exchange = model.add(*limits, square=at(node.pumping_cost, t) * tau)
+            unmet = model.add(0, demand, problem.unmet_penalty * tau)
+            own = [(exchange, 1), (unmet, 1), (model.add(0, at(node.cooler, t)), -1)]
+            own.append((model.add(linear=dumping), -1))
+            model.require(local[node.name, t] + own, demand, demand)
+            own = [(exchange, -1), (model.add(linear=dumping), -1)]
+            given = -arriving[node.name, t]
+            model.require(network[node.name, t] + own, given, given)
+    return model
+
+
+def _scheduled_unit(model, unit, hours, on):
+    heats, was_on = [], unit.initially_on or not unit.commit
+    reach = None if unit.initial_heat is None else (unit.initial_heat, unit.initial_heat)
+    for t, tau in enumerate(hours):
+        low, high = (at(unit.min_heat, t), at(unit.max_heat, t)) if on[t] else (0.0, 0.0)
+        ramp = unit.ramp * tau
+        if on[t] and not was_on:
+            high = min(high, max(low, ramp))
+            model.constant += unit.start_cost
+        heat = model.add(low, high, at(unit.cost, t) * tau, at(unit.quadratic_cost, t) * tau)
+        model.constant += at(unit.fixed_cost, t) * tau * on[t]
+        if on[t] and was_on and reach and ramp < np.inf:
+            # The bounds win: the ramp grows until one of them is in reach.
+            up, down = max(ramp, low - reach[1]), max(ramp, reach[0] - high)
+            if t:
+                model.require([(heat, 1), (heats[-1], -1)], -down, up)
+            else:
+                model.require([(heat, 1)], reach[0] - down, reach[0] + up)
+            low, high = max(low, reach[0] - down), min(high, reach[1] + up)
+        heats.append(heat)
+        reach, was_on = (low, high), on[t]
+    return heats
+
+
+def _committed_unit(model, unit, hours):
+    """For linear costs, and ramps that do not contradict the bounds."""
+    begins = np.cumsum(hours) - hours
+    was_on = model.add(unit.initially_on, unit.initially_on)
+    known = unit.initial_heat is not None
+    previous = model.add(unit.initial_heat, unit.initial_heat) if known else None
+    heats, starts, stops = [], [], []
+    for t, tau in enumerate(hours):
+        low, high = at(unit.min_heat, t), at(unit.max_heat, t)
+        heat = model.add(linear=at(unit.cost, t) * tau)
+        on = model.add(0, at(unit.on, t), at(unit.fixed_cost, t) * tau, integer=True)
+        starts.append(model.add(0, 1, unit.start_cost))
+        stops.append(model.add(0, 1))
+        model.require([(heat, 1), (on, -low)], low=0)
+        model.require([(heat, 1), (on, -high)], high=0)
+        model.require([(on, 1), (was_on, -1), (starts[t], -1), (stops[t], 1)], 0, 0)
+        for changes, least, sign, limit in (
+            (starts, unit.min_up, -1, 0),
+            (stops, unit.min_down, 1, 1),
+        ):
+            recent = [s for s in range(t + 1) if s == t or begins[t] - begins[s] < least - 1e-9]
+            model.require([(changes[s], 1) for s in recent] + [(on, sign)], high=limit)
+        if unit.ramp < np.inf:
+            ramp, big = unit.ramp * tau, 2 * np.max(unit.max_heat) + (unit.initial_heat or 0)
+            model.require([(heat, 1), (starts[t], big)], high=max(low, ramp) + big)
+            if previous is not None:
+                model.require([(heat, 1), (previous, -1), (starts[t], -big)], high=ramp)
+                model.require([(previous, 1), (heat, -1), (stops[t], -big)], high=ramp)
+        heats.append(heat)
+        was_on, previous = on, heat
+    return heats
+
+
+def _pipe(model, problem, pipe, network, arriving):
+    hours = np.asarray(problem.hours)
+    ends = np.cumsum(hours)
+    begins = ends - hours
+    for t, tau in enumerate(hours):
+        before = pipe.initial_flow * (1 - at(pipe.loss, 0))
+        arriving[pipe.target, t] += before * overlap(0, pipe.delay, begins[t], ends[t]) / tau
+        flow = model.add(0, at(pipe.capacity, t))
+        network[pipe.source, t].append((flow, -1))
+        span = begins[t] + pipe.delay, ends[t] + pipe.delay
+        if not overlap(*span, 0, ends[-1]):
+            shortfall = model.add(linear=problem.unmet_penalty / 2 * tau)
+            model.require([(flow, 1), (shortfall, 1)], at(pipe.end_flow, t), at(pipe.end_flow, t))
+        for later in np.flatnonzero((ends > span[0]) & (begins < span[1])):
+            share = overlap(*span, begins[later], ends[later]) / hours[later]
+            network[pipe.target, later].append((flow, share * (1 - at(pipe.loss, t))))
+
+
+def _store(model, problem, store, network):
+    level, last = model.add(store.initial, store.initial), len(problem.hours) - 1
+    for t, tau in enumerate(problem.hours):
+        charge = model.add(-at(store.max_discharge, t), at(store.max_charge, t))
+        spill = model.add(linear=problem.surplus_penalty)
+        worth = at(store.end_value, t) if t == last else 0
+        previous, level = level, model.add(0, at(store.capacity, t), -worth)
+        kept = (1 - store.loss_per_hour) ** tau
+        model.require([(level, 1), (previous, -kept), (charge, -tau), (spill, 1)], 0, 0)
+        network[store.node, t].append((charge, -1))
+    shortfall = model.add(linear=problem.unmet_penalty / 2)
+    model.require([(level, 1), (shortfall, 1)], low=at(store.end_level, last))
+
+
+def scales(problem):
+    """A typical power and price. Peers are more accurate on numbers near 1."""
+    power = max(np.max(unit.max_heat) for unit in problem.units) / 10
+    return power, problem.unmet_penalty / 300
+
+
+def clarabel_objective(problem, schedule=None):
+    model, (power, price) = formulate(problem, schedule), scales(problem)
+    matrix, low, high, (lower, upper, linear, square, _) = model.arrays()
+    matrix = sparse.vstack([matrix, sparse.eye_array(len(lower))], format="csr")
+    low, high = np.append(low, lower) / power, np.append(high, upper) / power
+    equal = low == high
+    below, above = ~equal & (high < np.inf), ~equal & (low > -np.inf)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    solution = clarabel.DefaultSolver(
+        sparse.diags(2 * square * power / price, format="csc"),
+        linear / price,
+        sparse.csc_matrix(sparse.vstack([matrix[equal], matrix[below], -matrix[above]])),
+        np.concatenate([high[equal], high[below], -low[above]]),
+        [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
+        settings,
+    ).solve()
+    assert str(solution.status) in ("Solved", "AlmostSolved"), solution.status
+    return solution.obj_val * power * price + model.constant
+
+
+def milp_objective(problem):
+    model, (power, price) = formulate(problem), scales(problem)
+    matrix, low, high, (lower, upper, linear, square, integer) = model.arrays()
+    assert not square.any()
+    result = milp(
+        linear / (power * price),
+        constraints=LinearConstraint(matrix, low, high),
+        bounds=Bounds(lower, upper),
+        integrality=integer,
+        options={"mip_rel_gap": 1e-7},
+    )
+    assert result.status == 0, result.message
+    return result.fun * power * price + model.constant
