@@ -47,7 +47,7 @@ class Bounds:
     @property
     def gap(self) -> float:
         """Relative to the objective or, if that is almost zero, to a sliver of the turnover."""
-        floor = 1e-6 * self.window.energy_scale * max(np.abs(self.multipliers).mean(), 1.0)
+        floor = 1e-4 * self.window.energy_scale * max(np.abs(self.multipliers).mean(), 1.0)
         distance = max(self.dispatch.objective - self.lower, 0.0)
         return float(distance / max(abs(self.dispatch.objective), floor))
 
