@@ -27,7 +27,7 @@ def new(
     name: Annotated[str, typer.Argument(help="The file to make; .toml is added if it is missing.")],
 ) -> None:
     """Write a commented starter scenario."""
-    from .._scenario.shipped import starter_path
+    from .._scenario import starter_path
 
     if not Path(name).name.strip(". "):
         raise InputError(f"{name!r} is no name for a scenario; try `dhsim new town`")

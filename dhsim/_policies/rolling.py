@@ -52,6 +52,8 @@ class RollingPlans(Policy):
     """Plan `horizon` steps every `replan_every` steps, and at once on news of an outage."""
 
     plan: Plan  # the plan in force
+    _expected: Forecast  # what it was made for
+    _on_course: bool  # nothing has departed from that yet
 
     def __init__(
         self,

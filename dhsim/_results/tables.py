@@ -70,7 +70,7 @@ def read_steps(text: str) -> tuple[list[str], pd.DataFrame]:
     """Read what `step_csv_text` wrote: the stamps, and the numbers without an index."""
     stream = io.StringIO(text, newline="")
     names = [_original(cell) for cell in next(csv.reader(stream))][1:]
-    body = pd.read_csv(stream, header=None, float_precision="round_trip")
+    body = pd.read_csv(stream, header=None)
     values = body.iloc[:, 1:].to_numpy(dtype=float)
     return body[0].tolist(), pd.DataFrame(values, columns=pd.Index(names, dtype=str))
 

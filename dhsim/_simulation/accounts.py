@@ -56,7 +56,7 @@ def unit_totals(world: World, record: Record, opening: State) -> pd.DataFrame:
             "cost": sum(costs.values()),
             **costs,
         }
-    )
+    ).astype({"unit": str, "node": str, "fuel": str})
 
 
 def counterflow(system: System, record: Record) -> dict[str, Floats]:

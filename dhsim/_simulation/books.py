@@ -69,7 +69,7 @@ def close_books(world: World, record: Record, opening: State, closing: State) ->
     flows = record.units.sum() - world.demand.sum() - slack.sum() - record.network_surplus.sum()
     gained = _stock(closing) - _stock(opening)
     missing = flows * hours - books.pipe_loss - books.store_loss - gained
-    # Rounding adds up like noise, so the total is held to far less than all steps' tolerances.
+    # Rounding errors mostly cancel, so all nodes together get about one tolerance per step.
     allowed = tolerance * hours * (system.steps + len(nodes))
     if not abs(missing) <= allowed:
         raise RunError(f"the energy books do not close: the total is off by {missing:.6g} MWh")

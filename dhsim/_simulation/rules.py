@@ -19,13 +19,13 @@ Rule = tuple[str, str, Flags]
 def check_rules(world: World, record: Record, opening: State) -> None:
     """Raise RunError for the earliest broken limit."""
     broken = [
-        (*np.argwhere(~kept)[0], kind, wrong)
+        (divmod(int(kept.argmin()), kept.shape[1]), kind, wrong)
         for rules in (_unit_rules, _network_rules)
         for kind, wrong, kept in rules(world, record, opening)
         if not kept.all()
     ]
     if broken:
-        step, column, kind, wrong = min(broken, key=lambda fault: fault[0])
+        (step, column), kind, wrong = min(broken, key=lambda fault: fault[0])
         raise RunError(
             f"the policy broke a limit: at {world.scenario.times[step].isoformat()} "
             f"{kind} {world.system.names[kind][column]!r} {wrong}"
@@ -44,13 +44,13 @@ def _unit_rules(world: World, record: Record, opening: State) -> Iterator[Rule]:
     yield "unit", "is above its max_heat", heat <= system.max_heat + tolerance
 
     was_on = np.vstack([opening.unit_on, on[:-1]])
-    before = np.vstack([opening.unit_heat, heat[:-1]])
+    before = np.where(was_on, np.vstack([opening.unit_heat, heat[:-1]]), 0)  # NaN frees the ramp
     reach = system.vector(units, "ramp") * system.hours
     # Where a ramp contradicts the bounds, the bounds win.
-    highest = np.maximum(np.where(was_on, before, 0) + reach, system.min_heat)
-    lowest = np.minimum(np.where(was_on, before, 0) - reach, system.max_heat)
+    highest = np.maximum(before + reach, system.min_heat)
+    lowest = np.minimum(before - reach, system.max_heat)
     too_fast = (heat > highest + tolerance) | (heat < lowest - tolerance)
-    yield "unit", "changes faster than its ramp", ~(on & too_fast & ~np.isnan(before))
+    yield "unit", "changes faster than its ramp", ~(on & too_fast)
 
     step = np.arange(system.steps)[:, None]
     switched = on != was_on
@@ -70,9 +70,9 @@ def _network_rules(world: World, record: Record, opening: State) -> Iterator[Rul
     yield "pipe", "is given no flow of 0 or more", record.pipes >= -tolerance
     yield "pipe", "takes in more than its capacity", record.pipes <= capacity + tolerance
 
-    kept = system.retention * np.vstack([opening.store_levels, record.stores[:-1]])
-    # A shrinking capacity pushes heat out, however slow the store is.
-    outflow = np.maximum(system.max_discharge, (kept - system.store_capacity) / system.hours)
+    # A shrinking store may overflow faster than it can discharge, but only as surplus.
+    shrinks = np.diff(system.store_capacity, axis=0, prepend=opening.store_levels[None]) < 0
+    outflow = system.max_discharge + shrinks * record.network_surplus[:, system.store_node]
     yield "store", "exceeds its max_charge", record.charging <= system.max_charge + tolerance
     yield "store", "exceeds its max_discharge", -record.charging <= outflow + tolerance
 

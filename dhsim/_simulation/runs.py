@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from .._errors import InputError
 from .._policies import Policy, RollingPlans, Window
 from .._results import Result
-from .._scenario import Scenario, load
+from .._scenario import Scenario, check_single_plan, load
 from .engine import Progress, Simulation
 from .forecaster import Forecaster
 from .tabulate import tabulate
@@ -56,6 +56,7 @@ def plan(scenario: Source, *, method: str | None = None, iterations: int | None 
     given = {"policy.method": method, "policy.iterations": iterations}
     if overrides := {key: value for key, value in given.items() if value is not None}:
         scenario = scenario.replace(overrides)
+    check_single_plan(scenario)
     scenario, steps = _without_chance(scenario), len(scenario.times)
     settings = dataclasses.replace(scenario._details.policy, horizon=steps, replan_every=steps)
     policy = RollingPlans(settings, history=True)

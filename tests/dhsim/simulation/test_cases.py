@@ -1,0 +1,24 @@
+"""Small scenarios whose answers were worked out on paper."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import dhsim
+
+CASES = sorted((Path(__file__).parents[2] / "cases").glob("*.toml"))
+
+
+def test_the_cases_are_found():
+    assert len(CASES) >= 17
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
+def test_case_gives_its_answer(case):
+    result = dhsim.run(case)
+    answers = json.loads(case.with_suffix(".json").read_text(encoding="utf-8"))
+    for key, answer in answers.items():
+        table, _, column = key.partition(".")
+        found = getattr(result, table)[column].tolist() if column else result.summary[key]
+        assert found == pytest.approx(answer, abs=5e-4), key  # answers have 3 or 4 decimals
