@@ -16,6 +16,7 @@ from dhsim._series.times_of_day import DAY, read_times_of_day, without_end_date
 
 _NUMERIC = re.compile(r"\d{5,19}(?:[.,]\d*)?", re.ASCII)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_EXPONENT = re.compile(r"\d([.,]\d+)?[eE][+-]?\d\d?")
 _COMPACT = "%Y%m%d%H%M%S"
 _EXCEL_1970 = 25569
 _PER_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
@@ -156,6 +157,7 @@ def _snapped(seconds: np.ndarray, texts: list[str]) -> np.ndarray:
 def _time_column(cells: list[Cell], minutes: list[Cell] | None) -> list[str]:
     """A column of times of day as text, from hours, 0930, or fractions of a day."""
     texts = [as_text(cell) for cell in cells]
+    texts = [as_text(float(t.replace(",", "."))) if _EXPONENT.fullmatch(t) else t for t in texts]
     if minutes is not None:
         return [f"{_whole(h)}:{_whole(m):0>2}" for h, m in zip(texts, minutes, strict=True)]
     distinct = sorted(set(texts))
