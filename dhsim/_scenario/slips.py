@@ -24,6 +24,7 @@ def warn_of_slips(problem: Problem, details: Details, document: Document) -> Non
     _check_penalties(problem, document)
     _check_totals(problem, details.step, document)
     _check_minimum_loads(problem, details.step, document)
+    _check_last_step(problem, details.step, document)
     _check_reach(problem, document)
     _check_shares(problem, details, document)
     _check_targets(problem, document)
@@ -149,6 +150,33 @@ def _check_minimum_loads(problem: Problem, step: float, document: Document) -> N
             "a unit without commit = true never stops, and the minimum loads exceed the demand "
             "at times, so expect surplus heat; let the unit stop, or add a cooler",
         )
+
+
+def _check_last_step(problem: Problem, step: float, document: Document) -> None:
+    """A delayed pipe takes only its `end_flow` at the run's end, even from a unit that must run."""
+
+    def last(component: object, name: str) -> float:
+        return float(_values(component, name).ravel()[-1])
+
+    excess = {node.name: -last(node, "demand") - last(node, "cooler") for node in problem.nodes}
+    for unit in problem.units:
+        excess[unit.node] += 0 if unit.commit else last(unit, "min_heat") * last(unit, "on")
+    for store in problem.stores:
+        excess[store.node] -= last(store, "capacity") / step
+    for pipe in problem.pipes:
+        excess[pipe.source] -= last(pipe, "end_flow" if pipe.delay >= step else "capacity")
+    _warn_once(
+        document,
+        (
+            (
+                ("pipes", pipe.name, "end_flow"),
+                f"{excess[pipe.source]:.6g} MW of minimum load at {shown(pipe.source)} becomes "
+                "surplus at the run's end, when heat would arrive too late; raise end_flow by that",
+            )
+            for pipe in problem.pipes
+            if pipe.delay >= step and excess[pipe.source] > 1e-9
+        ),
+    )
 
 
 def _check_reach(problem: Problem, document: Document) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import dhsim
 from dhsim._scenario import describe, json_schema, load, shipped_names, starter_path
 from dhsim._series import SeriesOptions
 from tests.dhsim.scenario import reference
@@ -23,6 +24,12 @@ def test_shipped_scenarios_load_without_warnings_at_any_usual_step(name):
     assert list(finer._details.series["load"].values[::4]) == list(
         hourly._details.series["load"].values
     )
+
+
+@pytest.mark.parametrize("name", ["minimal", "starter", "stockholm"])
+def test_shipped_scenarios_run_without_unmet_or_surplus_heat(name):
+    summary = dhsim.run(load(name), seed=1).summary
+    assert summary["unmet_mwh"] + summary["surplus_mwh"] < 1e-6 * summary["demand_mwh"]
 
 
 def test_the_starters_commented_keys_work_when_switched_on():

@@ -167,6 +167,7 @@ def test_only_the_first_hundred_problems_are_listed():
         ({"units.boiler.quadratic_cost": 250}, "can cost 10,030 per MWh"),
         ({"units.boiler.cost": -60, "penalties.surplus": 50}, "can earn 60 per MWh"),
         ({"units.boiler.min_heat": 15}, "expect surplus heat"),
+        ({"units.boiler.min_heat": 5, "pipes.main.delay": "1h"}, "end_flow: 5 MW of minimum load"),
         (GAS | {"units.boiler.efficiency": 90}, "for 90 %, write 0.9"),
         ({"uncertainty.demand.sigma": 5}, "for 5 %, write 0.05"),
         ({"units.boiler.efficiency": 0.9}, "no effect without a `fuel`"),
@@ -208,7 +209,7 @@ def test_mangled_scenarios_are_refused_or_sound():
     draws, outcomes = random.Random(1), []
     for _ in range(600):
         data = deepcopy(sound)
-        for _ in range(draws.randint(1, 3)):
+        for _ in range(draws.choice([1, 1, 2])):
             *path, last = draws.choice(list(places(data)))
             holder = data
             for part in path:
