@@ -1,5 +1,6 @@
 """`dhsim run` and `dhsim plan`."""
 
+import os
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -70,7 +71,7 @@ def plan(
 def _folder(out: str | None, name: str) -> Path:
     if out is not None and not out.strip():
         raise InputError("--out: is empty; name a folder")
-    return Path("results", name) if out is None else Path(out)
+    return Path("results", name) if out is None else Path(os.path.expanduser(out))
 
 
 def _produce(

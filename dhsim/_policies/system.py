@@ -73,10 +73,10 @@ class System:
         return np.array([getattr(component, key) for component in components], dtype=float)
 
     def _typical_power(self) -> float:
-        """MW that must flow. Capacities are left out, as users write 1e9 for "plenty"."""
+        """MW that must flow. Capacities are a last resort, as users write 1e9 for "plenty"."""
         flows = (
             self.demand.sum(axis=1).max(),
             self.min_heat.sum(axis=1).max(),
             self.vector(self.problem.pipes, "initial_flow").sum(),
         )
-        return float(max(flows)) or 1.0
+        return float(max(flows) or min(self.max_heat.max(initial=0), 1000) or 1)

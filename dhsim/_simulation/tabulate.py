@@ -19,7 +19,8 @@ from .record import Record
 from .rules import check_rules
 from .world import World
 
-PRICE_DUST = 1e-8  # relative to the typical cost of a MWh
+PRICE_DUST = 1e-6  # of the typical cost of a MWh: the planner's accuracy
+NOTABLE_COUNTERFLOW = 1e-6  # of the demand
 
 
 def tabulate(simulation: Simulation, command: str, dual_history: Floats | None = None) -> Result:
@@ -120,7 +121,7 @@ def _warnings(summary: dict[str, Any], plans: Sequence[PlanNote]) -> list[str]:
                 f"{len(gaps):,} of {len(plans):,} plans are not proven optimal: their gap is "
                 f"{np.mean(gaps):.2g} on average and {max(gaps):.2g} at most"
             )
-    if energy := summary["counterflow_mwh"]:
+    if (energy := summary["counterflow_mwh"]) > NOTABLE_COUNTERFLOW * summary["demand_mwh"]:
         warnings.append(
             f"two-way pipes carry {energy:.4g} MWh in both directions at once, which holds or "
             "loses heat in a way that a real pipe cannot; see the counterflow table"
