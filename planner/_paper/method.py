@@ -1,5 +1,7 @@
 """The paper's two methods behind the planner's interface."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._plan import Forecast, Plan, State
@@ -46,8 +48,10 @@ class PaperMethod:
     def plan(self, first: int, steps: int, state: State, forecast: Forecast | None = None) -> Plan:
         window = Window(self._tables, first, steps, state, forecast)
         start = self._start(window, first)
+        # A known optimum is that of one window, and would mislead all the later ones.
+        schedule = self._schedule if first == 0 else replace(self._schedule, optimum=None)
         bounds, history = ascend(
-            window, start, self._method, self._schedule, self._iterations, self._enough
+            window, start, self._method, schedule, self._iterations, self._enough
         )
         if self._warm_start:
             self._previous = first, bounds.multipliers.reshape(window.shape).copy()

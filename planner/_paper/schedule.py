@@ -25,7 +25,7 @@ class Schedule:
     plain_iterations: int = 10  # subgradient steps (15) before the projection starts
     substitution_from: int = 100  # the first iteration that substitutes non-binding arcs
     epsilon: float = 0.5  # per MWh: an arc with |λ − ηλ′| below this looks non-binding
-    optimum: float | None = None  # Φ* of (19) if known; None uses the best feasible plan found
+    optimum: float | None = None  # Φ* of (19) for a plan from step 0; else the best plan found
     substitute_after: int = 3  # iterations in a row for which an arc must look non-binding
     halve_after: int = 3  # iterations in a row in which Φ fails to rise before ξ is halved
     recover_every: int = 25  # iterations between searches for a better feasible plan

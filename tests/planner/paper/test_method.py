@@ -84,6 +84,13 @@ def test_a_known_optimum_sets_the_step():
         assert plan.dual_history == approx([start.value, moved.value])
 
 
+def test_a_known_optimum_does_not_mislead_later_windows():
+    nodes = [Node(name="plant"), Node(name="town", demand=[0, 0, 40])]
+    problem = plant_and_town(25, hours=[1.0] * 3, nodes=nodes)
+    planner = Planner(problem, method="projection", schedule=Schedule(optimum=0.0))
+    assert planner.plan(1, 2, planner.initial_state()).optimal
+
+
 @pytest.mark.parametrize("warm", [True, False])
 def test_a_warm_start_shifts_the_multipliers(warm):
     nodes = [Node(name="plant"), Node(name="town", demand=[0, 40, 10, 30])]
