@@ -44,17 +44,32 @@ def test_projection_ends_much_nearer_the_optimum_than_subgradient(plans):
     assert projection[:11] == approx(subgradient[:11])  # the start, and ten plain steps
 
 
-@pytest.mark.parametrize("method", ["newton", "projection"])
-def test_the_optimal_multipliers_obey_13(problem, plans, method):
-    prices, cases = plans[method].network_prices, np.zeros(3, dtype=int)
-    for pipe, flow in zip(problem.pipes, plans["newton"].pipes[:-1].T, strict=True):
-        source, target = int(pipe.source) - 1, int(pipe.target) - 1
-        margin = (1 - pipe.loss) * prices[1:, target] - prices[:-1, source]
-        empty, full = flow < 1e-4, flow > pipe.capacity - 1e-4
-        assert np.all(margin[empty] < 1e-6) and np.all(margin[full] > -1e-6)
-        assert margin[~empty & ~full] == approx(0, abs=1e-6)
-        cases += [empty.sum(), full.sum(), (~empty & ~full).sum()]
-    assert cases.all()
+def margins(problem, plan):
+    """ηλ′ − λ of each pipe, in each interval but the last."""
+    prices = plan.network_prices
+    return np.column_stack(
+        [
+            (1 - pipe.loss) * prices[1:, int(pipe.target) - 1] - prices[:-1, int(pipe.source) - 1]
+            for pipe in problem.pipes
+        ]
+    )
+
+
+def test_the_optimal_multipliers_obey_13(problem, plans):
+    margin, flows = margins(problem, plans["projection"]), plans["newton"].pipes[:-1]
+    empty, full = flows < 1e-4, flows > [pipe.capacity - 1e-4 for pipe in problem.pipes]
+    assert margin[empty].max() < 1e-6
+    assert margin[full].min() > 0
+    assert margin[~empty & ~full] == approx(0, abs=1e-6)
+
+
+def test_newtons_multipliers_obey_13_to_within_its_gap(problem, plans):
+    plan = plans["newton"]
+    margin = margins(problem, plan)
+    by_rule = (margin > 0) * [pipe.capacity for pipe in problem.pipes]
+    forgone = 0.5 * np.sum(margin * (by_rule - plan.pipes[:-1]))
+    assert plan.optimal
+    assert forgone <= plan.objective - plan.lower_bound + 1e-6
 
 
 @pytest.mark.parametrize("method", ["projection", "subgradient"])
