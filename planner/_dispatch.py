@@ -8,21 +8,13 @@ from ._problem import Floats
 from ._window.build import ON, Window, build, program_size
 from ._window.read import allocate_tables, read
 from ._window.start import start_cold, start_warm
-from ._window.system import NO_SLOT, TIME_SLACK, System
+from ._window.system import System
 
 _NO_HISTORY: Floats = np.zeros(0)
 
 
 def make_solver(system: System, steps: int, smoothing: Smoothing) -> Solver:
     return Solver(program_size(system, steps), system.energy_scale, system.price_scale, smoothing)
-
-
-def _is_network(system: System) -> bool:
-    """Whether every column has at most two entries: no ramps and no part-step delays."""
-    delays = system.pipes["delay"]
-    spare = np.abs(delays - np.round(delays / system.hours[0]) * system.hours[0])
-    whole = (spare < TIME_SLACK).all() and (np.ptp(system.hours) == 0 or not delays.any())
-    return bool(whole and (system.units["ramp_row"] == NO_SLOT).all())
 
 
 def read_plan(solver: Solver, system: System, window: Window, certificate: Certificate) -> Plan:
@@ -63,7 +55,7 @@ class Dispatcher:
 
     def __init__(self, system: System, iterations: int | None) -> None:
         self._system, self._iterations = system, iterations
-        self._smoothing = SHARP if _is_network(system) else SOFT
+        self._smoothing = SHARP if system.is_network else SOFT
         self._room = 1
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres

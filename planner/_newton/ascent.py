@@ -122,10 +122,12 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
             count += 1
     for k in range(count // 2 - 1, -1, -1):
         _sift(events, k, count)
-    time, lost = 0.0, 0.0
+    time, lost, negligible = 0.0, 0.0, 1e-5 * slope
     while count and events[0].time < longest:
         fall = (curvature + lost) * (events[0].time - time)
-        if fall >= slope:
+        if fall >= slope - negligible:
+            # Where the dual is flat on top, rounding must not carry the prices to its far end.
+            longest = events[0].time
             break
         slope -= fall
         time, change = events[0].time, events[0].curvature

@@ -61,6 +61,8 @@ def certify(program: Program, price_scale: float) -> tuple[float, float, float, 
         x = column.x
         objective += (term.cost + 0.5 * term.curvature * x) * x
         largest = max(largest, abs(x))
+        if term.fictitious:
+            worst = max(worst, x)
         margin, size = -term.cost - term.curvature * x, price_scale
         for k in range(column.first, column.last):
             entry = program.column_entries[k]

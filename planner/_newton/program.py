@@ -40,8 +40,11 @@ COLUMN = record(
 strictly between its bounds, and a `link` if it has more than one entry.
 """
 
-TERM = record(floats="cost curvature tilt centre reduced_weight offset", indices="live")
-"""The rest of a variable: b, a, the cost that breaks ties, and the proximal centre x̄."""
+TERM = record("cost curvature tilt centre reduced_weight offset", "live", flags="fictitious")
+"""The rest of a variable: b, a, the cost that breaks ties, and the proximal centre x̄.
+
+A `fictitious` column only bounds a price; any use of it counts as an imbalance.
+"""
 
 ENTRY = record(floats="value", indices="index")
 
@@ -84,6 +87,7 @@ def clear(program: Program, rows: int, columns: int) -> None:
         column.lower = column.upper = 0.0
         column.first = column.last = column.visit = 0
         term.cost = term.curvature = term.tilt = 0.0
+        term.fictitious = False
 
 
 @inner

@@ -29,7 +29,7 @@ class Smoothing(NamedTuple):
 # Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
 SHARP = Smoothing(1e10, 1e-7, 1e10)
 # Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
-SOFT = Smoothing(1e6, 1e-5, 1e4)
+SOFT = Smoothing(1e8, 1e-7, 1e5)
 
 
 class Certificate(NamedTuple):
@@ -84,25 +84,23 @@ class Solver:
         if certificate is None and self._barrier(self._smoothing.tilt):
             certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
         if certificate is None:
-            self._barrier(tilt=0.0)
-            certificate = self._certify()
+            certificate = self._finish_by_barrier()
         if history is not None:
             history[-1:] = [certificate.lower_bound]
         return certificate
 
     def relative_gap(self, objective: float, lower_bound: float) -> float:
         """Relative to the objective, or to a small part of a typical cost if it is near zero."""
-        return max(objective - lower_bound, 0.0) / max(
+        return abs(objective - lower_bound) / max(
             abs(objective), 1e-2 * self._energy * self._price
         )
 
     def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
         """Proximal rounds: the first breaks ties, and any more take its tilt out again."""
-        sigma *= self._energy / self._price
         tilt = self._smoothing.tilt * self._price
         self._progress["core_work"] = 0
         for round_ in range(_MOST_ROUNDS):
-            relax(self.program, self._scratch, sigma, tilt, recentre)
+            relax(self.program, self._scratch, sigma * self._energy / self._price, tilt, recentre)
             if not self._ascend():
                 return None
             if round_ == 0:
@@ -113,7 +111,7 @@ class Solver:
             aim = _GAP_AIM if round_ < 2 else GAP_TOLERANCE / 2
             if certificate.feasible and certificate.gap <= aim:
                 return certificate
-            tilt, recentre = 0.0, True
+            sigma, tilt, recentre = max(sigma, min(10 * sigma, SOFT.sigma)), 0.0, True
         return None
 
     def _ascend(self) -> bool:
@@ -146,6 +144,18 @@ class Solver:
             self._record()
         return False
 
+    def _finish_by_barrier(self) -> Certificate:
+        """The last resort: barrier steps without the tilt, which leave ties unbroken."""
+        flows, untied = self.program.columns["x"], self.centres
+        self._barrier(tilt=0.0)
+        reached = flows.copy()
+        flows[:] = untied
+        certificate = self._certify()
+        if certificate.feasible and certificate.gap <= GAP_TOLERANCE / 2:
+            return certificate
+        flows[:] = reached
+        return self._certify()
+
     def _record(self) -> None:
         if self._history is not None and len(self._history) < self._progress["work"] // self._rows:
             self._history.append(self._certify().lower_bound)
@@ -153,11 +163,10 @@ class Solver:
     def _certify(self) -> Certificate:
         objective, bound, imbalance, largest = certify(self.program, self._price)
         feasible = imbalance <= _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        gap = self.relative_gap(objective, bound)
         if feasible:
             bound = min(bound, objective)  # they can cross by rounding
-        return Certificate(
-            objective, bound, self.relative_gap(objective, bound), imbalance, feasible
-        )
+        return Certificate(objective, bound, gap, imbalance, feasible)
 
     def _grow_core(self) -> None:
         self._core = allocate_core(len(self.program.rows), 3 * len(self._core.edges))

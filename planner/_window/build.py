@@ -144,6 +144,12 @@ def _add_node(program: Program, system: System, window: Window, t: int, n: int) 
     j = columns + node.surplus
     add_column(program, j, 0.0, limit, system.surplus_penalty)
     add_entry(program, j, row, -1.0)
+    if node.ceiling != NO_SLOT:
+        # Heat too dear ever to be used. Without it, part-step delays can multiply the price
+        # at a node that nothing reaches, step by step, until it has no digits left.
+        j = columns + node.ceiling
+        add_column(program, j, 0.0, limit, system.price_ceiling).fictitious = True
+        add_entry(program, j, row, 1.0)
     if node.cooling != NO_SLOT:
         j = columns + node.cooling
         add_column(program, j, 0.0, min(value_at(system, node.cooler, step) * hours, limit), 0.0)

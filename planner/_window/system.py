@@ -23,7 +23,7 @@ def _record(values: str, slots: str, numbers: str = "") -> np.dtype:
 
 _NODE = _record(
     "demand pumping_cost max_import max_export cooler",
-    "row local_row unmet surplus local_surplus exchange cooling",
+    "row local_row unmet surplus local_surplus exchange cooling ceiling",
 )
 _UNIT = _record(
     "max_heat min_heat cost quadratic_cost fixed_cost on",
@@ -55,6 +55,8 @@ class System(NamedTuple):
     surplus_penalty: float
     energy_scale: float  # a typical flow in a step, MWh
     price_scale: float  # a typical price
+    price_ceiling: float  # more than heat can be worth anywhere
+    is_network: bool  # no ramps and no part-step delays: no column has more than two entries
 
 
 @inner
@@ -97,10 +99,15 @@ def pack(problem: Problem) -> System:
     index = {node.name: position for position, node in enumerate(problem.nodes)}
     with_units = {unit.node for unit in problem.units}
 
+    hours = np.array(problem.hours, dtype=float)
+    whole_delays = _has_whole_delays(problem, hours)
+
     nodes = []
     for node in problem.nodes:
         slots = {"row": next(rows), "unmet": next(columns), "surplus": next(columns)}
         slots["local_row"] = slots["row"]
+        if not whole_delays:
+            slots["ceiling"] = next(columns)
         if np.any(node.cooler):
             slots["cooling"] = next(columns)
         free_exchange = not np.any(node.pumping_cost) and _unlimited(
@@ -145,7 +152,8 @@ def pack(problem: Problem) -> System:
         pool.table(_PIPE, problem.pipes, pipes),
         pool.table(_STORE, problem.stores, stores),
     )
-    hours = np.array(problem.hours, dtype=float)
+    end_value = max((np.max(store.end_value) for store in problem.stores), default=0.0)
+    price = _typical_price(problem)
     return System(
         np.concatenate([*pool.series, pool.constants[::-1]]),
         hours,
@@ -157,12 +165,20 @@ def pack(problem: Problem) -> System:
         float(problem.unmet_penalty),
         float(problem.surplus_penalty),
         _typical_power(problem) * float(hours.mean()),
-        _typical_price(problem),
+        price,
+        float(2 * problem.unmet_penalty + 2 * max(end_value, 0.0) + price),
+        whole_delays and all(_unlimited(unit.ramp) for unit in problem.units),
     )
 
 
 def _unlimited(*limits: Value) -> bool:
     return all(np.isinf(limit).all() for limit in limits)
+
+
+def _has_whole_delays(problem: Problem, hours: Floats) -> bool:
+    delays = np.array([pipe.delay for pipe in problem.pipes], dtype=float)
+    spare = np.abs(delays - np.round(delays / hours[0]) * hours[0])
+    return bool((spare < TIME_SLACK).all() and (np.ptp(hours) == 0 or not delays.any()))
 
 
 def _typical_power(problem: Problem) -> float:

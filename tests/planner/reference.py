@@ -190,7 +190,8 @@ def clarabel_objective(problem, schedule=None):
     return solution.obj_val * power * price + model.constant
 
 
-def milp_objective(problem):
+def milp_optimum(problem):
+    """The objective, and the gross cost: every term of it counted as positive."""
     model, (power, price) = formulate(problem), scales(problem)
     matrix, low, high, (lower, upper, linear, square, integer) = model.arrays()
     assert not square.any()
@@ -202,4 +203,4 @@ def milp_objective(problem):
         options={"mip_rel_gap": 1e-7},
     )
     assert result.status == 0, result.message
-    return result.fun * power * price + model.constant
+    return result.fun * power * price + model.constant, np.abs(linear * result.x).sum()

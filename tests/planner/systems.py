@@ -1,5 +1,7 @@
 """Seeded random heat systems, synthetic and deliberately awkward."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from planner import Node, Pipe, Problem, Store, Unit
@@ -116,3 +118,27 @@ def random_problem(
         unmet_penalty=unmet,
         surplus_penalty=surplus,
     )
+
+
+def random_commitment_problem(seed):
+    """Linear costs, for HiGHS. Dear boilers and coolers keep penalties from drowning the costs."""
+    steps = 24 + 12 * (seed % 3)
+    problem = random_problem(seed, ramps=seed % 2, commit=True, steps=steps, most_nodes=6)
+    units = []
+    for unit in problem.units:
+        unit = replace(unit, quadratic_cost=0.0)
+        if unit.commit and unit.ramp < np.inf:  # no ramp may contradict the bounds
+            most = np.max(unit.max_heat)
+            heat = (unit.min_heat + most) / 2 if unit.initially_on else None
+            unit = replace(unit, max_heat=most, initial_heat=heat)
+        units.append(unit)
+    dear = min(2 * max(np.mean(np.abs(unit.cost)) for unit in units), problem.unmet_penalty / 2)
+    nodes = []
+    for node in problem.nodes:
+        peak = np.max(node.demand) + np.max(units[0].max_heat)
+        nodes.append(replace(node, pumping_cost=0.0, cooler=peak if seed % 4 < 3 else node.cooler))
+        if seed % 5:
+            units.append(Unit(name=f"peak {node.name}", node=node.name, max_heat=peak, cost=dear))
+    pipes = [replace(pipe, end_flow=0.0) for pipe in problem.pipes]
+    stores = [replace(store, end_level=min(store.end_level, store.initial / 2)) for store in problem.stores]
+    return replace(problem, nodes=nodes, units=units, pipes=pipes, stores=stores)

@@ -1,0 +1,69 @@
+"""Plans with commitment, one window after another."""
+
+import numpy as np
+
+from .._dispatch import Dispatcher
+from .._newton.solver import GAP_TOLERANCE
+from .._plan import Plan
+from .._problem import Flags, Floats
+from .._window.build import Window
+from .._window.system import System
+from .rules import make_rules, nearest_schedule
+from .search import Search
+from .stretches import STRETCH, schedule_by_stretches
+
+
+class Committer:
+    """Chooses schedules by prices or, given `exact_seconds` to do it in, with HiGHS."""
+
+    def __init__(self, system: System, dispatcher: Dispatcher, exact_seconds: float | None) -> None:
+        self._system, self._dispatcher, self._exact_seconds = system, dispatcher, exact_seconds
+        self._relaxed = Dispatcher(system, iterations=None)
+        self._units = np.flatnonzero(system.units["commit"])
+        self._previous: tuple[int, Flags] | None = None  # a first step and a schedule
+
+    def plan(self, window: Window, unit_hours: Floats, warm: bool, history: bool = False) -> Plan:
+        if not warm:
+            self._previous = self._relaxed.start = self._dispatcher.start = None
+        rules = make_rules(self._system, window, unit_hours, self._units)
+        inherited = self._inherit(window)
+        if inherited.size == 0 and window.steps > 2 * STRETCH:
+            planner = Committer(self._system, Dispatcher(self._system, None), None)
+            inherited = schedule_by_stretches(planner.plan, self._system, window, unit_hours)
+            inherited = inherited[self._units]
+        new_steps = window.steps - inherited.shape[1]
+
+        search = Search(self._system, window, rules, self._dispatcher)
+        candidates = search.relax(self._relaxed)
+        if inherited.size:
+            wanted = np.concatenate([inherited, candidates[0][:, inherited.shape[1] :]], axis=1)
+            candidates[0] = nearest_schedule(rules, wanted)
+        for schedule in candidates:
+            search.attempt(schedule)
+        if self._exact_seconds is None:
+            search.improve(patience=min(8 + 2 * new_steps * len(self._units), 300))
+        else:
+            from .exact import solve_exactly  # SciPy is slow to import
+
+            solve_exactly(search, self._system, window, rules, self._exact_seconds)
+        search.finish()
+        self._previous = window.first, search.schedule
+
+        plan = search.best
+        assert plan is not None
+        if plan.feasible:
+            plan.objective = search.objective
+        plan.lower_bound = min(search.lower_bound, plan.objective)
+        plan.gap = self._dispatcher.solver.relative_gap(plan.objective, search.lower_bound)
+        plan.optimal = plan.feasible and plan.gap <= GAP_TOLERANCE
+        plan.iterations = search.iterations
+        if history:
+            plan.dual_history = np.array([*search.bounds[:-1], plan.lower_bound])
+        return plan
+
+    def _inherit(self, window: Window) -> Flags:
+        """The last plan's schedule, for as many of this window's steps as it covers."""
+        if self._previous is None or window.first < self._previous[0]:
+            return np.zeros((len(self._units), 0), bool)
+        shift = window.first - self._previous[0]
+        return self._previous[1][:, shift : shift + window.steps]

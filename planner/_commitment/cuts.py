@@ -1,0 +1,170 @@
+"""What the dispatches tried so far say about schedules not yet tried.
+
+The prices of one dispatch give each step on a cost, the unit's cost less its heat's worth.
+By weak duality, adding these up underestimates the objective of any schedule: a cut.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import inner, kernel
+from .._newton.program import Program
+from .._problem import Flags, Floats
+from .._window.build import OFF, UNDECIDED, Window, cost_at
+from .._window.system import System, value_at
+from .rules import NEVER, Rules
+
+_LONGEST_MOVE = 96  # steps
+
+
+class Cuts(NamedTuple):
+    """Cut k estimates a schedule at constants[k] + Σ costs[unit, step, k]·on, plus its starts."""
+
+    constants: Floats
+    costs: Floats
+    estimates: Floats  # scratch: of the schedule being searched from, and of a neighbour
+
+
+def allocate_cuts(units: int, steps: int, count: int) -> Cuts:
+    return Cuts(np.zeros(count), np.zeros((units, steps, count)), np.zeros((2, count)))
+
+
+@kernel
+def price_steps(
+    program: Program, system: System, window: Window, rules: Rules, least: Floats, likely: Floats
+) -> float:
+    """Price each step on from a solved dispatch; return what the committed units cost in it.
+
+    `least` ignores ramps, and so bounds the cost. `likely` allows for them, to guide the search.
+    """
+    total = 0.0
+    for c in range(len(rules.units)):
+        u = rules.units[c]
+        unit = system.units[u]
+        local_row, held_back = system.nodes[unit.node].local_row, 0.0
+        for t in range(window.steps - 1, -1, -1):
+            step, status = window.first + t, window.status[t, u]
+            hours, fixed = system.hours[step], value_at(system, unit.fixed_cost, step)
+            low, high = value_at(system, unit.min_heat, step), value_at(system, unit.max_heat, step)
+            curve = value_at(system, unit.quadratic_cost, step)
+            price = program.rows[t * system.rows_per_step + local_row].price
+            margin = price - cost_at(system, window, t, u)
+            best = min(max(margin / (2.0 * curve + 1e-300), low), high)
+            least[c, t] = likely[c, t] = (fixed + (curve * best - margin) * best) * hours
+            if status == OFF:
+                if held_back > 0.0:  # a start one step sooner would be one ramp further up
+                    likely[c, t] = (fixed + (curve * low - margin) * low - held_back) * hours
+                held_back = 0.0
+                continue
+            heat = program.columns[t * system.columns_per_step + unit.heat].x / hours
+            if status == UNDECIDED and high > 0.0:
+                fixed *= heat / high
+            own = (fixed + (curve * heat - margin) * heat) * hours
+            total += own
+            if status != UNDECIDED:
+                likely[c, t] = own
+                headroom = min(best - heat, unit.ramp * hours)
+                stuck = headroom > 1e-6 * high and margin > 1e-9 * system.price_scale
+                held_back = held_back + headroom * (margin - 2.0 * curve * heat) if stuck else 0.0
+    return total
+
+
+@inner
+def _begins(rules: Rules, on: Flags, c: int, t: int) -> bool:
+    return on[c, t] != (on[c, t - 1] if t else rules.was_on[c])
+
+
+@kernel
+def starts_cost(rules: Rules, on: Flags) -> float:
+    total = 0.0
+    for c in range(len(on)):
+        for t in range(on.shape[1]):
+            if on[c, t] and _begins(rules, on, c, t):
+                total += rules.start_cost[c]
+    return total
+
+
+@inner
+def _free_from(rules: Rules, c: int, t: int, state: bool) -> int:
+    """The first step at which a unit that enters a state at step t may leave it, or NEVER."""
+    return rules.up_until[c, t] if state else rules.down_until[c, t]
+
+
+@inner
+def _best_stretch(
+    rules: Rules, cuts: Cuts, count: int, on: Flags, c: int, a: int, free: int, bar: float
+) -> tuple[float, int]:
+    """The lowest estimate below `bar` from flipping step a and matching it up to a step b.
+
+    The unit must then keep its new state until step `free`. Returns the estimate and b.
+    """
+    steps, state, best_end = on.shape[1], not on[c, a], -1
+    estimates = cuts.estimates[1]
+    for k in range(count):
+        estimates[k] = cuts.estimates[0, k]
+    joins = _begins(rules, on, c, a)
+    starts = (1 if state and not joins else 0) - (1 if joins and not state else 0)
+    run_end = a
+    for b in range(a, min(steps, a + _LONGEST_MOVE)):
+        if state and not rules.allowed[c, b]:
+            break
+        if b > a and on[c, b] and not on[c, b - 1]:
+            starts -= 1
+        if on[c, b] == state:
+            continue
+        sign, beaten = 1.0 if state else -1.0, 0
+        more_starts = starts
+        if b + 1 < steps and on[c, b + 1]:
+            more_starts += -1 if state else 1
+        limit = bar - more_starts * rules.start_cost[c]
+        for k in range(count):
+            estimates[k] += sign * cuts.costs[c, b, k]
+            beaten += estimates[k] >= limit
+        if beaten:
+            continue
+        if b + 1 < steps:
+            # What follows must be long enough: the new run, or the rest of the one it cuts.
+            run_end = max(run_end, b + 1)
+            while run_end < steps and on[c, run_end] == on[c, b + 1]:
+                run_end += 1
+            if on[c, b + 1] == state:
+                if run_end < free:
+                    continue
+            elif b + 1 < free or not 0 <= _free_from(rules, c, b + 1, not state) <= run_end:
+                continue
+        highest = -np.inf
+        for k in range(count):
+            highest = max(highest, estimates[k])
+        bar, best_end = highest + more_starts * rules.start_cost[c], b
+    return bar, best_end
+
+
+@kernel
+def best_move(
+    rules: Rules, cuts: Cuts, count: int, on: Flags, bar: float
+) -> tuple[float, int, int, int]:
+    """Switch one unit over one stretch of steps, within the rules, for the lowest estimate.
+
+    `bar` and the estimate leave out the starts of `on`. Returns the estimate, the unit's row
+    and the first and last step; the row is −1 if every cut-respecting estimate reaches `bar`.
+    """
+    for k in range(count):
+        cuts.estimates[0, k] = cuts.constants[k]
+    for c in range(len(on)):
+        for t in range(on.shape[1]):
+            for k in range(count if on[c, t] else 0):
+                cuts.estimates[0, k] += cuts.costs[c, t, k]
+    row, first, last = -1, 0, 0
+    for c in range(len(on)):
+        free = rules.locked[c]
+        for a in range(on.shape[1]):
+            if _begins(rules, on, c, a):
+                new_free, free = free, _free_from(rules, c, a, on[c, a])
+            else:
+                new_free = _free_from(rules, c, a, not on[c, a]) if a >= free else NEVER
+            if new_free != NEVER:
+                bar, end = _best_stretch(rules, cuts, count, on, c, a, new_free, bar)
+                if end >= 0:
+                    row, first, last = c, a, end
+    return bar, row, first, last

@@ -1,0 +1,121 @@
+"""The search for one window's schedule: dispatch, reprice, and try what the prices favour."""
+
+import heapq
+
+import numpy as np
+
+from .._dispatch import Dispatcher, read_plan
+from .._newton.solver import Certificate
+from .._plan import Plan
+from .._problem import Flags, Floats
+from .._window.build import UNDECIDED, Window
+from .._window.system import System
+from .cuts import allocate_cuts, best_move, price_steps, starts_cost
+from .rules import Rules, cheapest_schedule, nearest_schedule
+
+_MOST_CUTS = 64  # the oldest make way
+_WORTH_TRYING = 2e-5  # the least promised saving, as a share of the heat's worth
+
+
+class Search:
+    """Keeps the best plan found, the best lower bound, and a cut from each dispatch."""
+
+    def __init__(self, system: System, window: Window, rules: Rules, dispatcher: Dispatcher) -> None:
+        self._system, self._window, self._rules = system, window, rules
+        self._dispatcher = dispatcher
+        self._cuts = allocate_cuts(*rules.allowed.shape, _MOST_CUTS)
+        self._least, self._likely = np.empty((2, *rules.allowed.shape))
+        self._tried: dict[bytes, Flags] = {}
+        self._best_start = dispatcher.start
+        self.best: Plan | None = None
+        self.schedule = rules.allowed
+        self.objective, self.lower_bound = np.inf, -np.inf
+        self.iterations = 0
+        self.bounds: list[float] = []  # the lower bound after each iteration
+
+    def relax(self, dispatcher: Dispatcher) -> list[Flags]:
+        """Dispatch with no minimum loads or starts. Returns schedules that this suggests."""
+        rules, window = self._rules, self._window
+        window.status[:, rules.units] = UNDECIDED * rules.allowed.T
+        _, priced = self._price(dispatcher, dispatcher.solve(window))
+        columns = np.arange(window.steps) * self._system.columns_per_step
+        columns = columns + self._system.units["heat"][rules.units, None]
+        used = dispatcher.solver.program.columns["x"][columns] > 1e-6 * self._system.energy_scale
+        self._best_start = self._best_start or dispatcher.start
+        return [nearest_schedule(rules, used), priced]
+
+    def attempt(self, on: Flags) -> Flags | None:
+        """Dispatch a schedule, if it is new. Returns the one that its prices favour."""
+        key = on.tobytes()
+        if key in self._tried:
+            return None
+        dispatcher, rules, window = self._dispatcher, self._rules, self._window
+        window.status[:, rules.units] = on.T
+        dispatcher.start = self._best_start
+        certificate = dispatcher.solve(window)
+        own_costs, priced = self._price(dispatcher, certificate)
+        k = len(self._tried) % _MOST_CUTS
+        self._cuts.costs[:, :, k] = self._likely
+        self._cuts.constants[k] = certificate.objective - own_costs
+        self._tried[key] = on
+        objective = certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
+        if self.best is None or objective < self.objective:
+            self.best = read_plan(dispatcher.solver, self._system, window, certificate)
+            self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
+        return priced
+
+    def improve(self, patience: int) -> None:
+        """Try promising moves until none is left, or so many in a row have failed.
+
+        Moves from the best schedule come first. Moves from rejected ones then find changes
+        that pay only together, such as one unit taking over from another.
+        """
+        assert self.best is not None
+        heat = self.best.units.sum(axis=1) @ self._system.hours[self._window.first :][: self._window.steps]
+        margin = _WORTH_TRYING * self._system.price_scale * max(heat, self._system.energy_scale)
+        failures, exhausted = 0, None
+        others = [(-np.inf, key) for key in sorted(self._tried)]
+        while failures < patience and self.objective - self.lower_bound > margin:
+            if self.schedule is not exhausted:
+                estimate, moved = self._move(self.schedule, margin)
+                if moved is None:
+                    exhausted = self.schedule
+            elif others:
+                key = heapq.heappop(others)[1]
+                estimate, moved = self._move(self._tried[key], margin)
+                if moved is not None:
+                    heapq.heappush(others, (estimate, key))
+                    if others[0][1] != key:
+                        continue
+            else:
+                return
+            if moved is not None:
+                before = self.objective
+                self.attempt(moved)
+                heapq.heappush(others, (-np.inf, moved.tobytes()))
+                failures = 0 if self.objective < before - margin else failures + 1
+
+    def finish(self) -> None:
+        """Leave the dispatcher at the best plan, for the next window to start from."""
+        self._dispatcher.start = self._best_start
+
+    def _move(self, on: Flags, margin: float) -> tuple[float, Flags | None]:
+        starts, count = starts_cost(self._rules, on), min(len(self._tried), _MOST_CUTS)
+        bar = self.objective - margin - starts
+        estimate, row, first, last = best_move(self._rules, self._cuts, count, on, bar)
+        if row < 0:
+            return np.inf, None
+        moved = on.copy()
+        moved[row, first : last + 1] = not on[row, first]
+        return estimate + starts, None if moved.tobytes() in self._tried else moved
+
+    def _price(self, dispatcher: Dispatcher, certificate: Certificate) -> tuple[float, Flags]:
+        """Raise the lower bound: Φ of (10), with each committed unit choosing its own schedule."""
+        solver, rules = dispatcher.solver, self._rules
+        least: Floats = self._least
+        own_costs = price_steps(solver.program, self._system, self._window, rules, least, self._likely)
+        priced, cheapest = cheapest_schedule(rules, least, rules.start_cost)
+        self.lower_bound = max(self.lower_bound, certificate.lower_bound - own_costs + cheapest)
+        self.iterations += solver.iterations
+        self.bounds += [self.lower_bound] * solver.iterations
+        return own_costs, priced
