@@ -9,7 +9,7 @@ import pandas as pd
 from .document import Document
 from .limits import LAST_YEAR, MAX_STEPS
 from .model import Policy, Schedule
-from .schema import OutageKeys, PolicyKeys, TimeKeys
+from .schema import OutageKeys, PolicyKeys, ShockKeys, TimeKeys
 from .wording import Key, span
 
 HOUR = timedelta(hours=1)
@@ -56,7 +56,7 @@ def read_clock(keys: TimeKeys, document: Document) -> Clock | None:
 
 
 def read_period(
-    keys: TimeKeys | OutageKeys, zone: ZoneInfo, at: Key, document: Document
+    keys: TimeKeys | OutageKeys | ShockKeys, zone: ZoneInfo, at: Key, document: Document
 ) -> tuple[datetime, datetime] | None:
     """Return the UTC start and end from `start` and either `end` or `duration`."""
     if keys.start is None or any(document.faulty(*at, k) for k in ("start", "end", "duration")):
@@ -77,6 +77,21 @@ def read_period(
             f"{document.cite((*at, 'start'), (*at, 'end'))}, {keys.start:%Y-%m-%d %H:%M}",
         )
     return None
+
+
+def steps_touched(
+    keys: OutageKeys | ShockKeys, clock: Clock | None, at: Key, document: Document
+) -> range | None:
+    """The run's steps that a range of time touches."""
+    period = read_period(keys, clock.zone if clock else ZoneInfo("UTC"), at, document)
+    if clock is None or period is None:
+        return None
+    start, end = (moment - clock.start for moment in period)
+    steps = range(max(start // clock.step, 0), min(-(-end // clock.step), clock.steps))
+    if not steps:
+        run = f"{clock.stamp(0)} to {clock.stamp(clock.steps)}"
+        document.warn(at, f"lies outside the run, {run}, so it has no effect")
+    return steps
 
 
 def _instant(moment: datetime, zone: ZoneInfo, key: Key, document: Document) -> datetime | None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .model import Scenario
-from .wording import counted, span
+from .model import Scenario, Shock
+from .wording import counted, listing, span
 
 _MOST_ROWS = 20
 
@@ -20,6 +20,7 @@ def describe(scenario: Scenario) -> str:
         _series(scenario),
         *_components(scenario),
         _outages(scenario),
+        _shocks(scenario),
     ]
     text = "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)  # names must not steer a terminal
@@ -138,6 +139,30 @@ def _outages(scenario: Scenario) -> Iterator[str]:
         for random in details.forced_outages
     ]
     return _table(("Outages", "kind", "when"), dated + forced)
+
+
+def _shocks(scenario: Scenario) -> Iterator[str]:
+    rows = [
+        (
+            shock.name,
+            "surprise" if shock.surprise else "foreseen",
+            f"{_stamp(scenario, shock.first)} to {_stamp(scenario, shock.stop)}",
+            ", ".join(_effects(shock)),
+        )
+        for shock in scenario._details.shocks
+    ]
+    return _table(("Shocks", "kind", "when", "effect"), rows)
+
+
+def _effects(shock: Shock) -> Iterator[str]:
+    where = f" at {listing(shock.nodes)}" if shock.nodes else ""
+    for subject, scale, offset in (
+        (f"demand{where}", shock.demand_scale, 0.0),
+        ("spot price", shock.price_scale, shock.price_offset),
+        *((s, shock.series_scale.get(s, 1.0), shock.series_offset.get(s, 0)) for s in shock.series),
+    ):
+        if (scale, offset) != (1, 0):
+            yield subject + f" x {scale:g}" * (scale != 1) + f" {offset:+g}" * (offset != 0)
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:

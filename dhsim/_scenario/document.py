@@ -148,7 +148,8 @@ class Document:
 def _displaced(old: dict[str, Any], new: dict[str, Any], at: Key) -> list[str]:
     """The inherited keys that give way to their alternative."""
     given = {name for name, value in new.items() if value is not None}
-    if at == ("time",) and given & {"end", "duration"}:
+    is_period = at == ("time",) or (len(at) == 2 and at[0] == "shocks")
+    if is_period and given & {"end", "duration"}:
         return [name for name in ("end", "duration") if name not in new]
     if len(at) == 2 and at[0] == "series":
         if "values" in given and "file" in old:

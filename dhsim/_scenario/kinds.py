@@ -245,6 +245,21 @@ def _read_paths(given: object) -> list[str]:
     return paths
 
 
+def _read_names(given: object) -> tuple[str, ...]:
+    if given == []:
+        raise ValueError("is an empty list; name at least one, or leave the key out")
+    return tuple(map(read_words, given if isinstance(given, list) else [given]))
+
+
+def numbers_by_name(bounds: Bounds) -> Kind:
+    def read(given: object) -> dict[str, float]:
+        if not isinstance(given, dict) or not given:
+            raise ValueError(f"must name a series, as in {{ outdoor = 2 }}, not {shown(given)}")
+        return {name: read_number(entry, bounds) for name, entry in given.items()}
+
+    return Kind("numbers by name", read, {"type": "object", "additionalProperties": bounds.json()})
+
+
 _TEXT = {"type": "string"}
 _DURATION = {"type": "string", "pattern": r"^\s*([0-9.]+\s*[A-Za-z]+\s*)+$"}
 
@@ -256,6 +271,9 @@ ZONE = Kind("IANA name", _read_zone, _TEXT)
 FLAG = Kind("boolean", _read_flag, {"type": "boolean"})
 TEXT = Kind("text", read_words, {"type": ["string", "integer"]})
 NAME = Kind("name", read_words, TEXT.json)
+NAMES = Kind(
+    "name or list", _read_names, {"anyOf": [TEXT.json, {"type": "array", "items": TEXT.json}]}
+)
 PATHS = Kind("path or list", _read_paths, {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]})
 NUMBERS = Kind(
     "list",

@@ -1,6 +1,7 @@
 """Sizes past which a scenario is refused at once, before it can exhaust the memory."""
 
 MAX_STEPS = 1_000_000
+MAX_SURPRISES = 100
 MAX_NODES = 5_000
 MAX_COMPONENTS = 50_000
 MAX_PLAN_SIZE = 5_000_000  # components × steps of one plan

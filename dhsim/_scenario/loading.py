@@ -14,16 +14,17 @@ from .clock import HOUR, read_clock, read_policy
 from .document import Document
 from .inputs import Inputs
 from .layers import Layer, override_layers, source_layers
-from .model import DemandUncertainty, Details, Market, Scenario
-from .network import build_nodes, build_pipes, build_stores, check_names
+from .model import DemandUncertainty, Details, Scenario
+from .network import build_pipes, build_stores, check_names
 from .outages import OutageBook
+from .outlooks import build_outlook, build_surprises, under_shocks
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys
 from .series import check_stamps, read_all_series
+from .shocks import check_reach, read_shocks
 from .sizes import check_counts, check_sizes
 from .slips import check_strays, warn_of_slips
 from .tables import with_rows
-from .units import build_units
 from .validation import validate
 
 
@@ -92,13 +93,16 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
 
     series = read_all_series(keys, clock, recipe.inputs, document)
     profiles, outages = Profiles(document, clock, series), OutageBook(document, clock)
-    prices = profiles.of(keys.market, ("market",))
-    market = Market(electricity=prices.pop("electricity", None), **prices)
-    nodes = build_nodes(keys, profiles)
-    units, accounts = build_units(keys, market, profiles, outages)
-    pipes = build_pipes(keys, profiles, outages)
-    stores = build_stores(keys, profiles)
+    shocks = read_shocks(keys, profiles)
+    known = [shock for shock in shocks if not shock.surprise]
+    expected = under_shocks(profiles, known)
+    nodes, units, foreseen = build_outlook(keys, expected, known, outages)
+    pipes = build_pipes(keys, expected, outages)
+    stores = build_stores(keys, expected)
+    check_reach(shocks, expected)
     check_strays(document)
+    document.stop_if_refused()
+    surprises = build_surprises(keys, profiles, shocks)
     document.stop_if_refused()
     assert clock is not None
 
@@ -116,8 +120,9 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
     details = Details(
         step=clock.step / HOUR,
-        accounts=accounts,
-        market=market,
+        foreseen=foreseen,
+        surprises=surprises,
+        shocks=shocks,
         series=series,
         policy=policy,
         demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),
@@ -131,7 +136,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         name=keys.name or "scenario",
         currency=keys.currency or "",
         times=clock.times(),
-        warnings=tuple(document.warnings),
+        warnings=tuple(dict.fromkeys(document.warnings)),
         problem=problem,
         _details=details,
         _rebuild=recipe,

@@ -126,6 +126,41 @@ class ForcedOutages:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Shock:
+    """A `[shocks.NAME]` table, over steps `first` up to `stop`."""
+
+    name: str
+    first: int
+    stop: int  # exclusive
+    surprise: bool
+    nodes: tuple[str, ...] | None  # None is all
+    demand_scale: float
+    price_scale: float
+    price_offset: float
+    series_scale: Mapping[str, float]
+    series_offset: Mapping[str, float]
+
+    @property
+    def series(self) -> list[str]:
+        """The names of the series that it changes."""
+        return list({**self.series_scale, **self.series_offset})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outlook:
+    """Demand and costs over the whole run, with the shocks that are known from some step on."""
+
+    known_from: int
+    demand: tuple[Profile, ...]  # by node, before any random deviation
+    accounts: tuple[Accounts, ...]  # by unit
+    market: Market
+    # What the what-ifs did to the values as given, so that forecasts can follow suit.
+    demand_scales: tuple[Profile, ...]
+    price_scale: Profile
+    price_offset: Profile
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class NamedSeries:
     """A `[series.NAME]` table, read."""
 
@@ -138,8 +173,9 @@ class Details:
     """What the simulation and the results need besides the problem."""
 
     step: float  # τ, hours
-    accounts: tuple[Accounts, ...]  # in the order of the problem's units
-    market: Market
+    foreseen: Outlook  # as in the problem
+    surprises: tuple[Outlook, ...]  # in order of time
+    shocks: tuple[Shock, ...]
     series: Mapping[str, NamedSeries]
     policy: Policy
     demand_uncertainty: DemandUncertainty
@@ -147,6 +183,21 @@ class Details:
     forced_outages: tuple[ForcedOutages, ...]
     document: Mapping[str, Any]  # TOML data, with `extends`, tables and overrides worked in
     input_hashes: Mapping[str, str]  # SHA-256 of each file read, by absolute path
+
+    @property
+    def outcome(self) -> Outlook:
+        """What comes to pass, with every surprise."""
+        return self.surprises[-1] if self.surprises else self.foreseen
+
+    @property
+    def accounts(self) -> tuple[Accounts, ...]:
+        """The realised accounts, in the order of the problem's units."""
+        return self.outcome.accounts
+
+    @property
+    def market(self) -> Market:
+        """The realised prices."""
+        return self.outcome.market
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,6 +1,7 @@
 """Nodes, pipes and stores."""
 
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,12 @@ from planner import Node, Pipe, Store
 
 from .clock import HOUR
 from .document import Document
-from .model import Asset
+from .limits import MAX_NUMBER
+from .model import Asset, Profile, Shock
 from .outages import OutageBook
-from .profiles import Profiles
+from .profiles import Profiles, settled
 from .schema import COMPONENTS, ScenarioKeys
+from .shocks import demand_scale
 from .wording import shown
 
 BACK = ":back"
@@ -40,11 +43,25 @@ def check_names(document: Document) -> None:
         document.refuse(("nodes",), "there are none; add one, such as [nodes.town] with a demand")
 
 
-def build_nodes(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Node, ...]:
-    return tuple(
-        Node(name=name, **profiles.of(keys, ("nodes", name)))
-        for name, keys in scenario.nodes.items()
-    )
+def build_nodes(
+    scenario: ScenarioKeys, profiles: Profiles, shocks: Sequence[Shock]
+) -> tuple[tuple[Node, ...], tuple[Profile, ...]]:
+    """Return the nodes, and for each the factor by which the what-ifs have scaled its demand."""
+    nodes, scales, document = [], [], profiles.document
+    for name, keys in scenario.nodes.items():
+        at = ("nodes", name)
+        values = profiles.of(keys, at)
+        if document.get(*at).keys() == {"demand_scale"} and np.any(values["demand_scale"] != 1):
+            meant = document.meant_instead(at)
+            mend = f"did you mean {shown(meant)}?" if meant else "give it one, or remove this key"
+            document.refuse((*at, "demand_scale"), f"the node has no `demand` to scale; {mend}")
+        scale = scenario.demand_scale * values.pop("demand_scale")
+        scales.append(demand_scale(name, scale, shocks, profiles.steps))
+        values["demand"] = settled(values["demand"] * scales[-1])
+        if np.any(values["demand"] > MAX_NUMBER):
+            document.refuse((*at, "demand"), f"is over {MAX_NUMBER:g} MW once scaled; scale less")
+        nodes.append(Node(name=name, **values))
+    return tuple(nodes), tuple(scales)
 
 
 def build_pipes(

@@ -1,15 +1,14 @@
 """Planned, surprise and forced outages of units and pipes."""
 
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .clock import HOUR, Clock, read_period
+from .clock import HOUR, Clock, steps_touched
 from .document import Document
 from .model import Asset, ForcedOutages, Outage, Profile
 from .profiles import settled
-from .schema import OutageKeys, PipeKeys, UnitKeys
+from .schema import PipeKeys, UnitKeys
 from .wording import Key, span
 
 
@@ -29,7 +28,7 @@ class OutageBook:
         outages = [
             Outage(asset=asset, first=steps.start, stop=steps.stop, surprise=outage.surprise)
             for place, outage in enumerate(keys.outages)
-            if (steps := self._steps(outage, (*at, "outages", place)))
+            if (steps := steps_touched(outage, self.clock, (*at, "outages", place), self.document))
         ]
         self.dated += outages
         planned = [outage for outage in outages if not outage.surprise]
@@ -39,19 +38,6 @@ class OutageBook:
         for outage in planned:
             profile[outage.first : outage.stop] = 0.0
         return settled(profile)
-
-    def _steps(self, outage: OutageKeys, at: Key) -> range | None:
-        """The run's steps that an outage touches."""
-        clock = self.clock
-        period = read_period(outage, clock.zone if clock else ZoneInfo("UTC"), at, self.document)
-        if clock is None or period is None:
-            return None
-        start, end = (moment - clock.start for moment in period)
-        steps = range(max(start // clock.step, 0), min(-(-end // clock.step), clock.steps))
-        if not steps:
-            run = f"{clock.stamp(0)} to {clock.stamp(clock.steps)}"
-            self.document.warn(at, f"lies outside the run, {run}, so it has no effect")
-        return steps
 
     def _enter_forced(self, asset: Asset, keys: UnitKeys | PipeKeys, at: Key) -> None:
         if keys.mtbf and keys.repair_time:

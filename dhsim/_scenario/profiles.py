@@ -4,7 +4,7 @@ A value that cannot be worked out becomes NaN, which no later comparison finds f
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, nan
 
 import numpy as np
@@ -24,17 +24,22 @@ class Profiles:
     document: Document
     clock: Clock | None  # None if `[time]` is at fault
     series: Mapping[str, NamedSeries]  # those that could be read
+    uses: dict[str, list[Key]] = field(default_factory=dict)  # the values that each series sets
+
+    @property
+    def steps(self) -> int:
+        return self.clock.steps if self.clock else 1
 
     def of(self, keys: BaseModel, at: Key) -> dict[str, Profile]:
         """Work out each value of a table. One with no default is left out unless it is given."""
         profiles: dict[str, Profile] = {}
-        for name, field in type(keys).model_fields.items():
-            kind = kind_of(field)
+        for name, declared in type(keys).model_fields.items():
+            kind = kind_of(declared)
             if kind is None or kind.label != "value":
                 continue
             if self.document.faulty(*at, name):
                 profiles[name] = nan
-            elif (given := getattr(keys, name)) is not None or field.is_required():
+            elif (given := getattr(keys, name)) is not None or declared.is_required():
                 profiles[name] = settled(self._profile(given, kind.bounds, (*at, name)))
         return profiles
 
@@ -65,6 +70,7 @@ class Profiles:
             self.document.refuse(key, f"{shown(given.series)} is not the name of a series{hint}")
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
+        self.uses.setdefault(given.series, []).append(key)
         numbers = np.clip(given.offset + given.scale * self.series[given.series].values, low, high)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)

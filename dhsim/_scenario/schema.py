@@ -186,6 +186,7 @@ class NodeKeys(Table):
     """A place in the network."""
 
     demand: AmountValue = key("Expected demand, MW.", 0)
+    demand_scale: AmountValue = key("Multiplies `demand`: 1.15 is 15 % more.", 1)
     pumping_cost: AmountValue = key("An hour costs this × the exchange in MW, squared.", 0)
     max_import: LimitValue = key("MW that the local side may take from the network.", inf)
     max_export: LimitValue = key("MW that the local side may give to the network.", inf)
@@ -251,6 +252,27 @@ class StoreKeys(Table):
     end_value: AnyValue = key("The worth of each MWh held at a plan's end.", 0)
 
 
+class ShockKeys(Table):
+    """A cold spell, a price spike or the like, over a range of time."""
+
+    start: Annotated[datetime, kinds.MOMENT] = key("When it begins.")
+    end: Annotated[datetime | None, kinds.MOMENT] = key("When it is over.", None)
+    duration: OptionalPeriod = key("Its length, instead of `end`.", None)
+    surprise: Flag = key("The planner learns of it only when it begins.", False)
+    demand_scale: Amount = key("Multiplies demand.", 1)
+    nodes: Annotated[tuple[str, ...] | None, kinds.NAMES] = key(
+        "Where `demand_scale` acts; everywhere unless given.", None
+    )
+    price_scale: Amount = key("Multiplies the spot price.", 1)
+    price_offset: Number = key("Is then added to the spot price.", 0)
+    series_scale: Annotated[dict[str, float] | None, kinds.numbers_by_name(AMOUNT)] = key(
+        "Multiplies series, as in `{ gas = 2 }`.", None
+    )
+    series_offset: Annotated[dict[str, float] | None, kinds.numbers_by_name(ANY)] = key(
+        "Is then added to series, as in `{ outdoor = -8 }`.", None
+    )
+
+
 class DemandUncertaintyKeys(Table):
     """How realised demand strays from the expected."""
 
@@ -290,6 +312,7 @@ class ScenarioKeys(Table):
     )
     name: Annotated[str | None, kinds.TEXT] = key("A title; the file's name unless given.", None)
     currency: Annotated[str | None, kinds.TEXT] = key("A label for costs.", None)
+    demand_scale: Amount = key("Multiplies the demand of every node.", 1)
     time: TimeKeys = key("The span of the run.", {})
     policy: PolicyKeys = key("How the operator plans.", {})
     penalties: PenaltyKeys = key("Prices on unmet and surplus heat.", {})
@@ -300,6 +323,7 @@ class ScenarioKeys(Table):
     units: dict[str, UnitKeys] = key("Production units, by name.", {})
     pipes: dict[str, PipeKeys] = key("Pipes, by name.", {})
     stores: dict[str, StoreKeys] = key("Heat stores, by name.", {})
+    shocks: dict[str, ShockKeys] = key("Cold spells and price spikes, by name.", {})
     tables: TablesKeys = key("Components that come from tables.", {})
     uncertainty: UncertaintyKeys = key("What the planner cannot know beforehand.", {})
 

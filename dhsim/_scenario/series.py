@@ -72,14 +72,8 @@ def _from_files(
         return None
     start = pd.Timestamp(clock.start).tz_convert(zone)
     values, notes = _series.onto_steps(series, keys, start, pd.Timedelta(clock.step), clock.steps)
-    first, last = pd.to_datetime(series.edges[[0, -1]], unit="s", utc=True).tz_convert(zone)
-    missing = int(np.isnan(series.values).sum())
-    coverage = (
-        f"{counted(len(series.values) - missing, 'value')}, {missing:,} missing, "
-        f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} ({zone})"
-    )
     files = ", ".join(map(label, paths))
-    return NamedSeries(values=values, notes=(files, *series.notes, coverage, *notes))
+    return NamedSeries(values=values, notes=(files, *series.notes, *notes))
 
 
 def _from_list(keys: SeriesKeys, clock: Clock | None) -> NamedSeries | None:

@@ -51,7 +51,7 @@ class DemandForecaster:
     """The mean of coming demand, given the demand observed so far."""
 
     def __init__(self, expected: Floats, uncertainty: DemandUncertainty, hours: float) -> None:
-        self._expected = expected
+        self.expected = expected  # may be replaced, on news of a shock
         self._variance = _variance(uncertainty)
         self._persistence = _persistence(uncertainty, hours)
         # The estimate of x in the last observed step, and how much of s² the estimate explains.
@@ -65,13 +65,13 @@ class DemandForecaster:
         seen = demand > 0
         self._deviation *= self._persistence
         self._explained *= self._persistence**2
-        factor = demand[seen] / self._expected[step, seen]
+        factor = demand[seen] / self.expected[step, seen]
         self._deviation[seen] = np.log(factor) + self._variance / 2
         self._explained[seen] = self._variance
 
     def forecast(self, first: int, steps: int) -> Floats:
         """Return MW by step and node. The last step observed must be the one before `first`."""
-        expected = self._expected[first : first + steps]
+        expected = self.expected[first : first + steps]
         if self._variance == 0:
             return np.array(expected, order="C")
         left = self._persistence ** np.arange(1, len(expected) + 1)[:, None]

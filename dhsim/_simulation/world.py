@@ -1,14 +1,35 @@
 """The world: what really happens, whatever the operator does."""
 
+from dataclasses import replace
+
 import numpy as np
 import simpy
 
 from planner import Forecast
 
-from .._policies import System
+from .._policies import System, stack
 from .._scenario import Scenario
+from .._scenario.model import Floats, Outlook
 from .demand import draw_demand
 from .outages import Failure, Outages
+
+
+def without_chance(scenario: Scenario) -> Scenario:
+    """Return the scenario as one plan takes it: all is known, and nothing unforeseen happens."""
+    details = scenario._details
+    certain = replace(
+        details,
+        demand_uncertainty=replace(details.demand_uncertainty, sigma=0.0),
+        outages=tuple(outage for outage in details.outages if not outage.surprise),
+        forced_outages=(),
+        surprises=(),
+    )
+    return replace(scenario, _details=certain)
+
+
+def outlook_tables(outlook: Outlook, steps: int) -> tuple[Floats, Floats]:
+    """Return MW of demand by step and node, and the cost per MWh by step and unit."""
+    return stack(outlook.demand, steps), stack((entry.cost for entry in outlook.accounts), steps)
 
 
 class World:
@@ -18,11 +39,14 @@ class World:
         self.scenario = scenario
         self.seed, self.replication = seed, replication
         self.system = system = System(scenario.problem)
-        uncertainty = scenario._details.demand_uncertainty
+        details = scenario._details
+        expected, self.cost = system.demand, system.cost
+        if details.surprises:
+            expected, self.cost = outlook_tables(details.outcome, system.steps)
+        uncertainty = details.demand_uncertainty
         self.demand = draw_demand(
-            system.demand, system.names["node"], uncertainty, system.hours, seed, replication
+            expected, system.names["node"], uncertainty, system.hours, seed, replication
         )
-        self.cost = system.cost
         # Filled in as the outage processes run.
         self.available = {
             kind: np.ones((system.steps, len(system.names[kind])), dtype=bool)

@@ -89,7 +89,7 @@ def manual_examples():
 
 
 def test_the_manuals_scenarios_load_without_warnings():
-    assert [load(example).warnings for example in manual_examples()] == [(), (), ()]
+    assert [load(example).warnings for example in manual_examples()] == [()] * 4
 
 
 def test_the_json_schema_accepts_sound_files_and_finds_slips():

@@ -1,0 +1,122 @@
+"""What-ifs: scaled demand, and the cold spells and price spikes of `[shocks.NAME]`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .clock import steps_touched
+from .limits import MAX_RUN_SIZE, MAX_SURPRISES
+from .model import NamedSeries, Profile, Shock
+from .profiles import Profiles, settled
+from .schema import ScenarioKeys, ShockKeys
+from .wording import Key, dotted, shown
+
+# A policy learns of these through forecasts. All other values are fixed when it starts.
+_MAY_SURPRISE = {
+    "nodes": {"demand", "demand_scale"},
+    "market": {"electricity", "buy_fee", "sell_fee", "co2"},
+    "fuels": {"price"},
+    "units": {"cost", "efficiency", "cop", "power_to_heat"},
+}
+_EFFECTS = ("demand_scale", "price_scale", "price_offset", "series_scale", "series_offset")
+
+
+def read_shocks(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Shock, ...]:
+    """Return the shocks that touch the run, in the order of the file."""
+    shocks, document = [], profiles.document
+    for name, keys in scenario.shocks.items():
+        at = ("shocks", name)
+        _check(keys, at, profiles)
+        if steps := steps_touched(keys, profiles.clock, at, document):
+            shocks.append(
+                Shock(
+                    name=name,
+                    first=steps.start,
+                    stop=steps.stop,
+                    surprise=keys.surprise,
+                    nodes=keys.nodes,
+                    demand_scale=keys.demand_scale,
+                    price_scale=keys.price_scale,
+                    price_offset=keys.price_offset,
+                    series_scale=keys.series_scale or {},
+                    series_offset=keys.series_offset or {},
+                )
+            )
+    size = (len(scenario.nodes) + len(scenario.units)) * profiles.steps
+    most = max(1, min(MAX_SURPRISES, MAX_RUN_SIZE // max(size, 1)))
+    if (count := sum(shock.surprise for shock in shocks)) > most:
+        fault = f"{count:,} are surprises, and the limit for this run is {most:,}; remove some"
+        document.refuse(("shocks",), fault)
+    return tuple(shocks)
+
+
+def _check(keys: ShockKeys, at: Key, profiles: Profiles) -> None:
+    document = profiles.document
+    given = {name for name in _EFFECTS if document.get(*at, name) is not None}
+    if not given and not document.faulty(*at):
+        document.refuse(at, f"changes nothing; give one of {', '.join(_EFFECTS)}")
+    if keys.nodes and "demand_scale" not in given:
+        document.refuse((*at, "nodes"), "says where `demand_scale` acts; give that too")
+    for node in keys.nodes or ():
+        profiles.refers("nodes", node, (*at, "nodes"))
+    for name in ("series_scale", "series_offset"):
+        for series in getattr(keys, name) or ():
+            profiles.refers("series", series, (*at, name))
+    if document.get("market", "electricity") is None:
+        for name in sorted(given & {"price_scale", "price_offset"}):
+            document.refuse((*at, name), "there is no spot price to change; set market.electricity")
+
+
+def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
+    """Check what each changed series feeds. Call this once all values are worked out."""
+    for shock in shocks:
+        for series in shock.series:
+            key = ("shocks", shock.name)
+            uses = profiles.uses.get(series, [])
+            fixed = [use for use in uses if use[-1] not in _MAY_SURPRISE.get(str(use[0]), ())]
+            if shock.surprise and fixed:
+                profiles.document.refuse(
+                    key,
+                    f"series {shown(series)} sets {dotted(fixed[0])}, and only demand and costs "
+                    "can come as a surprise; give that key a series of its own, or let the shock "
+                    "be foreseen",
+                )
+            elif not uses and series in profiles.series:
+                profiles.document.warn(
+                    key, f"no value uses series {shown(series)}, so changing it has no effect"
+                )
+
+
+def shocked_series(
+    series: Mapping[str, NamedSeries], shocks: Iterable[Shock]
+) -> dict[str, NamedSeries]:
+    changed = dict(series)
+    for shock in shocks:
+        for name in filter(changed.__contains__, shock.series):
+            values, during = changed[name].values.copy(), slice(shock.first, shock.stop)
+            values[during] *= shock.series_scale.get(name, 1.0)
+            values[during] += shock.series_offset.get(name, 0.0)
+            changed[name] = replace(changed[name], values=values)
+    return changed
+
+
+def demand_scale(node: str, scale: Profile, shocks: Iterable[Shock], steps: int) -> Profile:
+    """Return a node's `scale` with the shocks on top."""
+    for shock in shocks:
+        if shock.demand_scale != 1 and (shock.nodes is None or node in shock.nodes):
+            scale = np.full(steps, scale)
+            scale[shock.first : shock.stop] *= shock.demand_scale
+    return settled(scale)
+
+
+def price_change(shocks: Sequence[Shock], steps: int) -> tuple[Profile, Profile]:
+    """Return the scale and the offset that the shocks together apply to the spot price."""
+    if not shocks:
+        return 1.0, 0.0
+    scale, offset = np.ones(steps), np.zeros(steps)
+    for shock in shocks:
+        during = slice(shock.first, shock.stop)
+        scale[during] *= shock.price_scale
+        offset[during] = offset[during] * shock.price_scale + shock.price_offset
+    return settled(scale), settled(offset)
