@@ -52,9 +52,8 @@ class Committer:
         plan = search.best
         assert plan is not None
         if plan.feasible:
-            plan.objective = search.objective
+            plan.objective, plan.gap = search.objective, search.gap
         plan.lower_bound = min(search.lower_bound, plan.objective)
-        plan.gap = self._dispatcher.solver.relative_gap(plan.objective, search.lower_bound)
         plan.optimal = plan.feasible and plan.gap <= GAP_TOLERANCE
         plan.iterations = search.iterations
         if history:

@@ -42,7 +42,7 @@ def price_steps(
     for c in range(len(rules.units)):
         u = rules.units[c]
         unit = system.units[u]
-        local_row, held_back = system.nodes[unit.node].local_row, 0.0
+        local_row, held_back, next_heat = system.nodes[unit.node].local_row, 0.0, np.inf
         for t in range(window.steps - 1, -1, -1):
             step, status = window.first + t, window.status[t, u]
             hours, fixed = system.hours[step], value_at(system, unit.fixed_cost, step)
@@ -55,7 +55,7 @@ def price_steps(
             if status == OFF:
                 if held_back > 0.0:  # a start one step sooner would be one ramp further up
                     likely[c, t] = (fixed + (curve * low - margin) * low - held_back) * hours
-                held_back = 0.0
+                held_back, next_heat = 0.0, np.inf
                 continue
             heat = program.columns[t * system.columns_per_step + unit.heat].x / hours
             if status == UNDECIDED and high > 0.0:
@@ -64,6 +64,9 @@ def price_steps(
             total += own
             if status != UNDECIDED:
                 likely[c, t] = own
+                if heat > next_heat:  # a stop after this step would spare it the ramp down
+                    likely[c, t + 1] += own - least[c, t]
+                next_heat = heat
                 headroom = min(best - heat, unit.ramp * hours)
                 stuck = headroom > 1e-6 * high and margin > 1e-9 * system.price_scale
                 held_back = held_back + headroom * (margin - 2.0 * curve * heat) if stuck else 0.0
@@ -147,7 +150,7 @@ def best_move(
     """Switch one unit over one stretch of steps, within the rules, for the lowest estimate.
 
     `bar` and the estimate leave out the starts of `on`. Returns the estimate, the unit's row
-    and the first and last step; the row is −1 if every cut-respecting estimate reaches `bar`.
+    and the first and last step. The stretch is empty if no move beats both `on` and `bar`.
     """
     for k in range(count):
         cuts.estimates[0, k] = cuts.constants[k]
@@ -155,7 +158,10 @@ def best_move(
         for t in range(on.shape[1]):
             for k in range(count if on[c, t] else 0):
                 cuts.estimates[0, k] += cuts.costs[c, t, k]
-    row, first, last = -1, 0, 0
+    highest = -np.inf
+    for k in range(count):
+        highest = max(highest, cuts.estimates[0, k])
+    bar, row, first, last = min(bar, highest), 0, 0, -1
     for c in range(len(on)):
         free = rules.locked[c]
         for a in range(on.shape[1]):

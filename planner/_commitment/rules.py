@@ -76,7 +76,9 @@ def make_rules(system: System, window: Window, unit_hours: Floats, units: np.nda
 
 
 @kernel
-def _schedule(rules: Rules, on_costs: Floats, start_costs: Floats, work: Floats, on: Flags) -> float:
+def _schedule(
+    rules: Rules, on_costs: Floats, start_costs: Floats, work: Floats, on: Flags
+) -> float:
     steps, total = on.shape[1], 0.0
     # The cost from each step on: if on throughout; if on and free to stop; if off and free to start.
     running, when_on, when_off = work[0], work[1], work[2]
@@ -112,3 +114,24 @@ def cheapest_schedule(rules: Rules, on_costs: Floats, start_costs: Floats) -> tu
 def nearest_schedule(rules: Rules, wanted: Flags) -> Flags:
     """Repair a schedule that may break the rules, by switching on rather than off."""
     return cheapest_schedule(rules, np.where(wanted, -10.0, 1.0), np.zeros(len(wanted)))[0]
+
+
+def variations(rules: Rules, on: Flags, most: int) -> list[Flags]:
+    """Schedules with one run switched whole, or one start or stop moved, and then repaired."""
+    found: dict[bytes, Flags] = {}
+    changes = on != np.column_stack([rules.was_on, on[:, :-1]])
+    changes[:, 0] = True
+    rows, begins = np.nonzero(changes)
+    ends = np.where(np.roll(begins, -1) > begins, np.roll(begins, -1), on.shape[1])
+    for length in (on.shape[1], 1, 2, 4):
+        for row, begin, end in zip(rows.tolist(), begins.tolist(), ends.tolist(), strict=True):
+            whole = length == on.shape[1]
+            parts = [] if end - begin <= length else [(begin, begin + length), (end - length, end)]
+            for low, high in [(begin, end)] if whole else parts:
+                if len(found) >= most:
+                    return list(found.values())
+                wishes = np.where(on, -1.0, 1.0)
+                wishes[row, low:high] *= -100.0
+                varied = cheapest_schedule(rules, wishes, np.zeros(len(on)))[0]
+                found[varied.tobytes()] = varied
+    return list(found.values())

@@ -7,7 +7,7 @@ import numpy as np
 from .._plan import Plan
 from .._problem import Flags, Floats
 from .._window.build import Window
-from .._window.system import System
+from .._window.system import System, values_over
 
 STRETCH = 168  # steps planned at a time
 _KEPT = 72
@@ -41,9 +41,13 @@ def schedule_by_stretches(
             break
         was_on = part.unit_on
         for t in range(_KEPT):
-            unit_hours = np.where(plan.on[t] == was_on, unit_hours, 0) + system.hours[part.first + t]
+            unit_hours = (
+                np.where(plan.on[t] == was_on, unit_hours, 0) + system.hours[part.first + t]
+            )
             was_on = plan.on[t]
-        arrivals[offset:] += _deliveries(system, part.first, plan.pipes[:_KEPT], len(arrivals) - offset)
+        arrivals[offset:] += _deliveries(
+            system, part.first, plan.pipes[:_KEPT], len(arrivals) - offset
+        )
         part = part._replace(
             store_levels=plan.stores[_KEPT - 1], unit_heat=plan.units[_KEPT - 1], unit_on=was_on
         )
@@ -55,7 +59,7 @@ def _deliveries(system: System, first: int, flows: Floats, steps: int) -> Floats
     clock, sending = system.clock[first : first + steps + 1], np.arange(len(flows)) + first
     arrivals = np.zeros((steps, len(system.pipes)))
     for p, pipe in enumerate(system.pipes):
-        loss = system.values[pipe["loss"] + sending * (pipe["loss"] >= 0)]
+        loss = values_over(system, pipe["loss"], sending)
         sent = np.append(0.0, np.cumsum(flows[:, p] * (1 - loss) * system.hours[sending]))
         arrivals[:, p] = np.diff(np.interp(clock - pipe["delay"], clock[: sent.size], sent))
     return arrivals

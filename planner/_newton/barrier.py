@@ -11,6 +11,7 @@ import qdldl
 from scipy import sparse
 
 from .._problem import Floats
+from .matrix import constraint_matrix
 from .program import Program
 
 _MOST_STEPS = 100
@@ -68,10 +69,7 @@ def barrier_steps(program: Program, energy: float, price: float, tilt: float) ->
     terms = program.terms[unfixed]
     cost = (terms["cost"] + tilt * terms["tilt"]) / price
     curvature, demand = terms["curvature"] * energy / price, rows["demand"] / energy
-    entries = program.row_entries[: totals["entries"]]
-    starts = np.append(rows["first"], entries.size).astype(np.int64)
-    by_row = (entries["value"].copy(), entries["index"].astype(np.int64), starts)
-    matrix = sparse.csr_array(by_row, shape=(rows.size, columns.size)).tocsc()[:, unfixed]
+    matrix = constraint_matrix(program)[:, unfixed]
     transpose, normal = matrix.T, _NormalEquations(matrix)
 
     margin = np.minimum((upper - lower) / 2, 1.0)

@@ -27,7 +27,7 @@ class Smoothing(NamedTuple):
 
 
 # Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
-SHARP = Smoothing(1e10, 1e-7, 1e10)
+SHARP = Smoothing(1e11, 1e-9, 1e11)
 # Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
 SOFT = Smoothing(1e8, 1e-7, 1e5)
 
@@ -64,7 +64,7 @@ class Solver:
     @property
     def iterations(self) -> int:
         """Newton steps on clusters count by their rows: one iteration covers them all once."""
-        return -(-int(self._progress["work"]) // self._rows)
+        return -(-min(int(self._progress["work"]), self._most_work) // self._rows)
 
     def solve(
         self, rows: int, iterations: int | None = None, history: list[float] | None = None
@@ -86,14 +86,12 @@ class Solver:
         if certificate is None:
             certificate = self._finish_by_barrier()
         if history is not None:
-            history[-1:] = [certificate.lower_bound]
+            history[max(self.iterations - 1, 0) :] = [certificate.lower_bound]
         return certificate
 
     def relative_gap(self, objective: float, lower_bound: float) -> float:
         """Relative to the objective, or to a small part of a typical cost if it is near zero."""
-        return abs(objective - lower_bound) / max(
-            abs(objective), 1e-2 * self._energy * self._price
-        )
+        return abs(objective - lower_bound) / max(abs(objective), 1e-2 * self._energy * self._price)
 
     def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
         """Proximal rounds: the first breaks ties, and any more take its tilt out again."""

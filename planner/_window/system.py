@@ -65,6 +65,11 @@ def value_at(system: System, reference: int, step: int) -> float:
     return system.values[reference + step if reference >= 0 else reference]
 
 
+def values_over(system: System, reference: int, steps: np.ndarray) -> Floats:
+    """`value_at` for many steps, from Python."""
+    return system.values[reference + steps * (reference >= 0)]
+
+
 class _Pool:
     """Collects time-varying values, so that a constant takes no room per step."""
 

@@ -140,5 +140,8 @@ def random_commitment_problem(seed):
         if seed % 5:
             units.append(Unit(name=f"peak {node.name}", node=node.name, max_heat=peak, cost=dear))
     pipes = [replace(pipe, end_flow=0.0) for pipe in problem.pipes]
-    stores = [replace(store, end_level=min(store.end_level, store.initial / 2)) for store in problem.stores]
+    stores = [
+        replace(store, end_level=min(store.end_level, store.initial / 2))
+        for store in problem.stores
+    ]
     return replace(problem, nodes=nodes, units=units, pipes=pipes, stores=stores)

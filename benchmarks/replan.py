@@ -1,0 +1,113 @@
+"""Time per re-plan: record the windows of a closed-loop run, and replay them in each solver.
+
+python benchmarks/replan.py [SCENARIO ...] [--seconds 60] [--peers PIQP,HiGHS]
+"""
+
+import argparse
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from memory import PeakMemory
+from peers import ACCURACY, Programs, compact_programs, peers_for
+
+import dhsim
+from dhsim._simulation import record_windows
+from planner import Planner, Problem
+
+NETWORKS = ("town-6", "city-30", "city-30-linear", "metro-200", "metro-200-ties")
+
+
+@dataclass
+class Replay:
+    """One solver's windows. The first is left out of the figures: nothing can warm-start it."""
+
+    seconds: list[float] = field(default_factory=list)
+    iterations: list[int] = field(default_factory=list)
+    objectives: list[float] = field(default_factory=list)
+    megabytes: float = 0.0
+
+    def add(self, seconds: float, iterations: int, objective: float) -> None:
+        self.seconds.append(seconds)
+        self.iterations.append(iterations)
+        self.objectives.append(objective)
+
+    def out_of_time(self, cap: float) -> bool:
+        return len(self.seconds) > 2 and sum(self.seconds) > cap
+
+    @property
+    def mean(self) -> float:
+        return float(np.mean(self.seconds[1:]))
+
+
+def replay_ours(problem: Problem, windows: list, cap: float, warm: bool) -> Replay:
+    memory, replay = PeakMemory(), Replay()
+    planner = Planner(problem, warm_start=warm)
+    for window in windows:
+        began = time.perf_counter()
+        plan = planner.plan(*window)
+        replay.add(time.perf_counter() - began, plan.iterations, plan.objective)
+        if not plan.optimal:
+            raise SystemExit(f"the plan from step {plan.first} is not optimal")
+        if replay.out_of_time(cap):
+            break
+    replay.megabytes = memory.megabytes()
+    return replay
+
+
+def replay_peer(make, programs: Programs, cap: float) -> Replay:
+    memory, replay = PeakMemory(), Replay()
+    peer = make(programs, cap)
+    for window in programs.windows:
+        seconds, iterations, x = peer.solve(window)
+        objective = (window.cost + programs.curvature * x / 2) @ x + window.constant
+        replay.add(seconds, iterations, objective)
+        if replay.out_of_time(cap):
+            break
+    replay.megabytes = memory.megabytes()
+    return replay
+
+
+def describe(name: str, replay: Replay, ours: Replay) -> str:
+    count = len(replay.seconds) - 1
+    theirs, exact = np.array(replay.objectives), np.array(ours.objectives[: count + 1])
+    error = np.max(np.abs(theirs - exact) / np.abs(exact))
+    slow = f"{np.quantile(replay.seconds[1:], 0.99) * 1e3:.2f}" if count >= 100 else ""
+    cells = [name, count, f"{replay.mean * 1e3:.2f}", slow, f"{replay.mean / ours.mean:.1f}"]
+    cells += [f"{np.mean(replay.iterations[1:]):.1f}", f"{replay.megabytes:.0f}"]
+    cells += [f"{error:.0e}" + ("" if error <= ACCURACY else " (misses)")]
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def compare(path: Path, cap: float, chosen: list[str]) -> None:
+    scenario = dhsim.load(path)
+    windows = record_windows(scenario, seed=1)
+    windows = [window for window in windows if window.steps == windows[0].steps]
+    programs = compact_programs(scenario.problem, windows)
+    print(f"\n{path.stem}: {programs.matrix.shape[0]} rows, {programs.matrix.shape[1]} variables\n")
+    print(
+        "| solver | windows | mean, ms | p99, ms | × ours | iterations | peak MB | objective off by |"
+    )
+    print("|---" * 8 + "|")
+    ours = replay_ours(scenario.problem, windows, np.inf, warm=True)
+    print(describe("newton, warm", ours, ours))
+    print(describe("newton, cold", replay_ours(scenario.problem, windows, cap, warm=False), ours))
+    for name, make in peers_for(programs).items():
+        if name in chosen:
+            print(describe(name, replay_peer(make, programs, cap), ours), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    shipped = [Path(__file__).parent / "scenarios" / f"{name}.toml" for name in NETWORKS]
+    parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
+    parser.add_argument("--seconds", type=float, default=30, help="time cap for each solver")
+    parser.add_argument("--peers", default="PIQP,Clarabel,OSQP,HiGHS")
+    arguments = parser.parse_args()
+    for path in arguments.scenarios:
+        compare(path, arguments.seconds, arguments.peers.split(","))
+
+
+if __name__ == "__main__":
+    main()
