@@ -10,6 +10,7 @@ import typer
 
 from .._errors import InputError
 from .options import Assignments, ScenarioName, load_scenario
+from .report import NoReport, check_report_file, write_report
 from .terminal import progress_bar, say, warn
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def run(
         int, typer.Option(metavar="N", min=0, help="Which of the seed's sets of draws to use.")
     ] = 0,
     assignments: Assignments = None,
+    no_report: NoReport = False,
 ) -> None:
     """Simulate a scenario step by step, with rolling plans."""
     from .. import _simulation
@@ -42,7 +44,9 @@ def run(
         with progress_bar("Simulating") as progress:
             return _simulation.run(loaded, seed=seed, replication=replication, progress=progress)
 
-    _produce(simulate, scenario, assignments, _folder(out, Path(scenario).stem))
+    _produce(
+        simulate, scenario, assignments, output_folder(out, Path(scenario).stem), not no_report
+    )
 
 
 def plan(
@@ -58,32 +62,41 @@ def plan(
         int | None, typer.Option(metavar="N", min=1, help="Stop after this many iterations.")
     ] = None,
     assignments: Assignments = None,
+    no_report: NoReport = False,
 ) -> None:
     """Make one plan over the whole time, on expected values."""
     from .. import _simulation
 
     given = {"method": method, "iterations": iterations}
     flags = [f"policy.{key}={value}" for key, value in given.items() if value is not None]
-    folder = _folder(out, f"{Path(scenario).stem}-plan")
-    _produce(_simulation.plan, scenario, [*(assignments or ()), *flags], folder)
+    folder = output_folder(out, f"{Path(scenario).stem}-plan")
+    _produce(_simulation.plan, scenario, [*(assignments or ()), *flags], folder, not no_report)
 
 
-def _folder(out: str | None, name: str) -> Path:
+def output_folder(out: str | None, name: str) -> Path:
     if out is not None and not out.strip():
         raise InputError("--out: is empty; name a folder")
     return Path("results", name) if out is None else Path(os.path.expanduser(out))
 
 
 def _produce(
-    work: Callable[["Scenario"], "Result"], source: str, assignments: list[str] | None, folder: Path
+    work: Callable[["Scenario"], "Result"],
+    source: str,
+    assignments: list[str] | None,
+    folder: Path,
+    report: bool,
 ) -> None:
     from .._results import check_result_folder
     from .summary import summary_text
 
     scenario = load_scenario(source, assignments)
     check_result_folder(folder)
+    if report:
+        check_report_file(folder, "result")
     warn(scenario.warnings)
     result = work(scenario)
     result.save(folder)
     warn(result.warnings[len(scenario.warnings) :])
     say(f"{summary_text(result)}\n\nResults are in {folder}")
+    if report:
+        write_report(result, folder)

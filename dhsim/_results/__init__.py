@@ -1,12 +1,13 @@
 """Results: tables in memory, and folders of files."""
 
-from .folder import check_folder, write_folder
+from .folder import add_file, check_folder, write_folder
 from .result import Result, limit_by_step
 from .storage import check_result_folder, load_result
 from .tables import csv_text, read_records
 
 __all__ = [
     "Result",
+    "add_file",
     "check_folder",
     "check_result_folder",
     "csv_text",

@@ -43,7 +43,7 @@ def write_folder(folder: Path, kind: str, files: Iterable[tuple[str, str]]) -> N
             new = scratch / "new"
             new.mkdir()
             hashes = {name: _write(new / name, text) for name, text in files}
-            _write(new / MANIFEST, json.dumps({"format": 1, "kind": kind, "files": hashes}))
+            _write_manifest(new, kind, hashes)
             target = folder.resolve()
             if target.exists():
                 _swap(target, scratch, _replaceable(folder, kind, hashes), list(hashes))
@@ -52,6 +52,26 @@ def write_folder(folder: Path, kind: str, files: Iterable[tuple[str, str]]) -> N
                 new.rename(target)
     except OSError as error:
         raise RunError(f"{folder}: nothing was saved ({error.strerror})") from error
+
+
+def add_file(folder: Path, kind: str, name: str, text: str) -> None:
+    """Add one file to our set in the folder, or replace it. The others stay as they are."""
+    check_folder(folder, kind, [name])
+    try:
+        with _scratch(folder) as scratch:
+            new = scratch / "new"
+            new.mkdir()
+            others = _manifest(folder, kind)
+            others.pop(name, None)
+            # First in the list, so that the last still marks the set as whole.
+            _write_manifest(new, kind, {name: _write(new / name, text), **others})
+            _swap(folder, scratch, [name] if (folder / name).exists() else [], [name])
+    except OSError as error:
+        raise RunError(f"{folder / name}: was not saved ({error.strerror})") from error
+
+
+def _write_manifest(folder: Path, kind: str, hashes: dict[str, str]) -> None:
+    _write(folder / MANIFEST, json.dumps({"format": 1, "kind": kind, "files": hashes}))
 
 
 def _write(path: Path, text: str) -> str:

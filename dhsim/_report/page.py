@@ -1,0 +1,76 @@
+"""What a report says, apart from how it is drawn. All text here is plain, never markup."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+Figure: TypeAlias = dict[str, Any]
+"""A plotly figure as plain dicts and NumPy arrays: plotly's own classes take seconds to load."""
+
+
+class Tile(NamedTuple):
+    """A headline figure."""
+
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    alarming: bool = False
+
+
+class Cell(NamedTuple):
+    """A table cell with a colour key, a second line, or a bar that is `bar` (0 to 1) long."""
+
+    text: str
+    colour: str = "none"
+    detail: str = ""
+    bar: float | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # its key in `Report.figures`
+    title: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    caption: str
+    header: Sequence[str]
+    sides: str  # for each column: "<" for text, "=" for text on one line, ">" for figures
+    rows: Sequence[Sequence[str | Cell]]
+    total: Sequence[str] = ()
+    shown: int = 12  # further rows are folded away
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Stands where a chart or table would have nothing to show."""
+
+    title: str
+    caption: str
+
+
+Block: TypeAlias = Chart | Table | Remark
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    title: str
+    subtitle: str
+    answer: str
+    tiles: Sequence[Tile]
+    problems: Sequence[str]
+    notes: Sequence[str]
+    sections: dict[str, list[Block]]
+    footer: str
+
+    @property
+    def charts(self) -> list[Chart]:
+        blocks = (block for blocks in self.sections.values() for block in blocks)
+        return [block for block in blocks if isinstance(block, Chart)]

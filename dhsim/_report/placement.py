@@ -1,0 +1,44 @@
+"""Places for the vertices of a graph, so that distances on the page follow those along its edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+ROUNDS = 120
+
+
+def place(count: int, edges: Sequence[tuple[int, int, float]]) -> NDArray[np.float64]:
+    """Return x and y by vertex, wider than high. An edge is two vertices and its ideal length.
+
+    This is stress majorisation, started from classical scaling. It always gives the same picture.
+    """
+    if count == 1:
+        return np.zeros((1, 2))
+    distance = np.full((count, count), np.inf)
+    np.fill_diagonal(distance, 0)
+    for one, other, length in edges:
+        distance[one, other] = distance[other, one] = length
+    for via in range(count):
+        np.minimum(distance, distance[:, via, None] + distance[via], out=distance)
+    apart = np.isinf(distance)
+    distance[apart] = 0.7 * distance[~apart].max() + 1
+
+    squares = distance**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    spread, directions = np.linalg.eigh(-centred / 2)
+    points = directions[:, -2:] * np.sqrt(np.maximum(spread[-2:], 0))
+    # Twins, such as two leaves on one vertex, start in the same place and need a nudge.
+    turn = 2.4 * np.arange(count)
+    points = points + 0.05 * np.column_stack([np.cos(turn), np.sin(turn)])
+
+    weight = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 0)
+    inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / count)
+    for _ in range(ROUNDS):
+        x, y = points.T
+        drawn = np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+        pull = weight * distance / np.maximum(drawn, 1e-9)
+        points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
+    return np.asarray(points * np.where(points[0] > 0, -1, 1))

@@ -1,0 +1,113 @@
+"""The report of a run or a plan."""
+
+import pandas as pd
+
+from .._results import Result
+from .._scenario.wording import counted
+from . import headline, operation
+from .bands import unit_bands, unit_colours
+from .bottlenecks import bottleneck_table, bottlenecks
+from .network import network
+from .page import Block, Cell, Page, Table
+from .shortages import MOST_ROWS, shortage_table, shortages
+from .solver import commitment_note, solver_blocks
+from .timeline import Timeline
+from .wording import brief, moment, number, percent, titled
+
+MOST_UNITS = 500
+
+
+def result_tables(result: Result) -> dict[str, pd.DataFrame]:
+    return {"bottlenecks": bottlenecks(result), "shortages": shortages(result)}
+
+
+def result_page(result: Result) -> Page:
+    about, is_run = result.about, result.about["command"] == "run"
+    timeline = Timeline(result.demand.index, about["step_hours"])
+    bands = unit_bands(result)
+    colours, spells = unit_colours(bands), shortages(result, MOST_ROWS)
+    sections: dict[str, list[Block | None]] = {
+        "Operation": [
+            operation.production(result, timeline, bands),
+            operation.storage(result, timeline),
+            operation.prices(result, timeline),
+            operation.forecasts(result, timeline) if is_run else None,
+        ],
+        "System": [
+            network(result, colours),
+            operation.duration(result, bands),
+            _unit_table(result, colours),
+        ],
+        "Why": [
+            bottleneck_table(result, bottlenecks(result), colours),
+            shortage_table(result, spells),
+        ],
+        "Solver": [*solver_blocks(result, timeline)],
+    }
+    times = f"Times are in {about['timezone']}."
+    if timeline.repeats:
+        times += " Where the clocks go back, charts fit both passes of the repeated hour into one."
+    draws = f" with seed {about['seed']}, replication {about['replication']}" if is_run else ""
+    return Page(
+        kind="Simulated run" if is_run else "Plan on expected values",
+        title=about["name"],
+        subtitle=(
+            f"{moment(result.demand.index[0])} to {moment(timeline.end)} ({about['timezone']}) · "
+            f"{counted(len(result.demand), 'step')} of {_span(about['step_hours'])} · "
+            f"{counted(result.demand.shape[1], 'node')}, {counted(result.units.shape[1], 'unit')}"
+        ),
+        answer=headline.answer(result),
+        tiles=headline.tiles(result),
+        problems=headline.problems(result, spells),
+        notes=list(filter(None, (headline.planned_outages(result), commitment_note(result)))),
+        sections={title: list(filter(None, blocks)) for title, blocks in sections.items()},
+        footer=f"Calculated by dhsim {about['version']}{draws}. {times}",
+    )
+
+
+def _span(hours: float) -> str:
+    return f"{brief(hours)} h" if hours >= 1 else f"{brief(60 * hours)} min"
+
+
+def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
+    units = result.unit_totals.sort_values("heat_mwh", ascending=False, kind="stable")
+    if units.empty:
+        return None
+    currency, heat = result.about["currency"], units["heat_mwh"].sum()
+    optional = {
+        "fuel_mwh": "Fuel, MWh",
+        "bought_mwh": "Power bought, MWh",
+        "sold_mwh": "Power sold, MWh",
+        "co2_t": "CO₂, t",
+    }
+    optional = {key: title for key, title in optional.items() if units[key].any()}
+
+    def figures(row: dict, hours: str) -> list[str]:
+        made = row["heat_mwh"]
+        return [
+            number(made),
+            percent(made / heat) if heat else "–",
+            hours,
+            f"{row['starts']:,.0f}",
+            *(number(row[key]) if row[key] else "–" for key in optional),
+            number(row["cost"]),
+            number(row["cost"] / made) if made else "–",
+        ]
+
+    several = result.demand.shape[1] > 1
+    rows = [
+        [
+            Cell(row["unit"], colours[row["unit"]], row["node"] if several else ""),
+            *figures(row, brief(row["running_hours"])),
+        ]
+        for row in units.head(MOST_UNITS).to_dict("records")
+    ]
+    header = ["Unit", "Heat, MWh", "Share", "Hours run", "Starts", *optional.values()]
+    header += [titled("Cost", currency), "Cost per MWh"]
+    caption = "Costs include starts, and are net of electricity sold."
+    if pumping := result.summary["pumping_cost"]:
+        caption += f" Pumping adds {f'{number(pumping)} {currency}'.strip()} to the system's cost."
+    if len(units) > MOST_UNITS:
+        caption += f" The {MOST_UNITS} largest are listed; unit_totals.csv has them all."
+    total = ["All units", *figures(units.sum(numeric_only=True).to_dict(), "")]
+    return Table("units", "Units", caption, header, "<" + ">" * (len(header) - 1), rows, total)

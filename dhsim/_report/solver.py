@@ -1,0 +1,157 @@
+"""How well the plans were solved."""
+
+import numpy as np
+
+from .._results import Result
+from .._scenario.wording import counted
+from . import style
+from .facts import has_commitment
+from .page import Block, Chart, Remark, Table
+from .style import BLUE, INK
+from .timeline import Timeline
+from .wording import brief, label, number, percent, titled
+
+SMALLEST_GAP = 1e-12  # rounding error; anything less is drawn as this
+MOST_ITERATIONS_DRAWN = 5000
+
+
+def _gap(gap: float) -> str:
+    if not np.isfinite(gap):
+        return "unknown"
+    return percent(gap) if gap >= 1e-4 else f"{gap:.0e}".replace("e-0", "e-") if gap > 0 else "0"
+
+
+def commitment_note(result: Result) -> str | None:
+    """Explain the gap of plans with starts and stops, which is expected and so no problem."""
+    gaps = result.plans["gap"]
+    if not has_commitment(result) or not result.summary["plans_not_optimal"]:
+        return None
+    within = (
+        f"The plan is proven to be within {_gap(gaps.max())} of the best possible"
+        if len(gaps) == 1
+        else f"Plans are proven to be within {_gap(gaps.mean())} of the best possible on average, "
+        f"and {_gap(gaps.max())} at most"
+    )
+    return (
+        f"{within}. Some gap is normal where units start and stop: it is measured against a "
+        "lower bound that no real schedule need reach, so it is a ceiling on the loss."
+    )
+
+
+def solver_blocks(result: Result, timeline: Timeline) -> list[Block]:
+    if result.plans.empty:
+        return [Remark("Solver health", "The policy made no plans.")]
+    if result.about["command"] == "plan":
+        return [_certificate(result), *_convergence(result)]
+    return [_health(result), _effort(result, timeline)]
+
+
+def _caption(result: Result) -> str:
+    return (
+        "The gap is the distance from a plan's objective down to a proven lower bound, relative "
+        "to the objective. Every limit and heat balance was checked again after the "
+        f"{result.about['command']}, and held."
+    )
+
+
+def _health(result: Result) -> Table:
+    plans = result.plans
+    facts = {
+        "Plans": f"{len(plans):,}",
+        "Proven optimal": f"{plans['optimal'].sum():,}",
+        "Made for an outage": f"{(plans['reason'] == 'outage').sum():,}",
+        "Mean gap": _gap(plans["gap"].mean()),
+        "Largest gap": _gap(plans["gap"].max()),
+        "Mean iterations": brief(plans["iterations"].mean()),
+        "Slowest plan": f"{number(1000 * plans['seconds'].max())} ms",
+        "All plans": f"{number(plans['seconds'].sum())} s",
+    }
+    return Table(
+        "solver", "Solver health", _caption(result), [*facts], ">" * 8, [[*facts.values()]]
+    )
+
+
+def _certificate(result: Result) -> Table:
+    summary, currency = result.summary, result.about["currency"]
+    facts = {
+        "Method": result.scenario.get("policy", {}).get("method", "newton"),
+        titled("Objective", currency): number(summary["objective"]),
+        titled("Lower bound", currency): number(summary["lower_bound"]),
+        "Gap": _gap(summary["gap"]),
+        "Proven optimal": "yes" if summary["optimal"] else "no",
+        "Iterations": f"{summary['iterations']:,}",
+        "Time": f"{number(result.plans['seconds'].sum())} s",
+    }
+    return Table(
+        "solver", "Solver health", _caption(result), [*facts], "<>>>>>>", [[*facts.values()]]
+    )
+
+
+def _effort(result: Result, timeline: Timeline) -> Chart:
+    latest = result.plans.set_index("time")[["iterations", "gap"]].reindex(result.demand.index)
+    latest = latest.ffill()
+    line = {"color": BLUE, "width": 1.2, "shape": "hv"}
+    traces = [
+        timeline.held(latest["iterations"])
+        | {"name": "Iterations", "line": line, "hovertemplate": "%{y:.3~r}"},
+        timeline.held(latest["gap"].clip(lower=SMALLEST_GAP))
+        | {
+            "name": "Gap",
+            "line": line | {"color": INK},
+            "hovertemplate": "%{y:.1e}",
+            "yaxis": "y2",
+        },
+    ]
+    gap_axis = style.axis("Gap", type="log", exponentformat="e", dtick=4, range=[-13, 0.5])
+    figure = timeline.figure(
+        traces, 300, style.axis("Iterations", rangemode="tozero"), gap_axis, low=0.42
+    )
+    figure["layout"] |= {"showlegend": False}
+    return Chart("solver", "Iterations and gap", "Of the plan in force at each step.", figure)
+
+
+def _convergence(result: Result) -> list[Block]:
+    table = result.convergence[np.isfinite(result.convergence["dual"])]
+    if table.empty:
+        return [Remark("Convergence of the dual", "The method recorded no dual values.")]
+    objective, count = result.summary["objective"], len(table)
+    best = table["dual"].cummax()
+    rows = np.unique(np.linspace(0, count - 1, MOST_ITERATIONS_DRAWN).round().astype(int))
+    iteration, dual, best = (
+        c.to_numpy(float)[rows] for c in (table["iteration"], table["dual"], best)
+    )
+    distance = np.maximum((objective - best) / (abs(objective) or 1.0), SMALLEST_GAP)
+    mode = "lines+markers" if count <= 40 else "lines"
+    look = {"x": iteration, "mode": mode, "line": {"color": BLUE, "width": 1.8}}
+    traces = [
+        look | {"y": dual, "name": "Dual objective", "hovertemplate": "%{y:,.7~r}"},
+        {"x": [0, iteration[-1] + 1], "y": [objective] * 2, "mode": "lines", "hoverinfo": "skip"}
+        | {"name": "The plan's objective", "line": {"color": INK, "width": 1, "dash": "dash"}},
+        look
+        | {"y": distance, "xaxis": "x2", "yaxis": "y2", "showlegend": False}
+        | {"name": "Relative distance", "hovertemplate": "%{y:.1e}"},
+    ]
+    values = style.axis(label(titled("Objective", result.about["currency"])))
+    # The first values may lie so far down that the rest would be flat.
+    floor = min(objective - 2 * abs(objective), float(np.quantile(dual, 0.75)))
+    if dual.min() < floor < objective:
+        values["range"] = [floor, objective + 0.05 * (objective - floor)]
+    steps = style.axis(
+        "Iteration", range=[0.5, count + 0.5], **({"dtick": 1} if count < 10 else {})
+    )
+    figure = style.figure(
+        traces,
+        320,
+        xaxis=steps | {"domain": [0, 0.44]},
+        xaxis2=steps | {"domain": [0.56, 1], "anchor": "y2"},
+        yaxis=values,
+        yaxis2=style.axis("Relative distance", type="log", exponentformat="e", anchor="x2"),
+        hovermode="x unified",
+    )
+    caption = (
+        f"The dual objective over {counted(count, 'iteration')}, and on the right how far the "
+        "best so far lies below the plan's objective."
+    )
+    if not has_commitment(result):
+        caption += " No plan can have an objective below a dual value."
+    return [Chart("convergence", "Convergence of the dual", caption, figure)]

@@ -1,0 +1,54 @@
+"""Colours, and the look that all figures share."""
+
+from typing import Any
+
+from .page import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, then three of Paul Tol's.
+# Neighbours differ in lightness too, for printers without colour. Vermilion is kept for trouble.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"),
+    *("#332288", "#F0E442", "#882255", "#999933", "#7A5C3E"),
+)
+BLUE, ORANGE, GREEN = PALETTE[:3]
+ALARM = "#D55E00"
+INK, MUTED, GREY, GRID = "#1F2933", "#5F6B77", "#A9B2BB", "#E8EBEE"
+FONT = "'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
+
+
+def colour(position: int) -> str:
+    return PALETTE[position % len(PALETTE)]
+
+
+def faded(hex_colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(hex_colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def axis(title: str = "", **settings: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "standoff": 8, "font": {"size": 12, "color": MUTED}},
+        "gridcolor": GRID,
+        "zerolinecolor": GREY,
+        "zerolinewidth": 1,
+        "tickfont": {"color": MUTED},
+        "automargin": True,
+        "separatethousands": True,
+        "exponentformat": "none",
+        **settings,
+    }
+
+
+def figure(traces: list[dict[str, Any]], height: int, **layout: Any) -> Figure:
+    shared = {
+        "height": height,
+        "margin": {"l": 68, "r": 16, "t": 34, "b": 44},
+        "font": {"family": FONT, "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
+        | {"traceorder": "normal"},
+        "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
+    }
+    return {"data": [{"type": "scatter"} | trace for trace in traces], "layout": shared | layout}
