@@ -20,6 +20,8 @@ def summary_text(result: Result) -> str:
     blocks = [heading, _aligned(_totals(result), "<><"), _solver(result)]
     if len(result.unit_totals):
         blocks.insert(2, _aligned(_units(result.unit_totals), "<>>>>"))
+    if notes := about.get("forecasts"):
+        blocks.append("\n  ".join(["Forecasts:", *notes]))
     return "\n\n".join(blocks)
 
 
@@ -92,6 +94,8 @@ def _solver(result: Result) -> str:
         f"{counted(len(plans), 'plan')}, {verdict} "
         f"(largest gap {plans['gap'].max():.1e}), {seconds}."
     )
+    if plans.empty:
+        text = "Operated by rule, with no plans."
     if outages := int(result.events["event"].isin(["forced_outage", "surprise_outage"]).sum()):
         text += f"\n{counted(outages, 'unplanned outage')}; see events.csv."
     return text

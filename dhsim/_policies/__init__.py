@@ -1,11 +1,23 @@
 """Policies: what the operator does, given the state and a forecast."""
 
+from .foresight import PerfectForesight
 from .interface import Decision, Policy, Situation
-from .rolling import PlannedDecision, PlanNote, RollingPlans, Window, make_planner
+from .merit_order import MeritOrder
+from .rolling import (
+    PlannedDecision,
+    PlanNote,
+    RollingPlans,
+    Window,
+    load_kernels,
+    make_planner,
+    single_plan,
+)
 from .system import System, stack
 
 __all__ = [
     "Decision",
+    "MeritOrder",
+    "PerfectForesight",
     "PlanNote",
     "PlannedDecision",
     "Policy",
@@ -13,6 +25,8 @@ __all__ = [
     "Situation",
     "System",
     "Window",
+    "load_kernels",
     "make_planner",
+    "single_plan",
     "stack",
 ]

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,13 @@ class RollingPlans(Policy):
         )
 
     def _reason_to_plan(self, step: int, now: Forecast) -> str | None:
-        if step % self._settings.replan_every == 0:
+        settings = self._settings
+        if settings.replan_steps is None:
+            due = step % settings.replan_every == 0
+        else:
+            # A day of 25 hours can outlast a plan.
+            due = step in settings.replan_steps or step - self.plan.first >= settings.horizon
+        if due:
             return "schedule"
         if not self._foresaw(step - self.plan.first, now, "unit_available", "pipe_available"):
             return "outage"
@@ -145,6 +151,11 @@ class RollingPlans(Policy):
                 f"after {plan.iterations} iterations a heat balance is still off by "
                 f"{plan.imbalance:.3g} MW" + ("; allow more iterations" if limited else "")
             )
+
+
+def single_plan(settings: Settings, steps: int) -> Settings:
+    """The same settings, for one plan over a whole run."""
+    return replace(settings, horizon=steps, replan_every=steps, replan_steps=None)
 
 
 def make_planner(problem: Problem, settings: Settings, *, history: bool = False) -> Planner:

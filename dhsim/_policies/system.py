@@ -49,17 +49,23 @@ class System:
         self.max_export = self.table(nodes, "max_export")
         self.cooler = self.table(nodes, "cooler")
         self.cost = self.table(units, "cost")
+        self.quadratic_cost = self.table(units, "quadratic_cost")
+        self.fixed_cost = self.table(units, "fixed_cost")
+        self.ramp = self.vector(units, "ramp") * self.hours  # MW from one step to the next
         self.min_heat = self.table(units, "min_heat")
         self.max_heat = self.table(units, "max_heat")
         self.scheduled: Flags = self.table(units, "on") > 0.5
         self.commit: Flags = np.array([unit.commit for unit in units], dtype=bool)
         self.pipe_capacity = self.table(pipes, "capacity")
         self.pipe_loss = self.table(pipes, "loss")
+        self.end_flow = self.table(pipes, "end_flow")
         # In steps. Rounding keeps 20 min / 20 min from becoming a step and a sliver.
         self.delay = np.round(self.vector(pipes, "delay") / self.hours, 9)
         self.store_capacity = self.table(stores, "capacity")
         self.max_charge = self.table(stores, "max_charge")
         self.max_discharge = self.table(stores, "max_discharge")
+        self.end_level = self.table(stores, "end_level")
+        self.end_value = self.table(stores, "end_value")
         self.retention = (1 - self.vector(stores, "loss_per_hour")) ** self.hours  # over a step
         self.tolerance = RELATIVE_TOLERANCE * self._typical_power()  # MW; less is rounding
 

@@ -1,19 +1,19 @@
 """The ways to run a scenario."""
 
-import dataclasses
 from collections.abc import Mapping
 from numbers import Integral
 from os import PathLike
 from typing import Any, TypeAlias
 
 from .._errors import InputError
-from .._policies import Policy, RollingPlans, Window
+from .._policies import MeritOrder, PerfectForesight, Policy, RollingPlans, Window, single_plan
 from .._results import Result
 from .._scenario import Scenario, check_single_plan, load
 from .engine import Progress, Simulation
 from .forecaster import Forecaster
+from .hindsight import realised
 from .tabulate import tabulate
-from .world import World
+from .world import World, without_chance
 
 Source: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
@@ -32,16 +32,39 @@ def run(
         scenario: a Scenario, or a path, shipped name or mapping to load one from.
         seed: with `replication`, decides every random draw.
         replication: which of the seed's independent sets of draws to use.
-        policy: how to operate the system; by default, rolling plans as `[policy]` sets them.
+        policy: how to operate the system; by default, as the scenario's `[policy]` says.
         progress: is called after each step with the steps done and the steps in all.
     """
-    scenario = _loaded(scenario)
-    world = World(scenario, _whole(seed, "seed"), _whole(replication, "replication"))
+    draws = _whole(seed, "seed"), _whole(replication, "replication")
+    return tabulate(simulate(_loaded(scenario), *draws, policy, progress), "run")
+
+
+def simulate(
+    scenario: Scenario,
+    seed: int,
+    replication: int,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Return a finished simulation, which `tabulate` has yet to check."""
     if policy is None:
-        policy = RollingPlans(scenario._details.policy)
+        policy = _built_in_policy(scenario, seed, replication)
+    elif not isinstance(policy, Policy):
+        raise InputError(f"policy: must be an instance of a dhsim.Policy, not {policy!r}")
+    world = World(scenario, seed, replication)
     simulation = Simulation(world, Forecaster(scenario), policy, progress)
     simulation.run(len(scenario.times))
-    return tabulate(simulation, "run")
+    return simulation
+
+
+def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
+    settings = scenario._details.policy
+    if settings.kind == "merit_order":
+        return MeritOrder()
+    if settings.kind == "perfect_foresight":
+        check_single_plan(scenario)
+        return PerfectForesight(settings, realised(scenario, seed, replication))
+    return RollingPlans(settings)
 
 
 def plan(scenario: Source, *, method: str | None = None, iterations: int | None = None) -> Result:
@@ -57,9 +80,8 @@ def plan(scenario: Source, *, method: str | None = None, iterations: int | None 
     if overrides := {key: value for key, value in given.items() if value is not None}:
         scenario = scenario.replace(overrides)
     check_single_plan(scenario)
-    scenario, steps = _without_chance(scenario), len(scenario.times)
-    settings = dataclasses.replace(scenario._details.policy, horizon=steps, replan_every=steps)
-    policy = RollingPlans(settings, history=True)
+    scenario, steps = without_chance(scenario), len(scenario.times)
+    policy = RollingPlans(single_plan(scenario._details.policy, steps), history=True)
     simulation = Simulation(World(scenario, 0, 0), Forecaster(scenario), policy)
     simulation.run(steps)
     return tabulate(simulation, "plan", policy.plan.dual_history)
@@ -83,14 +105,3 @@ def _whole(number: int, name: str) -> int:
     if not isinstance(number, Integral) or number < 0:
         raise InputError(f"{name}: must be a whole number, 0 or more, not {number!r}")
     return int(number)
-
-
-def _without_chance(scenario: Scenario) -> Scenario:
-    details = scenario._details
-    certain = dataclasses.replace(
-        details,
-        demand_uncertainty=dataclasses.replace(details.demand_uncertainty, sigma=0.0),
-        outages=tuple(outage for outage in details.outages if not outage.surprise),
-        forced_outages=(),
-    )
-    return dataclasses.replace(scenario, _details=certain)

@@ -1,0 +1,97 @@
+"""`dhsim study`."""
+
+import os
+import pickle
+import shlex
+import subprocess
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._errors import InputError, RunError
+from .runs import output_folder
+from .terminal import progress_bar, say, tell, warn
+
+if TYPE_CHECKING:
+    from .._study import Design, StudyResult
+
+MOST_FAILURES = 5
+
+
+def study(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY", help="A TOML file, or a shipped study: horizon, what-if or policies."
+        ),
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Folder for the results. [default: results/NAME-study]"),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Local processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    allow_code: Annotated[
+        bool, typer.Option("--allow-code", help="Let the study run the Python files it names.")
+    ] = False,
+    only: Annotated[
+        tuple[str, str, int] | None,
+        typer.Option(
+            metavar="VARIANT POLICY REPLICATION",
+            help="Do this one run, and save it in full as `dhsim run` does.",
+        ),
+    ] = None,
+) -> None:
+    """Compare variants and policies over many replications. The same command resumes."""
+    from .._study import carry_out, read_study
+    from .study_summary import study_text
+
+    folder = output_folder(out, f"{Path(source).stem}-{'run' if only else 'study'}")
+    design = read_study(source, allow_code=allow_code)
+    if only:
+        _run_one(design, *only, folder)
+        return
+    warn(design.warnings)
+    with progress_bar("Running") as progress:
+        result = carry_out(design, folder, workers, scheduler, note=tell, progress=progress)
+    say(f"{study_text(result)}\n\nResults are in {folder}")
+    if len(result.failures):
+        _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
+        raise RunError(
+            f"{result.warnings[-1]}. See {folder / 'failures.csv'}; "
+            "the same command tries them again"
+        )
+
+
+def _tell_failures(result: "StudyResult", command: list[str]) -> None:
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    for variant, policy, replication, error, _ in result.failures.values[:MOST_FAILURES]:
+        tell(f"failed: variant {variant}, policy {policy}, replication {replication}: {error}")
+        tell(f"  to repeat it: {join([*command, '--only', variant, policy, str(replication)])}")
+
+
+def _run_one(design: "Design", variant: str, policy: str, replication: int, folder: Path) -> None:
+    from .._results import check_result_folder
+    from .._simulation import run
+    from .summary import summary_text
+
+    cell, last = design.cell(variant, policy), design.file.replications - 1
+    if not 0 <= replication <= last:
+        raise InputError(f"--only: the replications are 0 to {last}, not {replication}")
+    check_result_folder(folder)
+    with progress_bar("Simulating") as progress:
+        result = run(
+            design.scenario(cell),
+            seed=design.file.seed,
+            replication=replication,
+            policy=pickle.loads(cell.code.pickled) if cell.code else None,
+            progress=progress,
+        )
+    result.save(folder)
+    warn(result.warnings)
+    say(f"{summary_text(result)}\n\nResults are in {folder}")

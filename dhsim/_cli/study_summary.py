@@ -1,0 +1,73 @@
+"""The short account of a study that is printed when it ends."""
+
+import math
+from typing import Any
+
+from .._scenario.wording import counted
+from .._study import StudyResult
+from .summary import _aligned, _figure
+
+MOST_CELLS = 30
+
+
+def study_text(result: StudyResult) -> str:
+    about = result.about
+    heading = (
+        f"{about['name']}: {counted(len(about['variants']), 'variant')}, "
+        f"{len(about['policies'])} {'policy' if len(about['policies']) == 1 else 'policies'}, "
+        f"{counted(about['replications'], 'replication')}"
+    )
+    if result.runs.empty:
+        return heading
+    unit = f" in {about['currency']}" if about["currency"] else ""
+    legend = f"Total is mean cost plus penalty{unit}. Short is the share of runs with unmet heat."
+    if about["replications"] > 1:
+        legend += f"\n± is a {about['confidence']:.0%} confidence interval; differences are paired."
+    elif result.cells["random"].any():
+        legend += "\nOne replication cannot tell a difference from chance; run more."
+    return "\n\n".join([heading, _table(result), legend])
+
+
+def _table(result: StudyResult) -> str:
+    def rows(table: Any, *keys: str) -> dict[Any, Any]:
+        return {tuple(row[key] for key in keys): row for row in table.to_dict("records")}
+
+    cell = "variant", "policy"
+    figures, risk = rows(result.statistics, *cell, "figure"), rows(result.risk, *cell)
+    differences = rows(result.differences, *cell, "against", "figure")
+    baseline = tuple(result.about["baseline"][key] for key in cell)
+    lines: list[tuple[str, ...]] = [
+        ("Variant", "Policy", "Total", "From baseline", "", "Regret", "Short", "CO2 t")
+    ]
+    for names in list(risk)[:MOST_CELLS]:
+        difference = differences.get((*names, "baseline", "total"))
+        regret = figures.get((*names, "regret"))
+        total = figures[*names, "total"]
+        lines.append(
+            (
+                *names,
+                _estimate(total),
+                _estimate(difference, "+") if difference else "",
+                "baseline" if names == baseline else _remark(difference),
+                _rounded(regret["mean"], total["mean"]) if regret else "",
+                f"{risk[names]['chance']:.0%}",
+                _figure(figures[*names, "co2_t"]["mean"]),
+            )
+        )
+    more = len(risk) - MOST_CELLS
+    return _aligned(lines, "<<>><>>>") + (f"\n  and {more:,} more" if more > 0 else "")
+
+
+def _rounded(value: float, beside: float) -> str:
+    """Without the digits that are below the planner's accuracy on `beside`."""
+    return _figure(value if abs(value) > 1e-6 * abs(beside) else 0.0)
+
+
+def _estimate(row: dict[str, Any], sign: str = "") -> str:
+    reach = row["high"] - row["mean"]
+    text = (sign if row["mean"] > 0 else "") + _figure(row["mean"])
+    return text if math.isnan(reach) or reach == 0 else f"{text} ± {_figure(reach)}"
+
+
+def _remark(difference: dict[str, Any] | None) -> str:
+    return "within the noise" if difference and difference["within_noise"] == 1 else ""

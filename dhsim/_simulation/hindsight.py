@@ -1,0 +1,92 @@
+"""What hindsight would have made of a run: its realised inputs, and the bound on its cost."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import simpy
+
+from planner import Forecast, Planner, Problem, Unit
+
+from .._policies import load_kernels
+from .._scenario import Scenario
+from .accounts import tidy
+from .books import MARGIN
+from .engine import Simulation
+from .world import World
+
+
+def realised(scenario: Scenario, seed: int, replication: int) -> Forecast:
+    """Run a twin of the world ahead, outage processes and all, and return what it reveals."""
+    twin, env = World(scenario, seed, replication), simpy.Environment()
+    twin.start(env)
+    rows = []
+    for step in range(len(scenario.times)):
+        while env.peek() <= step:
+            env.step()
+        rows.append(twin.reveal(step)[0])
+    names = [field.name for field in fields(Forecast)]
+    return Forecast(**{name: np.vstack([getattr(row, name) for row in rows]) for name in names})
+
+
+def is_random(scenario: Scenario) -> bool:
+    """Whether one replication can differ from another."""
+    first, second = World(scenario, 0, 0), World(scenario, 0, 1)
+    alike = np.array_equal(first.demand, second.demand) and np.array_equal(first.cost, second.cost)
+    return bool(scenario._details.forced_outages) or not alike
+
+
+def heat_left(simulation: Simulation) -> float:
+    """MWh in stores and pipes at the end of a run."""
+    state = simulation.network.state
+    return tidy(state.store_levels.sum() + state.in_transit.sum())
+
+
+def hindsight_bound(simulation: Simulation) -> float:
+    """Return the least cost and penalty of any operation that leaves as much heat behind.
+
+    It is the dual lower bound of one plan on the realised inputs, whose end terms ask for what
+    this run left. The run itself is such a plan, with no shortfall, so it cannot do better.
+    """
+    world = simulation.world
+    truth = Forecast(
+        demand=world.demand,
+        cost=world.cost,
+        unit_available=world.available["unit"],
+        pipe_available=world.available["pipe"],
+    )
+    load_kernels()
+    return tidy(Planner(_matched_problem(simulation)).plan(forecast=truth).lower_bound)
+
+
+def _matched_problem(simulation: Simulation) -> Problem:
+    problem, record = simulation.world.system.problem, simulation.record
+    return replace(
+        problem,
+        units=[_as_lenient(simulation, place) for place in range(len(problem.units))],
+        pipes=[
+            replace(pipe, end_flow=np.maximum(sent, 0))
+            for pipe, sent in zip(problem.pipes, record.pipes.T, strict=True)
+        ],
+        stores=[
+            replace(store, end_level=level, end_value=0.0)
+            for store, level in zip(problem.stores, record.stores[-1], strict=True)
+        ],
+    )
+
+
+def _as_lenient(simulation: Simulation, place: int) -> Unit:
+    """Drop a rule that the run was excused from, but a plan that saw it coming would not be.
+
+    An outage may cut a minimum up time short, and a change of bounds may outrun a ramp.
+    """
+    system, record = simulation.world.system, simulation.record
+    unit = system.problem.units[place]
+    on, heat = record.on[:, place], record.units[:, place]
+    switches = np.flatnonzero(np.diff(on, prepend=unit.initially_on))
+    spells = np.diff(switches)[on[switches[:-1]]] * system.hours
+    if unit.commit and (spells < unit.min_up - 1e-9).any():
+        unit = replace(unit, min_up=float(spells.min()))
+    changes = np.abs(np.diff(heat))[on[1:] & on[:-1]]
+    if (changes > unit.ramp * system.hours + MARGIN * system.tolerance).any():
+        unit = replace(unit, ramp=float(changes.max() / system.hours))
+    return unit

@@ -1,0 +1,74 @@
+"""Workers of a Dask cluster. They need dhsim installed, and none of the study's files."""
+
+import queue
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from .._errors import InputError, RunError
+from .._scenario.wording import shown
+from .local import Key, next_item
+from .tasks import Outcome, Task, failure, perform
+
+CONNECT_SECONDS = 15
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "scheduler: needs Dask, which is not installed; install dhsim with its `cluster` "
+            'extra, or run: pip install "distributed>=2024.8"'
+        ) from None
+    mend = 'give the address that `dask scheduler` prints, as in "tcp://127.0.0.1:8786"'
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"scheduler: {shown(address)} is not an address; {mend}")
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"scheduler: {shown(address)} is not an address; {mend}") from error
+    except (OSError, RuntimeError) as error:
+        raise RunError(f"scheduler: no answer from {shown(address)} ({error})") from error
+    with client:
+        yield client
+
+
+def run_on_cluster(
+    tasks: Iterable[tuple[Key, Task]], client: Any, note: Callable[[str], None]
+) -> Generator[tuple[Key, Outcome], None, None]:
+    """Yield outcomes as they come. Dask gives a lost worker's tasks to another."""
+    tasks = iter(tasks)
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    waiting: dict[Any, Key] = {}
+    try:
+        if not client.nthreads():
+            note("The cluster has no workers yet; waiting for one.")
+        while True:
+            # Enough to keep every worker busy, and so few that memory stays flat.
+            room = 2 * sum(client.nthreads().values()) + 2 - len(waiting)
+            for key, task in islice(tasks, max(room, 0)):
+                future = client.submit(perform, task, pure=False)
+                waiting[future] = key
+                future.add_done_callback(finished.put)
+            if not waiting:
+                return
+            done = [next_item(finished)]
+            while not finished.empty():
+                done.append(finished.get())
+            for future in done:
+                yield waiting.pop(future), _outcome(future)
+    except (OSError, CancelledError, RuntimeError) as error:
+        raise RunError(
+            f"scheduler: the connection was lost ({error}); the same command resumes the study"
+        ) from error
+
+
+def _outcome(future: Any) -> Outcome:
+    if error := future.exception():  # as when the run has killed several workers
+        return failure(f"{type(error).__name__}: {error}")
+    return future.result()

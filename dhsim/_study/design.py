@@ -1,0 +1,243 @@
+"""A study's cells: each pair of a variant and a policy, validated before anything runs."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import planner
+
+from .. import __version__
+from .._errors import InputError
+from .._policies import make_planner
+from .._scenario import Scenario, check_single_plan, load, override
+from .._scenario.limits import MAX_PROBLEMS
+from .._scenario.schema import COMPONENTS
+from .._scenario.wording import choices, dotted, shown
+from .._simulation import is_random
+from . import user_policies
+from .file import StudyFile, StudySource, gathering, read_file
+from .sweeps import Choice
+from .user_policies import UserPolicy
+
+# Components × steps. One plan of a larger run can take longer than the run itself.
+REGRET_UNASKED = 250_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    variant: Choice
+    policy: Choice
+    code: UserPolicy | None
+    settings: dict[str, Any]  # the resolved [policy] table
+    kind: str
+    random: bool  # whether replications can differ
+    bound: bool  # whether each run also gets its perfect-foresight bound
+    inputs: str  # a hash of the scenario and its data
+    fingerprint: str  # ... and of all else that decides a run, but for the replication
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.variant.name, self.policy.name
+
+
+@dataclass(kw_only=True)
+class Design:
+    """A study that is ready to run. It keeps one scenario, and builds each cell's on demand."""
+
+    file: StudyFile
+    base: Scenario
+    cells: list[Cell] = field(default_factory=list)  # policies vary fastest
+    documents: dict[str, dict[str, Any]] = field(default_factory=dict)  # by variant
+    currency: str = ""
+    hashes: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.file.name or self.base.name
+
+    def scenario(self, cell: Cell) -> Scenario:
+        scenario = self.with_policy(self.with_variant(cell.variant), cell.policy)
+        if _inputs(scenario) != cell.inputs:
+            raise InputError(
+                f"{cell.variant.origin}: a file that it reads changed while the study ran; "
+                "start the study again"
+            )
+        return scenario
+
+    def with_variant(self, variant: Choice) -> Scenario:
+        return self._changed(self.base, variant.overrides(), variant.origin)
+
+    def with_policy(self, scenario: Scenario, policy: Choice) -> Scenario:
+        overrides = policy.overrides("policy")
+        for key in user_policies.KEYS:
+            overrides.pop(f"policy.{key}", None)
+        return self._changed(scenario, overrides, policy.origin)
+
+    def _changed(self, scenario: Scenario, overrides: dict[str, Any], origin: str) -> Scenario:
+        if not overrides:
+            return scenario
+        try:
+            return override(scenario, overrides, origin=origin, folder=self.file.folder)
+        except InputError as error:
+            # A change can put a key of the scenario's own file at fault.
+            raise InputError(
+                *(text if origin in text else f"{origin}: {text}" for text in error.problems)
+            ) from None
+
+    def cell(self, variant: str, policy: str) -> Cell:
+        for name, options, noun in (
+            (variant, self.file.variants, "variant"),
+            (policy, self.file.policies, "policy"),
+        ):
+            if name not in (known := [choice.name for choice in options]):
+                mend = choices(name, known, "add it")
+                raise InputError(f"{self.file.origin}: has no {noun} {shown(name)}; {mend}")
+        return next(cell for cell in self.cells if cell.names == (variant, policy))
+
+
+def read_study(source: StudySource, *, allow_code: bool = False) -> Design:
+    """Read a study, and build every cell once. Raise InputError with all that is wrong."""
+    file = read_file(source)
+    base = file.scenario if isinstance(file.scenario, Scenario) else load(file.scenario)
+    design = Design(file=file, base=base, hashes=dict(file.hashes))
+    problems = list(_clashes(file))
+    codes: dict[str, UserPolicy | None] = {}
+    for policy in file.policies:
+        with gathering(problems):
+            code = user_policies.user_policy(policy.keys, policy.origin, file.folder, allow_code)
+            codes[policy.name] = code
+    currencies, spans = set(), set()
+    for variant in file.variants:
+        if len(problems) > MAX_PROBLEMS:
+            break
+        with gathering(problems):
+            varied = design.with_variant(variant)
+            design.documents[variant.name] = varied.to_dict()
+            currencies.add(varied.currency)
+            spans.add((varied.times[0], len(varied.times), varied._details.step))
+            random = is_random(varied)
+            for policy in file.policies:
+                with gathering(problems):
+                    _add_cell(design, varied, variant, policy, codes.get(policy.name), random)
+    if len(currencies) > 1:
+        problems.append(f"{file.origin}: variants: differ in `currency`; give them all the same")
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    design.currency = currencies.pop()
+    design.warnings = list(dict.fromkeys([*design.warnings, *_remarks(design, len(spans) > 1)]))
+    return design
+
+
+def _add_cell(
+    design: Design,
+    varied: Scenario,
+    variant: Choice,
+    policy: Choice,
+    code: UserPolicy | None,
+    random: bool,
+) -> None:
+    scenario = design.with_policy(varied, policy)
+    settings, problem = scenario._details.policy, scenario.problem
+    kind = "code" if code else settings.kind
+    bound = design.file.regret
+    if bound is None:
+        size = sum(len(getattr(problem, section)) for section in COMPONENTS) * len(scenario.times)
+        bound = size <= REGRET_UNASKED
+    try:
+        if bound or kind == "perfect_foresight":
+            check_single_plan(scenario)
+        if kind in ("rolling", "perfect_foresight") and settings.method != "newton":
+            make_planner(problem, settings)  # the paper's methods suit only some systems
+    except InputError as error:
+        where = f"{variant.origin}, with policy {shown(policy.name)}"
+        raise InputError(*(f"{where}: {text}" for text in error.problems)) from None
+    inputs = _inputs(scenario)
+    decisive = [_program(), inputs, code and code.fingerprint, design.file.seed, bound]
+    cell = Cell(
+        variant=variant,
+        policy=policy,
+        code=code,
+        settings=dict(scenario._details.document.get("policy", {})),
+        kind=kind,
+        random=random,
+        bound=bound,
+        inputs=inputs,
+        fingerprint=_digest([*decisive, variant.name, policy.name])[:24],
+    )
+    design.cells.append(cell)
+    design.hashes |= {**scenario._details.input_hashes, **(code.hashes if code else {})}
+    design.warnings += [text for text in scenario.warnings if text not in design.warnings]
+
+
+def _clashes(file: StudyFile) -> Iterator[str]:
+    """A policy is applied after a variant, and would silently undo its `policy` keys."""
+    varied = {
+        path[1:]: variant.origin
+        for variant in reversed(file.variants)
+        for path in variant.point
+        if path[0] == "policy"
+    }
+    for policy in file.policies:
+        for path in policy.paths():
+            if path in varied:
+                yield (
+                    f"{policy.origin}: {dotted(path)}: would undo the sweep of policy."
+                    f"{dotted(path)}; leave it out here, or sweep it under [policies.NAME.sweep]"
+                )
+
+
+def _remarks(design: Design, times_differ: bool) -> Iterator[str]:
+    file = design.file
+    settled = {path: policy for policy in file.policies for path in policy.paths()}
+    for variant in file.variants:
+        for path in variant.paths():
+            if path[0] == "policy" and (policy := settled.get(path[1:])):
+                yield f"{variant.origin}: {dotted(path)}: gives way to policy {shown(policy.group)}"
+    if times_differ:
+        yield (
+            f"{file.origin}: the variants differ in [time], so they do not meet the same demand "
+            "at the same hours"
+        )
+    if file.replications > 1 and not any(cell.random for cell in design.cells):
+        yield (
+            f"{file.origin}: replications: nothing in the scenario is random, so all "
+            f"{file.replications:,} are alike; one is enough"
+        )
+    if file.regret is None and not all(cell.bound for cell in design.cells):
+        yield (
+            f"{file.origin}: regret is left out, as one plan of so large a run is slow; "
+            "set regret = true to have it, or regret = false"
+        )
+
+
+def _inputs(scenario: Scenario) -> str:
+    """Hash what a scenario says and the data that it reads, wherever the files lie."""
+    hashes = scenario._details.input_hashes
+
+    def without_paths(data: Any) -> Any:
+        if isinstance(data, Mapping):
+            return {key: without_paths(value) for key, value in data.items()}
+        if isinstance(data, list):
+            return [without_paths(value) for value in data]
+        return hashes.get(data, data) if isinstance(data, str) else data
+
+    return _digest(without_paths(scenario._details.document))
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, default=repr).encode()).hexdigest()
+
+
+@cache
+def _program() -> str:
+    """Hash our own source: two installs from a repository can share a version number."""
+    digest = hashlib.sha256(__version__.encode())
+    for package in (Path(__file__).parent.parent, Path(planner.__file__).parent):
+        for path in sorted(package.rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

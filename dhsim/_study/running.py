@@ -1,0 +1,127 @@
+"""Run a study: take what is done already, hand out the rest, and gather the outcome."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from numbers import Integral
+from pathlib import Path
+
+from .._errors import InputError
+from .._scenario.wording import counted, shown
+from .._simulation.engine import Progress
+from .cluster import connected, run_on_cluster
+from .design import Design, read_study
+from .file import StudySource
+from .journal import Journal, open_journal
+from .ledger import Ledger
+from .local import run_here, run_locally, usable_cores
+from .result import StudyResult
+from .storage import check_study_folder
+from .tasks import Task, pack
+
+
+def study(
+    source: StudySource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    allow_code: bool = False,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run every variant with every policy, in each replication.
+
+    A run that fails does not stop the others: see the result's `failures`.
+
+    Args:
+        source: a study file, a shipped study's name, or a dict with the file's keys. In a dict,
+            `scenario` may be a Scenario, and each of `policies` may be a Policy of your own.
+        out: a folder to save in, and to resume from. Without it, nothing is written.
+        workers: local processes; one per core by default. 0 runs in this process, to debug.
+        scheduler: the address of a Dask scheduler, in place of local processes.
+        allow_code: let the study name Python files to run.
+        progress: is called with the runs done and the runs in all.
+    """
+    design = read_study(source, allow_code=allow_code)
+    folder = None if out is None else Path(out)
+    result = carry_out(design, folder, workers, scheduler, progress=progress, note=_tell)
+    if failed := len(result.failures):
+        _tell(f"{counted(failed, 'run')} failed; the result's `failures` say why.")
+    return result
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def carry_out(
+    design: Design,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    *,
+    note: Callable[[str], None],
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run a study, and save it in `folder`, if there is one."""
+    if workers is not None and scheduler is not None:
+        raise InputError("workers and scheduler: a cluster has its own workers; give only one")
+    if workers is not None and (not isinstance(workers, Integral) or workers < 0):
+        raise InputError(f"workers: must be a whole number, 0 or more, not {shown(workers)}")
+    if folder:
+        check_study_folder(folder)
+    ledger = Ledger(design)
+    fingerprints = {cell.fingerprint for cell in design.cells}
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connected(scheduler))
+        journal = stack.enter_context(open_journal(folder)) if folder else None
+        if journal:
+            _resume(design, journal, ledger, note)
+        tasks = _tasks(design, ledger)
+        if client:
+            outcomes = run_on_cluster(tasks, client, note)
+        elif workers == 0:
+            outcomes = run_here(tasks)
+        else:
+            outcomes = run_locally(tasks, workers or usable_cores())
+        for (place, replication), outcome in stack.enter_context(closing(outcomes)):
+            if journal and "error" not in outcome:
+                journal.write(design.cells[place].fingerprint, replication, outcome)
+            ledger.enter(place, replication, outcome)
+            if progress:
+                progress(ledger.entered, ledger.size)
+        result = ledger.result()
+        if folder and journal:
+            result.save(folder)
+            # Only now, so that a slip which is stopped in time has cost no work.
+            for path in list(journal.others(fingerprints)):
+                path.unlink(missing_ok=True)
+    return result
+
+
+def _resume(design: Design, journal: Journal, ledger: Ledger, note: Callable[[str], None]) -> None:
+    for place, cell in enumerate(design.cells):
+        for replication in range(design.file.replications):
+            if outcome := journal.read(cell.fingerprint, replication):
+                ledger.enter(place, replication, outcome)
+    if stale := sum(1 for _ in journal.others({cell.fingerprint for cell in design.cells})):
+        note(f"The inputs or dhsim have changed: setting aside {counted(stale, 'saved run')}.")
+    if ledger.entered:
+        note(f"Resuming: {ledger.entered:,} of {counted(ledger.size, 'run')} already done.")
+
+
+def _tasks(design: Design, ledger: Ledger) -> Iterator[tuple[tuple[int, int], Task]]:
+    """Yield the runs that are still to do, with one cell's scenario in memory at a time."""
+    for place, cell in enumerate(design.cells):
+        missing = ledger.missing(place)
+        scenario = pack(design.scenario(cell)) if missing else b""
+        for replication in missing:
+            task = Task(
+                scenario=scenario,
+                policy=cell.code.pickled if cell.code else None,
+                seed=design.file.seed,
+                replication=replication,
+                bound=cell.bound,
+            )
+            yield (place, replication), task

@@ -1,0 +1,78 @@
+"""A StudyResult as a folder of files, which holds all that is needed to load it again."""
+
+import csv
+import json
+import tomllib
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import tomli_w
+
+from .._errors import InputError
+from .._results import check_folder, csv_text, read_records, write_folder
+from .result import COLUMNS, StudyResult
+
+FORMAT = 1
+ABOUT, SCENARIOS = "study.json", "resolved-scenarios.toml"
+FILES = [SCENARIOS, ABOUT, *(f"{table}.csv" for table in COLUMNS)]
+
+
+def is_study_folder(folder: Path) -> bool:
+    return (folder / ABOUT).is_file()
+
+
+def check_study_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a folder that a study could not be saved in."""
+    check_folder(folder, "study", FILES)
+
+
+def save_study(result: StudyResult, folder: Path) -> Path:
+    write_folder(folder, "study", _files(result))
+    return folder
+
+
+def _files(result: StudyResult) -> Iterator[tuple[str, str]]:
+    """Yield the name and text of every file of one save. A new file also goes into FILES."""
+    yield SCENARIOS, tomli_w.dumps({"variants": result._variants, "policies": result._policies})
+    about = {"format": FORMAT, "warnings": result.warnings, **result.about}
+    yield ABOUT, json.dumps(about, indent=2, ensure_ascii=False) + "\n"
+    for name in COLUMNS:  # runs.csv comes last, as the mark of a whole study
+        yield f"{name}.csv", csv_text(getattr(result, name))
+
+
+def load_study(folder: str | PathLike[str]) -> StudyResult:
+    """Load what `dhsim study` or `StudyResult.save` wrote. No input file is needed."""
+    folder = Path(folder)
+    if not is_study_folder(folder):
+        raise InputError(f"{folder}: has no {ABOUT}; name the folder of a study that has finished")
+    reading = ABOUT
+
+    def read(name: str) -> str:
+        nonlocal reading
+        reading = name
+        return (folder / name).read_bytes().decode("utf-8-sig")
+
+    try:
+        about = json.loads(read(ABOUT))
+        if (found := about.pop("format")) > FORMAT:
+            raise InputError(f"{folder}: is in study format {found}; upgrade dhsim to read it")
+        warnings = tuple(about.pop("warnings"))
+        tables = {}
+        for name, columns in COLUMNS.items():
+            tables[name] = table = read_records(read(f"{name}.csv"), columns)
+            if missing := [key for key in columns if key not in table and name != "runs"]:
+                raise ValueError(f"it has no column {missing[0]}")
+        scenarios = tomllib.loads(read(SCENARIOS))
+        variants, policies = scenarios["variants"], scenarios["policies"]
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder / reading}: cannot be read ({error.strerror})") from error
+    except (ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
+        raise InputError(
+            f"{folder / reading}: is not as dhsim wrote it ({error}); restore it, or run again"
+        ) from error
+    return StudyResult(
+        about=about, warnings=warnings, _variants=variants, _policies=policies, **tables
+    )

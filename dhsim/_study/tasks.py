@@ -1,0 +1,57 @@
+"""One run of a study. A task holds all that it needs, so a worker reads no files."""
+
+import pickle
+import traceback
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn, TypeAlias
+
+from .. import __version__
+from .._errors import InputError, RunError
+from .._scenario import Scenario
+from .._simulation import heat_left, hindsight_bound, simulate
+from .._simulation.tabulate import tabulate
+
+Outcome: TypeAlias = dict[str, Any]
+"""JSON data: a run's `summary`, `bound` and `heat_left_mwh`, or else an `error` and `details`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    # Pickled beforehand: once for all replications, and so that a run cannot alter the next's.
+    scenario: bytes
+    policy: bytes | None  # a user's own
+    seed: int
+    replication: int
+    bound: bool
+    version: str = __version__
+
+
+def pack(scenario: Scenario) -> bytes:
+    """Pickle a scenario without the files as read, which only `replace` needs."""
+    return pickle.dumps(replace(scenario, _rebuild=_fixed))
+
+
+def _fixed(overrides: object) -> NoReturn:
+    raise RunError("a study's scenario cannot be changed on a worker")
+
+
+def perform(task: Task) -> Outcome:
+    """Do a run. Whatever goes wrong is part of the outcome, so that other runs go on."""
+    if task.version != __version__:
+        return failure(f"a worker has dhsim {__version__}; install {task.version} on it")
+    try:
+        policy = pickle.loads(task.policy) if task.policy else None
+        simulation = simulate(pickle.loads(task.scenario), task.seed, task.replication, policy)
+        return {
+            "summary": tabulate(simulation, "run").summary,
+            "bound": hindsight_bound(simulation) if task.bound else None,
+            "heat_left_mwh": heat_left(simulation),
+        }
+    except (InputError, RunError) as error:
+        return failure(str(error))
+    except (Exception, SystemExit) as error:
+        return failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+def failure(error: str, details: str = "") -> Outcome:
+    return {"error": error, "details": details}
