@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError, RunError
+from .report import NoReport, check_report_file, write_report
 from .runs import output_folder
 from .terminal import progress_bar, say, tell, warn
 
@@ -46,6 +47,7 @@ def study(
             help="Do this one run, and save it in full as `dhsim run` does.",
         ),
     ] = None,
+    no_report: NoReport = False,
 ) -> None:
     """Compare variants and policies over many replications. The same command resumes."""
     from .._study import carry_out, read_study
@@ -53,8 +55,10 @@ def study(
 
     folder = output_folder(out, f"{Path(source).stem}-{'run' if only else 'study'}")
     design = read_study(source, allow_code=allow_code)
+    if not no_report:
+        check_report_file(folder, "result" if only else "study")
     if only:
-        _run_one(design, *only, folder)
+        _run_one(design, *only, folder, not no_report)
         return
     warn(design.warnings)
     with progress_bar("Running") as progress:
@@ -62,6 +66,9 @@ def study(
     say(f"{study_text(result)}\n\nResults are in {folder}")
     if len(result.failures):
         _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
+    if not no_report:
+        write_report(result, folder)
+    if len(result.failures):
         raise RunError(
             f"{result.warnings[-1]}. See {folder / 'failures.csv'}; "
             "the same command tries them again"
@@ -75,7 +82,9 @@ def _tell_failures(result: "StudyResult", command: list[str]) -> None:
         tell(f"  to repeat it: {join([*command, '--only', variant, policy, str(replication)])}")
 
 
-def _run_one(design: "Design", variant: str, policy: str, replication: int, folder: Path) -> None:
+def _run_one(
+    design: "Design", variant: str, policy: str, replication: int, folder: Path, report: bool
+) -> None:
     from .._results import check_result_folder
     from .._simulation import run
     from .summary import summary_text
@@ -95,3 +104,5 @@ def _run_one(design: "Design", variant: str, policy: str, replication: int, fold
     result.save(folder)
     warn(result.warnings)
     say(f"{summary_text(result)}\n\nResults are in {folder}")
+    if report:
+        write_report(result, folder)

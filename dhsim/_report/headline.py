@@ -6,9 +6,7 @@ from .._results import Result
 from .._scenario.wording import counted
 from .facts import has_commitment
 from .page import Tile
-from .wording import brief, joined, moment, money, number, per, percent, rounded, sentence
-
-MOST_WARNINGS = 8
+from .wording import brief, joined, moment, money, number, per, percent, rounded, sentences
 
 
 def _delivered(result: Result) -> float:
@@ -75,10 +73,7 @@ def problems(result: Result, shortages: pd.DataFrame) -> list[str]:
     # With starts and stops a gap is expected, and has a note of its own.
     expected = has_commitment(result)
     warnings = [text for text in result.warnings if not (expected and "proven optimal" in text)]
-    found += map(sentence, warnings[:MOST_WARNINGS])
-    if len(warnings) > MOST_WARNINGS:
-        found.append(f"result.json has {counted(len(warnings) - MOST_WARNINGS, 'more warning')}.")
-    return found
+    return found + sentences(warnings, "result.json")
 
 
 def planned_outages(result: Result) -> str | None:

@@ -9,25 +9,33 @@ import pandas as pd
 
 from .._errors import InputError
 from .._results import Result, add_file, load_result
+from .._results.storage import ABOUT
 from .render import html
 from .result_page import result_page, result_tables
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from .._study import StudyResult
+
 REPORT = "report.html"
 
 
 class Report:
-    """The report of a run or a plan.
+    """The report of a run, a plan or a study.
 
     Args:
-        source: a Result, or the folder that one was saved in.
+        source: a Result, a StudyResult, or the folder that one was saved in.
     """
 
-    def __init__(self, source: Result | str | PathLike[str]) -> None:
-        self._source = source if isinstance(source, Result) else load_result(source)
-        self._page = result_page(self._source)
+    def __init__(self, source: "Result | StudyResult | str | PathLike[str]") -> None:
+        self._source = _load(Path(source)) if isinstance(source, str | PathLike) else source
+        if isinstance(self._source, Result):
+            self._page = result_page(self._source)
+        else:
+            from .study_page import study_page  # late, so that a run does not wait for studies
+
+            self._page = study_page(self._source)
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
@@ -41,8 +49,8 @@ class Report:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """What the report works out beyond the result's own tables, in full, by name."""
-        return result_tables(self._source)
+        """The "bottlenecks" and "shortages" of a run or plan, in full. A study has none."""
+        return result_tables(self._source) if isinstance(self._source, Result) else {}
 
     def html(self) -> str:
         """Return the whole page."""
@@ -53,6 +61,7 @@ class Report:
         path = Path(file)
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file, such as {path / REPORT}")
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(self.html().encode("utf-8"))
         return path
 
@@ -61,7 +70,21 @@ class Report:
         return f"<Report of {self._page.title!r} with figures {names}>"
 
 
+def _load(folder: Path) -> "Result | StudyResult":
+    if (folder / ABOUT).is_file():
+        return load_result(folder)
+    from .._study import is_study_folder, load_study
+
+    if not is_study_folder(folder):
+        raise InputError(
+            f"{folder}: holds no results; name a folder that `run`, `plan` or a finished "
+            "`study` wrote"
+        )
+    return load_study(folder)
+
+
 def add_report(report: Report, folder: Path) -> Path:
     """Write the report beside its results, as one of the files that the next results replace."""
-    add_file(folder, "result", REPORT, report.html())
+    kind = "result" if isinstance(report._source, Result) else "study"
+    add_file(folder, kind, REPORT, report.html())
     return folder / REPORT

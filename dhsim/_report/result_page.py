@@ -12,7 +12,7 @@ from .page import Block, Cell, Page, Table
 from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import commitment_note, solver_blocks
 from .timeline import Timeline
-from .wording import brief, moment, number, percent, titled
+from .wording import brief, forecast_note, moment, number, percent, titled
 
 MOST_UNITS = 500
 
@@ -48,6 +48,7 @@ def result_page(result: Result) -> Page:
     if timeline.repeats:
         times += " Where the clocks go back, charts fit both passes of the repeated hour into one."
     draws = f" with seed {about['seed']}, replication {about['replication']}" if is_run else ""
+    notes = headline.planned_outages(result), forecast_note(about), commitment_note(result)
     return Page(
         kind="Simulated run" if is_run else "Plan on expected values",
         title=about["name"],
@@ -59,7 +60,7 @@ def result_page(result: Result) -> Page:
         answer=headline.answer(result),
         tiles=headline.tiles(result),
         problems=headline.problems(result, spells),
-        notes=list(filter(None, (headline.planned_outages(result), commitment_note(result)))),
+        notes=list(filter(None, notes)),
         sections={title: list(filter(None, blocks)) for title, blocks in sections.items()},
         footer=f"Calculated by dhsim {about['version']}{draws}. {times}",
     )

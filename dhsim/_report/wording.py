@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -27,6 +28,10 @@ def number(value: float) -> str:
         return f"{'−' if value < 0 else ''}{abs(value):.2g}"
     decimals = max(0, 2 - math.floor(math.log10(abs(value))))
     return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    return f"+{number(value)}" if value > 0 else number(value)
 
 
 def brief(value: float) -> str:
@@ -78,7 +83,16 @@ def joined(words: Sequence[str], most: int = 3) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
-def sentence(text: str) -> str:
-    """Make a sentence of a message that starts with a word of ours, or with a key or file."""
-    first = text.split(" ", 1)[0]
-    return (text[0].upper() + text[1:] if first.replace("-", "").isalpha() else text) + "."
+def forecast_note(about: Mapping[str, Any]) -> str | None:
+    """How forecasts were made from data, and where measurements stood in for them."""
+    lines = about.get("forecasts")
+    return f"Forecasts: {'; '.join(lines)}." if lines else None
+
+
+def sentences(warnings: Sequence[str], file: str, most: int = 8) -> list[str]:
+    """Make sentences of the first few warnings. One that starts with a key or file keeps its case."""
+    told = [
+        (text[0].upper() + text[1:] if re.match(r"[a-z-]+ ", text) else text) + "."
+        for text in warnings[:most]
+    ]
+    return told + [f"{file} has {len(warnings) - most:,} more."] * (len(warnings) > most)

@@ -1,0 +1,248 @@
+"""Charts of a study: paired differences, cost against risk, regret, and sweeps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import style
+from .comparison import Comparison, Estimate, Names
+from .page import Block, Chart, Figure, Remark
+from .style import BLUE, INK, MUTED
+from .wording import label, number, percent, signed, titled
+
+MOST_ROWS = 30
+MOST_CURVES = 8
+MOST_SWEEPS = 6
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
+
+Trace = dict[str, Any]
+
+
+def _spread(side: str, estimates: Sequence[Estimate], colour: str, scale: float = 1) -> Trace:
+    """The means along "x" or "y", with their intervals as whiskers."""
+    mean, low, high = scale * np.array([estimate[:3] for estimate in estimates]).reshape(-1, 3).T
+    reach = {"array": np.nan_to_num(high - mean), "arrayminus": np.nan_to_num(mean - low)}
+    look = {"type": "data", "symmetric": False, "color": colour, "thickness": 1.5, "width": 0}
+    return {side: mean, f"error_{side}": reach | look}
+
+
+def _told(estimate: Estimate) -> str:
+    if not estimate.high > estimate.low:
+        return number(estimate.mean)
+    return f"{number(estimate.mean)} ({number(estimate.low)} to {number(estimate.high)})"
+
+
+def _by_row(traces: list[Trace], names: list[str], values: list[str], title: str) -> Figure:
+    """A figure with a named row for each cell, and its value written on the right."""
+
+    def rows(texts: list[str], **settings: Any) -> dict[str, Any]:
+        places = {"tickvals": list(range(len(texts))), "range": [len(texts) - 0.5, -0.5]}
+        look = {"ticktext": texts, "tickfont": {"color": INK}, "ticklabelstandoff": 8}
+        return style.axis(**places, **look, zeroline=False, fixedrange=True, **settings)
+
+    anchor = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip"}
+    return style.figure(
+        [*traces, anchor | {"showlegend": False}],
+        96 + 27 * len(names),
+        xaxis=style.axis(label(title, 80), rangemode="tozero", zerolinecolor=INK),
+        yaxis=rows(names),
+        yaxis2=rows(values, overlaying="y", side="right", showgrid=False),
+        hovermode="closest",
+    )
+
+
+def _limited(cells: list[Names], comparison: Comparison) -> tuple[list[Names], str]:
+    if len(cells) <= MOST_ROWS:
+        return cells, ""
+    cheapest = set(sorted(cells, key=lambda c: comparison.figure(c, "total"))[:MOST_ROWS])
+    kept = [cell for cell in cells if cell in cheapest]
+    return kept, f" The {MOST_ROWS} cheapest of {len(cells):,} are shown."
+
+
+def differences(comparison: Comparison) -> Iterator[Block]:
+    baseline, title = comparison.baseline, "Differences from the baseline"
+    if baseline not in comparison.cells:
+        yield Remark(title, "Every run of the baseline failed.")
+        return
+    if len(comparison.cells) == 1:
+        yield Remark(title, "There is only the baseline.")
+        return
+    caption = f"Total cost less that of {comparison.phrase(baseline)}; to the left is cheaper."
+    if comparison.random:
+        caption += (
+            " Runs that met the same weather and failures are compared in pairs. Lines are "
+            f"{percent(comparison.study.about['confidence'])} confidence intervals, and one that "
+            "crosses zero is within the noise."
+        )
+    pairs = {cell: baseline for cell in comparison.ranked if cell != baseline}
+    yield _paired(comparison, pairs, "differences", title, caption)
+    pairs = {cell: (cell[0], baseline[1]) for cell in comparison.cells if cell[1] != baseline[1]}
+    if comparison.is_grid and pairs:
+        caption = f"The same, but each against the policy “{baseline[1]}” in its own variant."
+        yield _paired(comparison, pairs, "policies", "Policies within each variant", caption)
+
+
+def _paired(
+    comparison: Comparison, pairs: dict[Names, Names], name: str, title: str, caption: str
+) -> Chart:
+    cells, remark = _limited(list(pairs), comparison)
+    found = [comparison.difference(cell, pairs[cell]) for cell in cells]
+    traces = []
+    for noise, text, colour, fill in (
+        (False, "Beyond the noise" if comparison.random else "Differs", BLUE, BLUE),
+        (True, "Within the noise" if comparison.random else "No difference", MUTED, "white"),
+        (None, "Too few runs to tell", MUTED, MUTED),
+    ):
+        if rows := [row for row, estimate in enumerate(found) if estimate.within_noise is noise]:
+            marker = {"size": 10, "color": fill, "line": {"color": colour, "width": 2}}
+            hover = [f"{comparison.label(cells[row])}<br>{_told(found[row])}" for row in rows]
+            traces.append(
+                _spread("x", [found[row] for row in rows], colour)
+                | {"y": rows, "mode": "markers", "marker": marker, "name": text}
+                | {"hovertext": hover, "hoverinfo": "text"}
+            )
+    names, values = list(map(comparison.label, cells)), [signed(item.mean) for item in found]
+    figure = _by_row(traces, names, values, titled("Difference in total cost", comparison.currency))
+    return Chart(name, title, caption + remark, figure)
+
+
+def regret(comparison: Comparison) -> Block:
+    title = "Regret"
+    known = [cell for cell in comparison.cells if math.isfinite(comparison.figure(cell, "regret"))]
+    if not known:
+        return Remark(title, "It was not worked out. Set regret = true in the study to have it.")
+    cells, remark = _limited(known, comparison)
+    found = [comparison.estimate(cell, "regret") for cell in cells]
+    bars = _spread("x", found, INK) | {"type": "bar", "orientation": "h", "width": 0.55}
+    bars |= {"y": list(range(len(cells))), "marker": {"color": "#56B4E9"}, "showlegend": False}
+    bars |= {"hovertext": list(map(_told, found)), "hoverinfo": "text"}
+    shares = [label(percent(comparison.regret_share(cell))) for cell in cells]
+    names = list(map(comparison.label, cells))
+    caption = (
+        "How far the total cost lies above the least that perfect foresight could have reached, "
+        "on the same system and the same draws. On the right, as a share of that least cost."
+    )
+    figure = _by_row([bars], names, shares, titled("Regret", comparison.currency))
+    figure["layout"]["margin"] = figure["layout"]["margin"] | {"t": 10}
+    return Chart("regret", title, caption + remark, figure)
+
+
+def risk(comparison: Comparison) -> Chart:
+    cells = comparison.cells
+    few = len(cells) <= 16
+    groups = [(comparison.label(cell), [cell]) for cell in cells] if few else [("", cells)]
+    about, traces = comparison.study.about, []
+    for place, (name, members) in enumerate(groups):
+        colour, symbol = place, place
+        if comparison.is_grid:
+            colour = about["policies"].index(members[0][1])
+            symbol = about["variants"].index(members[0][0])
+        marker = {"color": style.colour(colour), "symbol": SYMBOLS[symbol % len(SYMBOLS)]}
+        marker |= {"size": 11 if few else 7, "line": {"color": "white", "width": 1}}
+        whisker = style.faded(style.colour(colour), 0.4 if few else 0.15)
+        costs = [comparison.estimate(cell, "cost") for cell in members]
+        chances = [comparison.chance(cell) for cell in members]
+        amounts = [comparison.estimate(cell, "unmet_mwh") for cell in members]
+        hover = [
+            f"<b>{comparison.label(cell)}</b><br>Cost {_told(cost)}<br>"
+            f"Unmet heat in {label(percent(chance.mean))} of runs, {number(amount.mean)} MWh a run"
+            for cell, cost, chance, amount in zip(members, costs, chances, amounts, strict=True)
+        ]
+        shared = _spread("y", costs, whisker) | {"mode": "markers", "marker": marker, "name": name}
+        shared |= {"hovertext": hover, "hoverinfo": "text", "legendgroup": str(place)}
+        shared |= {"cliponaxis": False}
+        amounts = [amount._replace(low=max(amount.low, 0.0)) for amount in amounts]
+        traces.append(shared | _spread("x", chances, whisker, 100) | {"showlegend": few})
+        traces.append(
+            shared | _spread("x", amounts, whisker) | {"xaxis": "x2", "showlegend": False}
+        )
+    any_short = any(comparison.chance(cell).mean for cell in cells)
+    amount_range = {"rangemode": "tozero"} if any_short else {"range": [-0.04, 1]}
+    figure = style.figure(
+        traces,
+        380 + 8 * len(groups),
+        xaxis=style.axis("Runs with unmet heat, %", domain=[0, 0.48], range=[-4, 104]),
+        xaxis2=style.axis("Mean unmet heat, MWh", domain=[0.53, 1], anchor="y", **amount_range),
+        yaxis=style.axis(label(titled("Cost", comparison.currency))),
+        hovermode="closest",
+    )
+    caption = "Cost without penalties, against how often and by how much heat fell short. "
+    caption += "Down and to the left is better." if any_short else "No run had unmet heat."
+    if comparison.random:
+        caption += (
+            " These intervals are not paired, so they may overlap where a difference is real."
+        )
+    return Chart("risk", "Cost against risk of unmet heat", caption, figure)
+
+
+def sweeps(comparison: Comparison) -> Iterator[Chart]:
+    table = comparison.study.sweeps
+    for place, ((axis, key), rows) in enumerate(table.groupby(["axis", "key"], sort=False)):
+        if place < MOST_SWEEPS and (curves := _curves(comparison, str(axis), rows)):
+            yield _sweep(comparison, f"sweep_{place + 1}", str(key), rows, curves)
+
+
+def _curves(comparison: Comparison, axis: str, rows: pd.DataFrame) -> dict[str, dict[str, Names]]:
+    """For each curve's name, the cell at each value of the swept key. All else is held fixed."""
+    table, key = comparison.study.sweeps, rows["key"].iloc[0]
+    held: dict[str, list[str]] = {}
+    for row in table[(table["axis"] == axis) & (table["key"] != key)].to_dict("records"):
+        held.setdefault(row["name"], []).append(f"{row['key']}={row['value']}")
+    points = {row["name"]: row for row in rows.to_dict("records")}
+    side = 0 if axis == "variant" else 1
+    several_groups = rows["group"].nunique() > 1
+    several_across = len(comparison.study.about["variants" if side else "policies"]) > 1
+    curves: dict[str, dict[str, Names]] = {}
+    for cell in comparison.cells:
+        if point := points.get(cell[side]):
+            parts = [point["group"]] * several_groups + held.get(cell[side], [])
+            name = " · ".join(parts + [cell[1 - side]] * several_across)
+            curves.setdefault(name, {})[point["value"]] = cell
+    return curves
+
+
+def _sweep(
+    comparison: Comparison,
+    name: str,
+    key: str,
+    rows: pd.DataFrame,
+    curves: dict[str, dict[str, Names]],
+) -> Chart:
+    at = dict(zip(rows["value"], rows["number"].tolist(), strict=True))
+    if not all(map(math.isfinite, at.values())):
+        at = {value: place for place, value in enumerate(at)}
+    traces = []
+    for place, (curve, cells) in enumerate(list(curves.items())[:MOST_CURVES]):
+        values, colour = sorted(cells, key=at.__getitem__), style.colour(place)
+        totals = [comparison.estimate(cells[value], "total") for value in values]
+        changes = [comparison.difference(cells[value], cells[values[0]]) for value in values]
+        marker = {"size": 8, "symbol": SYMBOLS[place % len(SYMBOLS)]}
+        shared = {"x": [at[value] for value in values], "mode": "lines+markers", "marker": marker}
+        shared |= {"name": label(curve, 60), "legendgroup": str(place), "line": {"color": colour}}
+        for estimates, panel in (
+            (totals, {"y": [total.mean for total in totals], "showlegend": len(curves) > 1}),
+            (changes, _spread("y", changes, colour) | {"xaxis": "x2", "yaxis": "y2"}),
+        ):
+            hover = [f"{label(v)}: {_told(e)}" for v, e in zip(values, estimates, strict=True)]
+            told = {"hovertext": hover, "hoverinfo": "text+name", "showlegend": False}
+            traces.append(shared | told | panel)
+    swept = style.axis(label(key, 60), zeroline=False)
+    if len(at) <= 12:
+        swept |= {"tickvals": list(at.values()), "ticktext": [label(value, 16) for value in at]}
+    figure = style.figure(
+        traces,
+        340,
+        xaxis=swept | {"domain": [0, 0.44]},
+        xaxis2=swept | {"domain": [0.56, 1], "anchor": "y2"},
+        yaxis=style.axis(label(titled("Total cost", comparison.currency))),
+        yaxis2=style.axis(label(titled("Change", comparison.currency)), anchor="x2"),
+        hovermode="closest",
+    )
+    caption = "The total cost at each value, and on the right its change from the first value"
+    caption += ", paired, with confidence intervals." if comparison.random else "."
+    if len(curves) > MOST_CURVES:
+        caption += f" The first {MOST_CURVES} of {len(curves):,} curves are shown."
+    return Chart(name, f"Sweep of {key}", caption, figure)

@@ -1,0 +1,147 @@
+"""The report of a study."""
+
+import math
+
+from .._scenario.wording import counted
+from .._study import StudyResult
+from . import study_charts
+from .comparison import Comparison, Estimate, Names
+from .page import Block, Page, Table, Tile
+from .wording import forecast_note, money, number, percent, rounded, sentences, signed, titled
+
+MOST_ROWS = 500
+MOST_FAILURES = 50
+
+
+def study_page(study: StudyResult) -> Page:
+    about, comparison = study.about, Comparison(study)
+    sections: dict[str, list[Block]] = {}
+    if comparison.cells:
+        sections = {
+            "Comparison": [*study_charts.differences(comparison)],
+            "Risk and regret": [study_charts.risk(comparison), study_charts.regret(comparison)],
+            "Sweeps": [*study_charts.sweeps(comparison)],
+            "Figures": [_figures(comparison)],
+        }
+    if len(study.failures):
+        sections["Failures"] = [_failures(study)]
+    policies = len(about["policies"])
+    return Page(
+        kind="Study",
+        title=about["name"],
+        subtitle=(
+            f"{about['scenario']} · {counted(len(about['variants']), 'variant')}, "
+            f"{policies:,} {'policy' if policies == 1 else 'policies'}, "
+            f"{counted(about['replications'], 'replication')}"
+        ),
+        answer=_answer(comparison),
+        tiles=_tiles(comparison) if comparison.cells else [],
+        problems=sentences(study.warnings, "study.json"),
+        notes=_notes(comparison),
+        sections={title: blocks for title, blocks in sections.items() if blocks},
+        footer=f"Calculated by dhsim {about['version']} with seed {about['seed']}.",
+    )
+
+
+def _answer(comparison: Comparison) -> str:
+    if not comparison.cells:
+        return "No run finished, so there is nothing to compare."
+    best, *others = comparison.options
+    total = money(comparison.figure(best, "total"), comparison.currency)
+    total += " on average" if comparison.random else ""
+    if not others:
+        return f"{comparison.phrase(best)} costs {total}. It is the only option in the study."
+    baseline = comparison.baseline
+    own = ", the baseline," if best == baseline else ""
+    text = f"{comparison.phrase(best)}{own} is cheapest, at {total}."
+    rivals = {baseline: "the baseline"} if baseline in others else {}
+    rivals.setdefault(others[0], "the next best")
+    return " ".join([text, *(_lead(comparison, best, *rival) for rival in rivals.items())])
+
+
+def _lead(comparison: Comparison, best: Names, rival: Names, role: str) -> str:
+    lead, other = comparison.difference(rival, best), f"{role}, {comparison.phrase(rival)}"
+    if math.isnan(lead.mean):
+        return f"It shares no finished replication with {other}."
+    if lead.within_noise and not lead.high > lead.low:
+        return f"It costs the same as {other}."
+    verdict = {
+        False: "which is beyond the noise" if comparison.random else "with nothing left to chance",
+        True: "which is within the noise",
+        None: "but one replication cannot tell that from chance",
+    }[lead.within_noise]
+    amount = money(abs(lead.mean), comparison.currency)
+    # Where runs failed, the pairs that are left may point the other way.
+    return f"It is {amount} {'below' if lead.mean >= 0 else 'above'} {other}, {verdict}."
+
+
+def _reach(estimate: Estimate) -> str:
+    reach = estimate.high - estimate.mean
+    return f"± {number(reach)}" if reach > 0 else ""
+
+
+def _tiles(comparison: Comparison) -> list[Tile]:
+    best, currency = comparison.options[0], comparison.currency
+
+    def amount(title: str, value: float, note: str) -> Tile:
+        digits, size = rounded(value)
+        return Tile(title, digits, f"{size} {currency}".strip(), note)
+
+    tiles = [amount("Lowest total cost", comparison.figure(best, "total"), "cost and penalties")]
+    saving = comparison.difference(comparison.baseline, best)
+    if comparison.baseline in comparison.options[1:] and math.isfinite(saving.mean):
+        tiles.append(amount("Its saving", saving.mean, f"{_reach(saving)} on the baseline".strip()))
+    chance, unmet = comparison.chance(best).mean, comparison.figure(best, "unmet_mwh")
+    often = f"in {percent(chance)} of runs" if chance else "in no run"
+    tiles.append(Tile("Its unmet heat", number(unmet), "MWh", often, alarming=chance > 0))
+    if math.isfinite(regret := comparison.regret_share(best)):
+        tiles.append(Tile("Its regret", percent(regret), "", "above perfect foresight"))
+    return [*tiles, Tile("Its CO₂", number(comparison.figure(best, "co2_t")), "t", "a run")]
+
+
+def _notes(comparison: Comparison) -> list[str]:
+    if not comparison.cells:
+        return []
+    text = (
+        "Total cost is the cost of running the system plus penalties for unmet and surplus heat. "
+        "It holds no investment."
+    )
+    if len(comparison.options) < len(comparison.cells):
+        text += " Perfect foresight is a yardstick, and is not counted as an option."
+    return list(filter(None, (text, forecast_note(comparison.study.about))))
+
+
+def _figures(comparison: Comparison) -> Table:
+    rows = []
+    for cell in comparison.ranked[:MOST_ROWS]:
+        change = comparison.difference(cell, comparison.baseline)
+        rows.append(
+            [
+                comparison.name(cell),
+                number(comparison.figure(cell, "total")),
+                "baseline" if cell == comparison.baseline else signed(change.mean),
+                _reach(change),
+                *(number(comparison.figure(cell, "total", key)) for key in ("p95", "cvar95")),
+                percent(comparison.chance(cell).mean),
+                *(number(comparison.figure(cell, key)) for key in ("unmet_mwh", "co2_t")),
+            ]
+        )
+    header = ["Option", titled("Total cost", comparison.currency), "From baseline", "Interval"]
+    header += ["95th percentile", "CVaR", "Runs short", "Unmet, MWh", "CO₂, t"]
+    caption = (
+        "Means over the replications, the cheapest first. The 95th percentile and the CVaR, which "
+        "is the mean of the worst 5 % of the runs, are of the total cost."
+    )
+    if comparison.random and comparison.study.about["replications"] < 20:
+        caption += " With under 20 replications, both say little more than the worst run."
+    if len(comparison.cells) > MOST_ROWS:
+        caption += f" The {MOST_ROWS} cheapest are listed; statistics.csv has them all."
+    return Table("options", "All options", caption, header, "<" + ">" * 8, rows, shown=24)
+
+
+def _failures(study: StudyResult) -> Table:
+    failures = study.failures[["variant", "policy", "replication", "error"]]
+    rows = failures.head(MOST_FAILURES).astype(str).to_numpy().tolist()
+    caption = f"{counted(len(failures), 'run')} failed. failures.csv has the details of each."
+    header = ["Variant", "Policy", "Replication", "Error"]
+    return Table("failures", "Failed runs", caption, header, "<<><", rows)
