@@ -8,33 +8,45 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._errors import InputError, RunError
+    from ._fitting import Fit, fit
     from ._policies import Decision, Policy, Situation
+    from ._report import Report
     from ._results import Result, load_result
     from ._scenario import Scenario, load
     from ._simulation import plan, run
+    from ._study import StudyResult, load_study, study
 
     __version__: str
 
 __all__ = [
     "Decision",
+    "Fit",
     "InputError",
     "Policy",
+    "Report",
     "Result",
     "RunError",
     "Scenario",
     "Situation",
+    "StudyResult",
+    "fit",
     "load",
     "load_result",
+    "load_study",
     "plan",
     "run",
+    "study",
 ]
 
 _EXPORTS = {
     "._errors": ("InputError", "RunError"),
+    "._fitting": ("Fit", "fit"),
     "._policies": ("Decision", "Policy", "Situation"),
+    "._report": ("Report",),
     "._results": ("Result", "load_result"),
     "._scenario": ("Scenario", "load"),
     "._simulation": ("plan", "run"),
+    "._study": ("StudyResult", "load_study", "study"),
 }
 
 

@@ -9,10 +9,20 @@ from typing import Annotated
 import typer
 
 from .._errors import InputError, RunError
-from . import runs, scenarios, series
+from . import fit, report, runs, scenarios, series, study
 from .terminal import tell
 
-COMMANDS = (runs.run, runs.plan, scenarios.check, series.series, scenarios.new, scenarios.schema)
+COMMANDS = (
+    runs.run,
+    runs.plan,
+    study.study,
+    report.report,
+    fit.fit,
+    scenarios.check,
+    series.series,
+    scenarios.new,
+    scenarios.schema,
+)
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -7,6 +7,7 @@ A scenario passes through these modules in turn:
     kinds, schema, validation          each key checked alone
     clock, sizes, series, profiles     values laid on the run's steps
     units, network, outages            the planner's problem
+    demand_models, backtests           demand from the weather, and series that are forecast
     shocks, outlooks                   what-ifs, foreseen or not
     slips                              warnings
 

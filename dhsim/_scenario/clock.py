@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from dhsim._forecasting.steps import Steps
+
 from .document import Document
 from .limits import LAST_YEAR, MAX_STEPS
 from .model import Policy, Schedule
@@ -21,6 +23,10 @@ class Clock:
     step: timedelta
     steps: int
     zone: ZoneInfo
+
+    @property
+    def grid(self) -> Steps:
+        return Steps(self.start.timestamp(), self.step.total_seconds(), self.steps)
 
     def times(self) -> pd.DatetimeIndex:
         times = pd.date_range(self.start, periods=self.steps, freq=self.step, name="time")
@@ -61,14 +67,14 @@ def read_period(
     """Return the UTC start and end from `start` and either `end` or `duration`."""
     if keys.start is None or any(document.faulty(*at, k) for k in ("start", "end", "duration")):
         return None
-    start = _instant(keys.start, zone, (*at, "start"), document)
+    start = instant(keys.start, zone, (*at, "start"), document)
     if keys.end and keys.duration:
         document.refuse(at, "has both `end` and `duration`; keep one")
     elif keys.duration:
         return (start, start + keys.duration) if start else None
     elif not keys.end:
         document.refuse(at, 'needs an `end` or a `duration`, such as duration = "7d"')
-    elif (end := _instant(keys.end, zone, (*at, "end"), document)) and start:
+    elif (end := instant(keys.end, zone, (*at, "end"), document)) and start:
         if end > start:
             return start, end
         document.refuse(
@@ -94,7 +100,7 @@ def steps_touched(
     return steps
 
 
-def _instant(moment: datetime, zone: ZoneInfo, key: Key, document: Document) -> datetime | None:
+def instant(moment: datetime, zone: ZoneInfo, key: Key, document: Document) -> datetime | None:
     if moment.tzinfo:
         return moment.astimezone(UTC)
     first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
@@ -125,6 +131,25 @@ def whole_steps(
     return None
 
 
+def _replan_steps(
+    keys: PolicyKeys, clock: Clock | None, document: Document
+) -> frozenset[int] | None:
+    """The first step, and each that is the first to start at or after a time to plan."""
+    if keys.replan_at is None or clock is None or document.faulty("policy", "replan_every"):
+        return None
+    if keys.replan_every is None:
+        fault = 'needs a `replan_every` to go with it, such as replan_every = "24h"'
+        document.refuse(("policy", "replan_at"), fault)
+    if keys.replan_every is None or keys.replan_every == clock.step:
+        return None
+    at, times = keys.replan_at.at, clock.times()
+    local = times.tz_convert(keys.replan_at.zone or times.tz).tz_localize(None)
+    anchor = datetime.combine(local[0].date(), at)
+    rounds = pd.Series((local - anchor) // keys.replan_every)
+    # The running maximum keeps the hour that comes twice in autumn from counting twice.
+    return frozenset(rounds.cummax().drop_duplicates().index.tolist())
+
+
 def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Policy:
     horizon: int | None = None
     replan_every: int | None = 1
@@ -147,10 +172,13 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
     return Policy(
         horizon=min(horizon or 1, steps),
         replan_every=min(replan_every or 1, steps),
+        replan_steps=_replan_steps(keys, clock, document),
+        kind=keys.kind,
         method=keys.method,
         warm_start=keys.warm_start,
         commitment=keys.commitment,
         time_limit=keys.time_limit,
         iterations=keys.iterations,
+        demand_quantile=keys.demand_quantile,
         schedule=Schedule(**dict(keys.schedule)),
     )

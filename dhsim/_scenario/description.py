@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .knowledge import forecast_notes
 from .model import Scenario, Shock
 from .wording import counted, listing, span
 
@@ -37,11 +38,15 @@ def _overview(scenario: Scenario) -> Iterator[str]:
         f"{_hours(policy.horizon * step)} ahead, every {_hours(policy.replan_every * step)}, "
         f"by {policy.method}"
     )
-    if committed:
+    if policy.kind == "perfect_foresight":
+        planning = f"one, with perfect foresight, by {policy.method}"
+    if policy.kind == "merit_order":
+        planning = "none: units are loaded in merit order"
+    elif committed:
         planning += f"; {counted(committed, 'unit')} to commit ({policy.commitment})"
-    forecasts = "exact"
+    forecasts = forecast_notes(details)
     if random.sigma:
-        forecasts = (
+        forecasts.append(
             f"demand strays by {100 * random.sigma:.3g} %, with memory {_hours(random.memory)} "
             f"and correlation {random.correlation:g}"
         )
@@ -53,7 +58,8 @@ def _overview(scenario: Scenario) -> Iterator[str]:
             ("Plans", planning),
             ("Demand", f"{_number(demand.sum() * step)} MWh, at {_range(demand)} MW"),
             ("Capacity", f"{_range(capacity)} MW"),
-            ("Forecasts", forecasts),
+            ("Forecasts", forecasts[0] if forecasts else "exact"),
+            *(("", note) for note in forecasts[1:]),
         ]
     )
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from math import inf
 from typing import Any
@@ -18,6 +18,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 from pydantic_core import core_schema
+
+from dhsim._forecasting.issues import Daily
 
 from .limits import FIRST_YEAR, LAST_YEAR, MAX_NUMBER
 from .model import Floats
@@ -67,6 +69,10 @@ LIMIT = Bounds("0 or more (inf for no limit)", low=0, unlimited=True)
 POSITIVE = Bounds("a finite number above 0", low=0, open_low=True)
 LOSS = Bounds("a share from 0 to below 1 (write 2 % as 0.02)", low=0, high=1, open_high=True)
 SHARE = Bounds("from 0 to 1", low=0, high=1)
+QUANTILE = Bounds(
+    "above 0 and below 1 (write 90 % as 0.9)", low=0, high=1, open_low=True, open_high=True
+)
+SLOPE = Bounds("from -1 to 1", low=-1, high=1)
 SWITCH = Bounds("0 or 1", switch=True)
 
 
@@ -126,6 +132,11 @@ def read_numbers(given: object, bounds: Bounds) -> Floats:
 
 def number(bounds: Bounds) -> Kind:
     return Kind("number", lambda given: read_number(given, bounds), bounds.json(), bounds)
+
+
+def numbers(bounds: Bounds) -> Kind:
+    schema = {"type": "array", "items": bounds.json(), "minItems": 1}
+    return Kind("list", lambda given: read_numbers(given, bounds), schema)
 
 
 def count(least: int, most: int = 10**9) -> Kind:
@@ -223,6 +234,16 @@ def _read_zone(given: object) -> ZoneInfo:
     raise ValueError(f"{shown(given)} is not a time zone; {mend}")
 
 
+def _read_daily(given: object) -> Daily:
+    text = given.isoformat() if isinstance(given, time) else given
+    pattern = r"\s*([01]?\d|2[0-3]):([0-5]\d)(?::00)?(?:\s+(\S+))?\s*"
+    if not (match := isinstance(text, str) and re.fullmatch(pattern, text)):
+        raise ValueError(
+            f'must be a time of day, such as "13:00" or "13:00 Europe/Oslo", not {shown(given)}'
+        )
+    return Daily(time(int(match[1]), int(match[2])), match[3] and _read_zone(match[3]).key)
+
+
 def _read_flag(given: object) -> bool:
     if not isinstance(given, bool):
         raise ValueError(f"must be true or false, without quotes, not {shown(given)}")
@@ -275,8 +296,5 @@ NAMES = Kind(
     "name or list", _read_names, {"anyOf": [TEXT.json, {"type": "array", "items": TEXT.json}]}
 )
 PATHS = Kind("path or list", _read_paths, {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]})
-NUMBERS = Kind(
-    "list",
-    lambda given: read_numbers(given, ANY),
-    {"type": "array", "items": {"type": "number"}, "minItems": 1},
-)
+NUMBERS = numbers(ANY)
+DAILY = Kind("time of day", _read_daily, _TEXT)

@@ -183,7 +183,7 @@ def _anchor_paths(data: dict[str, Any], folders: Sequence[Path]) -> None:
     def anchored(path: object) -> object:
         return locate(path, folders) if isinstance(path, str) and path else path
 
-    for section in (data.get("series"), tables):
+    for section in (data.get("series"), data.get("forecasts"), tables):
         for entry in section.values() if isinstance(section, dict) else ():
             if isinstance(entry, dict) and "file" in entry:
                 paths = entry["file"]

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from dhsim._errors import InputError
 from planner import Problem
 
+from .backtests import BacktestReader
 from .clock import HOUR, read_clock, read_policy
+from .demand_models import read_models
 from .document import Document
 from .inputs import Inputs
 from .layers import Layer, override_layers, source_layers
@@ -19,7 +22,7 @@ from .network import build_pipes, build_stores, check_names
 from .outages import OutageBook
 from .outlooks import build_outlook, build_surprises, under_shocks
 from .profiles import Profiles
-from .schema import FORMAT, DemandUncertaintyKeys
+from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
 from .series import check_stamps, read_all_series
 from .shocks import check_reach, read_shocks
 from .sizes import check_counts, check_sizes
@@ -55,6 +58,19 @@ def override(
     recipe = scenario._rebuild
     assert isinstance(recipe, _Recipe)
     return recipe.build(override_layers(overrides, origin, [folder]))
+
+
+def series_keys(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], SeriesKeys]:
+    """Check a `[series.NAME]` table alone. Return it with absolute paths, and its keys."""
+    document = Document("")
+    (layer,) = override_layers({"series": {name: given}}, "", [Path.cwd()])
+    document.merge(layer)
+    keys = validate(document)
+    try:
+        document.stop_if_refused()
+    except InputError as error:
+        raise InputError(*(text.removeprefix("series.") for text in error.problems)) from None
+    return document.get("series", name), keys.series[name]
 
 
 @dataclass(frozen=True)
@@ -95,14 +111,16 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     profiles, outages = Profiles(document, clock, series), OutageBook(document, clock)
     shocks = read_shocks(keys, profiles)
     known = [shock for shock in shocks if not shock.surprise]
-    expected = under_shocks(profiles, known)
+    models = read_models(keys, profiles)
+    expected = under_shocks(profiles, models, known)
     nodes, units, foreseen = build_outlook(keys, expected, known, outages)
     pipes = build_pipes(keys, expected, outages)
     stores = build_stores(keys, expected)
     check_reach(shocks, expected)
+    backtests = BacktestReader(keys, expected, models, shocks, recipe.inputs).read()
     check_strays(document)
     document.stop_if_refused()
-    surprises = build_surprises(keys, profiles, shocks)
+    surprises = build_surprises(keys, profiles, models, shocks)
     document.stop_if_refused()
     assert clock is not None
 
@@ -118,12 +136,16 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         surplus_penalty=keys.penalties.surplus,
     )
     files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
+    temperatures = [model.temperature for name, model in models.items() if name in expected.uses]
+    temperatures += [backtest.temperature for backtest in backtests]
     details = Details(
         step=clock.step / HOUR,
         foreseen=foreseen,
         surprises=surprises,
         shocks=shocks,
-        series=series,
+        backtests=backtests,
+        temperatures=frozenset(filter(None, temperatures)),
+        series=expected.series,
         policy=policy,
         demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),
         outages=tuple(sorted(outages.dated, key=lambda outage: outage.first)),

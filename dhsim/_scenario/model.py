@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     import pandas as pd
 
+    from dhsim._forecasting.backtest import Measured
     from planner import Problem
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -50,6 +51,11 @@ class Accounts:
         """By how much `cost` rises when the spot price rises by one."""
         return self.bought_mwh - self.sold_mwh
 
+    def cost_without_spot(self, market: Market) -> Profile:
+        """`cost` at a spot price of zero. Not even its rounding depends on the real price."""
+        fees = self.bought_mwh * market.buy_fee + self.sold_mwh * market.sell_fee
+        return self.variable_cost + self.fuel_cost + self.co2_cost + fees
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Market:
@@ -78,14 +84,17 @@ class Schedule:
 class Policy:
     """How the operator plans."""
 
+    kind: Literal["rolling", "merit_order", "perfect_foresight"]
     horizon: int  # steps, from `replan_every` up to the run's length
     replan_every: int  # steps
+    replan_steps: frozenset[int] | None  # in which to plan, if the local clock decides that
     method: Literal["newton", "projection", "subgradient"]
     warm_start: bool
     commitment: Literal["prices", "exact"]
     time_limit: float  # seconds for each exact schedule
     iterations: int | None  # None leaves the limit to the method
     schedule: Schedule
+    demand_quantile: float | None = None  # None plans for the mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +175,33 @@ class NamedSeries:
 
     values: Floats  # on the run's steps
     notes: tuple[str, ...]  # where it came from, what was detected and what was filled
+    is_file: bool = False
+    # In the steps before the run, with NaN in gaps; read only if a model or forecast needs it.
+    earlier: Floats = field(default_factory=lambda: np.empty(0))
+
+
+class Scaling(NamedTuple):
+    """Turns a series into a value."""
+
+    scale: float
+    offset: float
+    low: float
+    high: float
+
+    def __call__(self, series: Floats) -> Floats:
+        return np.clip(self.offset + self.scale * series, self.low, self.high)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Backtest:
+    """A `[forecasts.NAME]` table: a measured series, and the demands or the price that it sets."""
+
+    name: str
+    series: Measured
+    nodes: Mapping[int, Scaling]  # by position
+    spot: Scaling | None
+    temperature: str | None  # the series that its forecasts rest on
+    method: str  # in words
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -176,6 +212,8 @@ class Details:
     foreseen: Outlook  # as in the problem
     surprises: tuple[Outlook, ...]  # in order of time
     shocks: tuple[Shock, ...]
+    backtests: tuple[Backtest, ...]
+    temperatures: frozenset[str]  # the series that drive a model or forecast of demand
     series: Mapping[str, NamedSeries]
     policy: Policy
     demand_uncertainty: DemandUncertainty
@@ -183,6 +221,10 @@ class Details:
     forced_outages: tuple[ForcedOutages, ...]
     document: Mapping[str, Any]  # TOML data, with `extends`, tables and overrides worked in
     input_hashes: Mapping[str, str]  # SHA-256 of each file read, by absolute path
+
+    @property
+    def demand_is_uncertain(self) -> bool:
+        return self.demand_uncertainty.sigma > 0 or any(one.nodes for one in self.backtests)
 
     @property
     def outcome(self) -> Outlook:
@@ -209,7 +251,8 @@ class Scenario:
         currency: a label for costs; empty if none was given.
         times: the start of each step, in the scenario's time zone.
         warnings: likely slips that do not stop a run.
-        problem: the whole run on expected values, as the planner takes it.
+        problem: the whole run as one plan takes it: expected demand, foreseen shocks, and the
+            measured series of a backtest.
     """
 
     name: str

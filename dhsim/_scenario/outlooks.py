@@ -1,10 +1,11 @@
 """Demand and costs under a set of shocks: those foreseen, and then each surprise in turn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from planner import Node, Unit
 
+from .demand_models import NamedModel
 from .model import Market, Outlook, Shock
 from .network import build_nodes
 from .outages import OutageBook
@@ -14,8 +15,15 @@ from .shocks import price_change, shocked_series
 from .units import build_units
 
 
-def under_shocks(profiles: Profiles, shocks: Sequence[Shock]) -> Profiles:
-    return replace(profiles, series=shocked_series(profiles.series, shocks))
+def under_shocks(
+    profiles: Profiles, models: Mapping[str, NamedModel], shocks: Sequence[Shock]
+) -> Profiles:
+    """Change the series, and add those of the models, which follow the changed weather."""
+    series = shocked_series(profiles.series, shocks)
+    if clock := profiles.clock:
+        made = {name: model.as_series(clock.grid, series) for name, model in models.items()}
+        series |= shocked_series(made, shocks)
+    return replace(profiles, series=series)
 
 
 def build_outlook(
@@ -45,12 +53,16 @@ def build_outlook(
 
 
 def build_surprises(
-    keys: ScenarioKeys, profiles: Profiles, shocks: Sequence[Shock]
+    keys: ScenarioKeys,
+    profiles: Profiles,
+    models: Mapping[str, NamedModel],
+    shocks: Sequence[Shock],
 ) -> tuple[Outlook, ...]:
     """Return an outlook for each step in which a surprise strikes."""
     outlooks = []
     for step in sorted({shock.first for shock in shocks if shock.surprise}):
         known = [shock for shock in shocks if not shock.surprise or shock.first <= step]
         spare = OutageBook(profiles.document, profiles.clock)  # they are entered already
-        outlooks.append(build_outlook(keys, under_shocks(profiles, known), known, spare, step)[-1])
+        shocked = under_shocks(profiles, models, known)
+        outlooks.append(build_outlook(keys, shocked, known, spare, step)[-1])
     return tuple(outlooks)

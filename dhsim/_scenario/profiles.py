@@ -61,8 +61,7 @@ class Profiles:
         return given
 
     def _scaled(self, given: Scaled, bounds: Bounds, key: Key) -> Profile:
-        low = -inf if given.min is None else given.min
-        high = inf if given.max is None else given.max
+        low, high = given.scaling.low, given.scaling.high
         if low > high:
             self.document.refuse(key, f"min, {shown(low)}, is above max, {shown(high)}; swap them")
             return nan
@@ -71,7 +70,7 @@ class Profiles:
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
         self.uses.setdefault(given.series, []).append(key)
-        numbers = np.clip(given.offset + given.scale * self.series[given.series].values, low, high)
+        numbers = given.scaling(self.series[given.series].values)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
         if not (broken := bounds.broken(numbers)).any():
@@ -89,11 +88,14 @@ class Profiles:
     def refers(self, section: str, name: str | None, key: Key) -> bool:
         """Check that a name is defined in `section`."""
         document = self.document
+        if section == "series" and name in document.names("models"):
+            return True
         if name is not None and name in document.names(section):
             document.used.add((section, name))
             return True
         if name is not None and not document.faulty("tables", section):
-            known = () if document.has_enough_problems else document.names(section)
+            models = document.names("models") if section == "series" else {}
+            known = () if document.has_enough_problems else [*document.names(section), *models]
             mend = choices(name, known, f"define it under [{section}.NAME]")
             noun = section if section == "series" else section.removesuffix("s")
             document.refuse(key, f"there is no {noun} {shown(name)}; {mend}")

@@ -12,11 +12,12 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from dhsim._forecasting.issues import Daily
 from dhsim._series import SeriesOptions
 
 from . import kinds
 from .kinds import AMOUNT, ANY, LIMIT, LOSS, POSITIVE, SHARE, SWITCH, Bounds, Kind, number
-from .model import Floats
+from .model import Floats, Scaling
 from .wording import shown
 
 FORMAT = 1
@@ -50,6 +51,11 @@ class Scaled(Table):
     offset: Number = key("Is added after scaling.", 0)
     min: Annotated[float | None, number(ANY)] = key("Lower values are raised to this.", None)
     max: Annotated[float | None, number(ANY)] = key("Higher values are lowered to this.", None)
+
+    @property
+    def scaling(self) -> Scaling:
+        low, high = -inf if self.min is None else self.min, inf if self.max is None else self.max
+        return Scaling(self.scale, self.offset, low, high)
 
 
 Given: TypeAlias = float | Floats | Scaled | None
@@ -111,8 +117,14 @@ class ScheduleKeys(Table):
 class PolicyKeys(Table):
     """How the operator plans."""
 
+    kind: Annotated[Any, kinds.choice("rolling", "merit_order", "perfect_foresight")] = key(
+        "`rolling` plans, the `merit_order` rule, or `perfect_foresight`.", "rolling"
+    )
     horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
     replan_every: OptionalPeriod = key("The time between plans; one step unless given.", None)
+    replan_at: Annotated[Daily | None, kinds.DAILY] = key(
+        "The local time from which `replan_every` counts; the run's start unless given.", None
+    )
     method: Annotated[Any, kinds.choice("newton", "projection", "subgradient")] = key(
         "`newton`, or one of the paper's: `projection` or `subgradient`.", "newton"
     )
@@ -125,6 +137,9 @@ class PolicyKeys(Table):
     )
     time_limit: Annotated[float, kinds.SECONDS] = key(
         "The most computing time for each `exact` schedule.", "60s"
+    )
+    demand_quantile: Annotated[float | None, number(kinds.QUANTILE)] = key(
+        "A safety margin: plan for this quantile of demand, such as 0.9, not its mean.", None
     )
     schedule: ScheduleKeys = key("Settings of the paper's methods.", {})
 
@@ -162,6 +177,57 @@ class SeriesKeys(SeriesOptions):
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
     every: OptionalPeriod = key("How long each of `values` lasts; one step unless given.", None)
+
+
+class ModelKeys(Table):
+    """Expected demand from the temperature and the hour of the week, as `dhsim fit` writes it."""
+
+    temperature: Annotated[str | None, kinds.NAME] = key("The series of outdoor °C.", None)
+    inertia: Period = key("The time over which buildings smooth the temperature.", "48h")
+    degrees: Annotated[Floats, kinds.NUMBERS] = key("Smoothed temperatures, rising.")
+    load: Annotated[Floats, kinds.numbers(POSITIVE)] = key("Mean MW at each of `degrees`.")
+    sensitivity: Annotated[Floats | None, kinds.numbers(kinds.SLOPE)] = key(
+        "At each, the relative change in load per degree above the smoothed temperature.", None
+    )
+    week: Annotated[Floats, kinds.numbers(POSITIVE)] = key(
+        "A factor for each hour of the week from Monday 00:00, or of the day.", [1]
+    )
+    timezone: Annotated[ZoneInfo | None, kinds.ZONE] = key(
+        "Of those hours; the run's unless given.", None
+    )
+    fast_sigma: Annotated[float, number(SHARE)] = key(
+        "For backtests: the standard deviation of the residual's fast part.", 0.05
+    )
+    fast_memory: Period = key("Its e-folding time.", "3h")
+    slow_sigma: Annotated[float, number(SHARE)] = key("The same for the slow part.", 0.1)
+    slow_memory: Period = key("Its e-folding time.", "10d")
+    fitted_until: Annotated[datetime | None, kinds.MOMENT] = key(
+        "The end of the load that it has seen. No backtest may start sooner.", None
+    )
+
+
+class ForecastKeys(SeriesOptions):
+    """Makes the series of this name the truth of a backtest, and says how it is forecast."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    temperature: Annotated[str | None, kinds.NAME] = key(
+        "For demand: the series of outdoor °C, with which to learn from the past.", None
+    )
+    model: Annotated[str | None, kinds.NAME] = key("For demand: a model to use instead.", None)
+    published: Annotated[Daily | None, kinds.DAILY] = key(
+        "For the spot price: when the next day's prices come out.", None
+    )
+    file: Annotated[list[str] | None, kinds.PATHS] = key(
+        "Your own forecasts, with one of the next three keys.", None
+    )
+    issued_column: Annotated[str | None, kinds.TEXT] = key(
+        "The heading of the time at which each was made.", None
+    )
+    issued: Annotated[Daily | None, kinds.DAILY] = key("When the next day's were made.", None)
+    lead: Annotated[timedelta | None, kinds.DURATION] = key(
+        "How long before its time each was made.", None
+    )
 
 
 class OutageKeys(Table):
@@ -319,6 +385,8 @@ class ScenarioKeys(Table):
     market: MarketKeys = key("Prices of electricity and CO2.", {})
     fuels: dict[str, FuelKeys] = key("Fuels, by name.", {})
     series: dict[str, SeriesKeys] = key("Series, by name.", {})
+    models: dict[str, ModelKeys] = key("Models of demand, which serve as series, by name.", {})
+    forecasts: dict[str, ForecastKeys] = key("Backtests, by the name of the series.", {})
     nodes: dict[str, NodeKeys] = key("Nodes, by name.", {})
     units: dict[str, UnitKeys] = key("Production units, by name.", {})
     pipes: dict[str, PipeKeys] = key("Pipes, by name.", {})

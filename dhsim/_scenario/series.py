@@ -1,5 +1,6 @@
 """The `[series.NAME]` tables, read and laid on the run's steps."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,10 +9,13 @@ import pandas as pd
 
 from dhsim import _series
 from dhsim._errors import InputError
+from dhsim._forecasting.backtest import HISTORY_DAYS
+from dhsim._forecasting.steps import means_on
 
 from .clock import Clock
 from .document import Document
 from .inputs import Inputs, label
+from .limits import MAX_STEPS
 from .model import Floats, NamedSeries
 from .schema import ScenarioKeys, SeriesKeys
 from .wording import Key, counted, span
@@ -24,13 +28,16 @@ def read_all_series(
 ) -> dict[str, NamedSeries]:
     """Return the series that are sound. With no clock, files are only checked."""
     found = {}
+    with_past = {*scenario.forecasts, *(keys.temperature for keys in scenario.forecasts.values())}
+    with_past |= {keys.temperature for keys in scenario.models.values()}
     for name, keys in scenario.series.items():
         at = ("series", name)
         if not _has_one_source(keys, at, document):
             continue
         try:
             if keys.file:
-                series = _from_files(keys, scenario.time.timezone.key, clock, inputs)
+                zone = scenario.time.timezone.key
+                series = _from_files(keys, zone, clock, inputs, name in with_past)
             else:
                 series = _from_list(keys, clock)
         except InputError as error:
@@ -60,7 +67,7 @@ def _has_one_source(keys: SeriesKeys, at: Key, document: Document) -> bool:
 
 
 def _from_files(
-    keys: SeriesKeys, zone: str, clock: Clock | None, inputs: Inputs
+    keys: SeriesKeys, zone: str, clock: Clock | None, inputs: Inputs, with_past: bool
 ) -> NamedSeries | None:
     paths = keys.file or []
     reading = set(_series.SeriesOptions.model_fields)
@@ -73,7 +80,13 @@ def _from_files(
     start = pd.Timestamp(clock.start).tz_convert(zone)
     values, notes = _series.onto_steps(series, keys, start, pd.Timedelta(clock.step), clock.steps)
     files = ", ".join(map(label, paths))
-    return NamedSeries(values=values, notes=(files, *series.notes, *notes))
+    named = NamedSeries(values=values, notes=(files, *series.notes, *notes), is_file=True)
+    if with_past and keys.year is None:
+        grid = clock.grid
+        held = int((grid.start - series.edges[0]) // grid.seconds)
+        before = grid.part(-min(held, grid.within(24 * HISTORY_DAYS), MAX_STEPS), 0)
+        return replace(named, earlier=means_on(before, series.edges, series.values))
+    return named
 
 
 def _from_list(keys: SeriesKeys, clock: Clock | None) -> NamedSeries | None:

@@ -73,7 +73,7 @@ def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
     for shock in shocks:
         for series in shock.series:
             key = ("shocks", shock.name)
-            uses = profiles.uses.get(series, [])
+            uses = final_uses(series, profiles)
             fixed = [use for use in uses if use[-1] not in _MAY_SURPRISE.get(str(use[0]), ())]
             if shock.surprise and fixed:
                 profiles.document.refuse(
@@ -86,6 +86,15 @@ def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
                 profiles.document.warn(
                     key, f"no value uses series {shown(series)}, so changing it has no effect"
                 )
+
+
+def final_uses(series: str, profiles: Profiles) -> list[Key]:
+    """The values that a series sets, itself or through a model."""
+    uses = profiles.uses.get(series, [])
+    through = [
+        use for key in uses if key[0] == "models" for use in profiles.uses.get(str(key[1]), [])
+    ]
+    return [use for use in uses if use[0] != "models"] + through
 
 
 def shocked_series(

@@ -11,7 +11,8 @@ from .wording import Key, span
 
 
 def check_counts(document: Document) -> None:
-    counts = {section: len(document.names(section)) for section in (*COMPONENTS, "series", "fuels")}
+    sections = (*COMPONENTS, "series", "models", "fuels", "shocks")
+    counts = {section: len(document.names(section)) for section in sections}
     total, largest = sum(counts.values()), max(counts, key=counts.__getitem__)
     if counts["nodes"] > MAX_NODES:
         key, fault = "nodes", f"there are {counts['nodes']:,}, and the limit is {MAX_NODES:,}"
@@ -27,7 +28,7 @@ def check_sizes(keys: ScenarioKeys, clock: Clock, policy: Policy, document: Docu
     pipes = sum(1 + pipe.both_ways for pipe in keys.pipes.values())
     components = len(keys.nodes) + len(keys.units) + pipes + len(keys.stores)
     faults: list[tuple[Key, str]] = []
-    run = components + len(keys.series) + len(keys.fuels)
+    run = components + len(keys.series) + len(keys.models) + len(keys.fuels)
     if fault := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):
         faults.append((("time",), f"{fault}; shorten the run, or lengthen time.step"))
     if fault := _excess(components, policy.horizon, MAX_PLAN_SIZE, "a plan"):

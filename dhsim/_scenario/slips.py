@@ -10,6 +10,7 @@ import numpy as np
 from planner import Problem
 
 from .document import Document
+from .knowledge import WEATHER_CAVEAT
 from .limits import MAX_PROBLEMS
 from .model import Details
 from .syntax import SET
@@ -28,6 +29,7 @@ def warn_of_slips(problem: Problem, details: Details, document: Document) -> Non
     _check_reach(problem, document)
     _check_shares(problem, details, document)
     _check_targets(problem, document)
+    _check_forecasts(details, document)
 
 
 def check_strays(document: Document) -> None:
@@ -56,7 +58,7 @@ def _values(component: object, name: str) -> Any:
 
 def _check_look_ahead(problem: Problem, details: Details, document: Document) -> None:
     policy = details.policy
-    if policy.horizon >= len(problem.hours):
+    if policy.kind != "rolling" or policy.horizon >= len(problem.hours):
         return
     ahead = (policy.horizon - policy.replan_every) * details.step
     replan = policy.replan_every * details.step
@@ -81,6 +83,17 @@ def _hours(hours: float) -> str:
 
 def _whole(hours: float, step: float) -> float:
     return float(np.ceil(hours / step - 1e-9) * step)
+
+
+def _check_forecasts(details: Details, document: Document) -> None:
+    for backtest in details.backtests:
+        if backtest.temperature:
+            document.warn(("forecasts", backtest.name), WEATHER_CAVEAT)
+    if details.policy.demand_quantile and not details.demand_is_uncertain:
+        document.warn(
+            ("policy", "demand_quantile"),
+            "has no effect while demand is known exactly; set uncertainty.demand.sigma",
+        )
 
 
 def _check_penalties(problem: Problem, document: Document) -> None:

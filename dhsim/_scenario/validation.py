@@ -12,6 +12,8 @@ from .document import Document
 from .schema import COMPONENTS, Scaled, ScenarioKeys, keys_of, kind_of, table_in
 from .wording import Key, dotted, listing, nearest, shown
 
+_READ_FILES = ("series", "forecasts")  # the sections with the options of a series
+
 # What other tools, and plain speech, call our keys.
 _OTHER_NAMES = {
     "bus": "node",
@@ -45,7 +47,7 @@ def validate(document: Document) -> ScenarioKeys:
         # An unknown key is often the cause of the other problems, so it comes first.
         for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
             # Below a series' keys, pydantic names each type that it tried.
-            key = error["loc"] = error["loc"][: 3 if error["loc"][0] == "series" else None]
+            key = error["loc"] = error["loc"][: 3 if error["loc"][0] in _READ_FILES else None]
             if not any(key[: depth + 1] in reported for depth in range(len(key))):
                 _refuse(error, document)
                 reported.add(key)
@@ -114,7 +116,7 @@ def _table_at(key: Key) -> type[BaseModel]:
 
 def _set_aside(data: dict[str, Any], key: Key) -> bool:
     """Take out the smallest part of the data that holds a faulty key. Says if that changed it."""
-    if key[0] == "series":
+    if key[0] in _READ_FILES:
         key = key[:2]  # a series read with some of its options would mislead
     holder: Any = data
     required = False

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._forecasting.residuals import quantile_factor
 from .._scenario.model import DemandUncertainty, Floats
 from .streams import stream
 
@@ -69,10 +70,15 @@ class DemandForecaster:
         self._deviation[seen] = np.log(factor) + self._variance / 2
         self._explained[seen] = self._variance
 
-    def forecast(self, first: int, steps: int) -> Floats:
-        """Return MW by step and node. The last step observed must be the one before `first`."""
+    def forecast(self, first: int, steps: int, quantile: float | None = None) -> Floats:
+        """Return the mean or a quantile in MW, by step and node.
+
+        The last step observed must be the one before `first`.
+        """
         expected = self.expected[first : first + steps]
         if self._variance == 0:
             return np.array(expected, order="C")
         left = self._persistence ** np.arange(1, len(expected) + 1)[:, None]
-        return np.exp(left * self._deviation - left**2 * self._explained / 2) * expected
+        explained = left**2 * self._explained
+        mean = np.exp(left * self._deviation - explained / 2) * expected
+        return mean * quantile_factor(quantile, self._variance - explained) if quantile else mean

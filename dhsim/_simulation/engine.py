@@ -30,7 +30,7 @@ class Simulation:
         policy: Policy,
         progress: Progress | None = None,
     ) -> None:
-        policy.start(world.scenario.problem)
+        policy.start(forecaster.problem)
         self.world = world
         self.record = Record(world.system)
         self.network = Network(world, self.record)

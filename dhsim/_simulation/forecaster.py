@@ -1,27 +1,41 @@
 """The forecaster: what the operator expects, from what has been observed."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from planner import Forecast
+from planner import Forecast, Problem
 
-from .._policies import System
+from .._forecasting.backtest import SeriesForecaster
+from .._forecasting.residuals import quantile_factor
+from .._policies import System, stack
 from .._scenario import Scenario
+from .._scenario.model import Floats, Outlook, Scaling
 from .demand import DemandForecaster
 from .outages import Failure
 from .world import outlook_tables
 
 
 class Forecaster:
-    """Is told of each step once it is over, and has no other access to the world."""
+    """Is told of each step once it is over. Of a backtest's series it reads only the known part.
+
+    Attributes:
+        problem: the whole run as it is expected at the start, for a policy to begin with.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
+        details = scenario._details
         self._system = system = System(scenario.problem)
-        uncertainty = scenario._details.demand_uncertainty
-        self._demand = DemandForecaster(system.demand, uncertainty, system.hours)
+        self._demand = DemandForecaster(system.demand, details.demand_uncertainty, system.hours)
         self._cost = system.cost
-        self._surprises = list(scenario._details.surprises)
+        self._quantile = details.policy.demand_quantile
+        self._surprises = list(details.surprises)
+        self._backtests = [(one, SeriesForecaster(one.series)) for one in details.backtests]
+        self.problem = scenario.problem
+        if self._backtests:
+            self._follow(details.foreseen)
+            self.problem = _with_tables(self.problem, *self._expect(0, system.steps, None))
 
     def observe(self, step: int, outcome: Forecast) -> None:
         """Learn how a finished step turned out."""
@@ -32,7 +46,7 @@ class Forecaster:
     def forecast(self, first: int, steps: int, failures: Iterable[Failure]) -> Forecast:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._hear_news(first)
-        demand = self._demand.forecast(first, steps)
+        demand, cost = self._expect(first, steps, self._quantile)
         available = {
             kind: np.ones((len(demand), len(self._system.names[kind])), dtype=bool)
             for kind in ("unit", "pipe")
@@ -42,12 +56,58 @@ class Forecaster:
             available[failure.asset.kind][:out, failure.asset.indices] = False
         return Forecast(
             demand=demand,
-            cost=self._cost[first : first + steps].copy(),
+            cost=cost,
             unit_available=available["unit"],
             pipe_available=available["pipe"],
         )
+
+    def _expect(self, first: int, steps: int, quantile: float | None) -> tuple[Floats, Floats]:
+        """Return demand, as its mean or a quantile, and the units' costs."""
+        demand = self._demand.forecast(first, steps, quantile)
+        cost = self._cost[first : first + steps].copy()
+        stop = first + len(demand)
+        for backtest, series in self._backtests:
+            values, variances = series.forecast(first, stop)
+            if backtest.spot:
+                known = min(series.known_until(first), stop)
+                unknown = slice(known - first, None)
+                cost[unknown] = self._cost_at(backtest.spot, values[unknown], slice(known, stop))
+            elif quantile:
+                values = values * quantile_factor(quantile, variances)
+            for node, scaling in backtest.nodes.items():
+                scale = self._demand_scales[first:stop, node]
+                demand[:, node] = np.maximum(scaling(values), 0) * scale
+        return demand, cost
+
+    def _cost_at(self, scaling: Scaling, values: Floats, rows: slice) -> Floats:
+        """The units' costs if the series of spot prices took these values."""
+        scale, offset = self._price_change[rows].T
+        spot = scaling(values) * scale + offset
+        return self._cost_without_spot[rows] + self._exposure[rows] * spot[:, None]
 
     def _hear_news(self, step: int) -> None:
         while self._surprises and self._surprises[0].known_from <= step:
             outlook = self._surprises.pop(0)
             self._demand.expected, self._cost = outlook_tables(outlook, self._system.steps)
+            if self._backtests:
+                self._follow(outlook)
+
+    def _follow(self, outlook: Outlook) -> None:
+        """Keep what turns a forecast of a series into demand or costs, with the known shocks."""
+        steps, accounts = self._system.steps, outlook.accounts
+        self._demand_scales = stack(outlook.demand_scales, steps)
+        self._price_change = stack((outlook.price_scale, outlook.price_offset), steps)
+        self._exposure = stack((entry.spot_exposure for entry in accounts), steps)
+        self._cost_without_spot = stack(
+            (entry.cost_without_spot(outlook.market) for entry in accounts), steps
+        )
+
+
+def _with_tables(problem: Problem, demand: Floats, cost: Floats) -> Problem:
+    nodes = zip(problem.nodes, demand.T, strict=True)
+    units = zip(problem.units, cost.T, strict=True)
+    return replace(
+        problem,
+        nodes=tuple(replace(node, demand=column.copy()) for node, column in nodes),
+        units=tuple(replace(unit, cost=column.copy()) for unit, column in units),
+    )

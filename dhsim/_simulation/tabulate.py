@@ -11,6 +11,7 @@ from .. import __version__
 from .._policies import PlanNote, System, stack
 from .._policies.system import Floats
 from .._results import Result
+from .._scenario.knowledge import forecast_notes
 from .accounts import counterflow, summarise, tidy, unit_totals
 from .books import close_books
 from .engine import Simulation
@@ -48,6 +49,8 @@ def tabulate(simulation: Simulation, command: str, dual_history: Floats | None =
     both_ways = counterflow(system, record)
     spot = scenario._details.market.electricity
     market = {} if spot is None else {"electricity": spot}
+    forecasts = forecast_notes(scenario._details)
+    uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
     return Result(
         summary=summary,
@@ -64,6 +67,7 @@ def tabulate(simulation: Simulation, command: str, dual_history: Floats | None =
             "replication": world.replication,
             "input_hashes": dict(scenario._details.input_hashes),
             "topology": _topology(system),
+            **({"forecasts": forecasts} if forecasts and uses_forecasts else {}),
         },
         units=table(record.units, system.names["unit"]),
         on=table(record.on.astype(np.int64), system.names["unit"]),
@@ -123,8 +127,9 @@ def _warnings(summary: dict[str, Any], plans: Sequence[PlanNote]) -> list[str]:
             )
     if (energy := summary["counterflow_mwh"]) > NOTABLE_COUNTERFLOW * summary["demand_mwh"]:
         warnings.append(
-            f"two-way pipes carry {energy:.4g} MWh in both directions at once, which holds or "
-            "loses heat in a way that a real pipe cannot; see the counterflow table"
+            f"two-way pipes carry {float(f'{energy:.4g}'):,.10g} MWh in both directions at once, "
+            "which holds or loses heat in a way that a real pipe cannot; "
+            "see the counterflow table"
         )
     return warnings
 

@@ -23,6 +23,7 @@ def without_chance(scenario: Scenario) -> Scenario:
         outages=tuple(outage for outage in details.outages if not outage.surprise),
         forced_outages=(),
         surprises=(),
+        backtests=(),
     )
     return replace(scenario, _details=certain)
 
@@ -47,6 +48,9 @@ class World:
         self.demand = draw_demand(
             expected, system.names["node"], uncertainty, system.hours, seed, replication
         )
+        if uncertainty.sigma:  # a backtest's measured demand is the truth as it stands
+            measured = [node for backtest in details.backtests for node in backtest.nodes]
+            self.demand[:, measured] = expected[:, measured]
         # Filled in as the outage processes run.
         self.available = {
             kind: np.ones((system.steps, len(system.names[kind])), dtype=bool)

@@ -53,7 +53,7 @@ def limits_table():
 |---|---|
 | steps in a run | {limits.MAX_STEPS:,} |
 | nodes | {limits.MAX_NODES:,} |
-| nodes, units, pipes, stores, series and fuels together | {limits.MAX_COMPONENTS:,} |
+| nodes, units, pipes, stores, series, models, fuels and shocks together | {limits.MAX_COMPONENTS:,} |
 | their number × the run's steps | {limits.MAX_RUN_SIZE:,} |
 | nodes, units, pipes and stores × a plan's steps | {limits.MAX_PLAN_SIZE:,} |
 | pipes × the steps of the longest delay | {limits.MAX_PLAN_SIZE:,} |

@@ -1,0 +1,82 @@
+"""The load and the weather that a model is fitted to, hour by hour."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import InputError
+from .._forecasting.steps import Floats, Steps, local_times, means_on
+from .._scenario.demand_models import not_air_temperature
+from .._scenario.inputs import label, missing_file
+from .._scenario.limits import MAX_STEPS
+from .._scenario.loading import series_keys
+from .._scenario.wording import shown
+from .._series import Series, read_series
+
+Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Measurements:
+    """NaN marks an hour with a gap. Nothing is filled in, so nothing invented is fitted."""
+
+    steps: Steps
+    zone: str
+    load: Floats  # MW
+    temperature: Floats  # 0 throughout if there is no weather
+    tables: dict[str, dict[str, Any]]  # as under [series], by "load" and "weather"
+    notes: list[str]
+
+    def stamp(self, step: int) -> str:
+        return f"{local_times(self.steps.edges[[step]], self.zone)[0]:%Y-%m-%d %H:%M}"
+
+
+def read_measurements(sources: Mapping[str, Source], zone: str) -> Measurements:
+    """`sources` has a "load", and may have a "weather"."""
+    tables, series = {}, {}
+    for role, source in sources.items():
+        given = source if isinstance(source, Mapping) else {"file": source}
+        tables[role], series[role] = _read(role, given, zone)
+    start = math.ceil(max(one.edges[0] for one in series.values()) / 3600) * 3600
+    hours = int(min(one.edges[-1] for one in series.values()) - start) // 3600
+    files = " and ".join(one.sources[0] for one in series.values())
+    if hours < 1:
+        raise InputError(f"{files}: they have no hour in common; give files of the same time")
+    if hours > MAX_STEPS:
+        raise InputError(f"{files}: {hours:,} hours, and the limit is {MAX_STEPS:,}; cut them")
+    steps = Steps(start, 3600, hours)
+    values = {role: means_on(steps, one.edges, one.values) for role, one in series.items()}
+    temperature = values.get("weather", np.zeros(hours))
+    if fault := not_air_temperature(temperature):
+        raise InputError(f"{series['weather'].sources[0]}: the weather {fault}")
+    if (negative := np.flatnonzero(series["load"].values < 0)).size:
+        raise InputError(
+            f"{series['load'].place(negative[0])}: the load is "
+            f"{shown(float(series['load'].values[negative[0]]))}; mend it, check `column`, or "
+            "list that value in `missing`"
+        )
+    return Measurements(
+        steps=steps,
+        zone=zone,
+        load=values["load"],
+        temperature=temperature,
+        tables=tables,
+        notes=[f"{role}: {note}" for role, one in series.items() for note in one.notes],
+    )
+
+
+def _read(role: str, given: Mapping[str, Any], zone: str) -> tuple[dict[str, Any], Series]:
+    table, keys = series_keys(role, given)
+    if not keys.file or keys.values is not None or keys.year:
+        raise InputError(f"{role}: must be measurements in a `file`, without `values` or `year`")
+    if missing := [missing_file(path) for path in keys.file if not Path(path).is_file()]:
+        raise InputError(*(f"{role}: {problem}" for problem in missing))
+    try:
+        return table, read_series([Path(label(path)) for path in keys.file], keys, zone)
+    except InputError as error:
+        raise InputError(*(f"{role}: {problem}" for problem in error.problems)) from None

@@ -1,0 +1,124 @@
+"""A demand model from measurements, by penalised least squares on the log of the load."""
+
+import math
+from itertools import product
+
+import numpy as np
+import qdldl
+from scipy import fft, linalg, sparse
+
+from .model import DemandModel, felt_temperature
+from .residuals import Residuals, usable
+from .steps import HOURS_IN_WEEK, Floats, Indices
+
+# The times that are tried, in hours.
+_INERTIAS = (6, 12, 24, 36, 48, 72, 96)
+_FAST_MEMORIES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 12, 18)
+_SLOW_MEMORIES = (24, 36, 48, 72, 96, 144, 192, 240, 336, 504, 720)
+
+_DEGREES_APART = 3.0
+_MOST_POINTS = 24
+_LONGEST_LAG = 336  # hours of autocovariance that the residuals are matched to
+# Penalties, each worth so many hours of measurements. They matter only where those are few.
+_STRAIGHT_LOAD = 30.0
+_EVEN_SENSITIVITY = 3000.0
+_ALIKE_DAYS = 5.0
+
+
+def estimate(
+    load: Floats, temperature: Floats, hours_of_week: Indices, hours: float
+) -> DemandModel:
+    """Fit steps of `hours`, in MW and degrees. A constant temperature leaves the weather out."""
+    used = usable(load, temperature)
+    logs = np.log(load[used])
+    week = _spread(hours_of_week[used], 1 / hours_of_week.shape[1], HOURS_IN_WEEK)
+    inertias = _INERTIAS if np.ptp(temperature[used]) else _INERTIAS[:1]
+    fits = []
+    for inertia in inertias:
+        now, felt = felt_temperature(temperature, inertia, hours)
+        fits.append((inertia, *_regress(logs, now[used], felt[used], week, hours)))
+    inertia, degrees, terms, errors = min(fits, key=lambda fit: float(np.square(fit[-1]).sum()))
+
+    residual = np.full(len(load), np.nan)
+    residual[used] = errors
+    residuals = _match_autocovariance(residual, hours)
+    level, sensitivity, weekly = np.split(terms, [len(degrees), 2 * len(degrees)])
+    factors = np.exp(weekly)
+    return DemandModel(
+        inertia=inertia,
+        degrees=degrees,
+        load=np.exp(level + residuals.variance / 2) * factors.mean(),
+        sensitivity=sensitivity,
+        week=factors / factors.mean(),
+        residuals=residuals,
+    )
+
+
+def _regress(
+    logs: Floats, now: Floats, felt: Floats, week: sparse.csr_array, hours: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return the curves' points in degrees, the fitted terms and the residuals."""
+    low, high = math.floor(felt.min()), math.ceil(felt.max())
+    points = min(math.ceil((high - low) / _DEGREES_APART) + 1, _MOST_POINTS)
+    degrees = np.linspace(low, high, points).round(2)
+    place = np.interp(felt, degrees, np.arange(points))
+    below = place.astype(np.intp)
+    around = np.column_stack([below, np.minimum(below + 1, points - 1)])
+    shares = np.column_stack([1 - (place - below), place - below])
+    swing = shares * (now - felt)[:, None]
+    design = sparse.hstack(
+        [_spread(around, shares, points), _spread(around, swing, points), week], format="csr"
+    )
+    normal = (design.T @ design).toarray() * hours + _penalty(points)
+    # Not LAPACK, whose threads are slow on a busy machine and can change the last digits.
+    terms = qdldl.Solver(sparse.csc_matrix(normal)).solve(design.T @ (logs - logs.mean()) * hours)
+    terms[:points] += logs.mean()
+    return degrees, terms, logs - design @ terms
+
+
+def _spread(columns: Indices, weights: Floats | float, width: int) -> sparse.csr_array:
+    """A matrix with the given weights in the given columns of each row."""
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    entries = np.broadcast_to(weights, columns.shape).flatten()
+    return sparse.csr_array((entries, columns.flatten(), starts), shape=(len(columns), width))
+
+
+def _penalty(points: int) -> Floats:
+    bends, slopes = (np.diff(np.eye(points), order, axis=0) for order in (2, 1))
+    off_usual_day = np.eye(HOURS_IN_WEEK) - np.tile(np.eye(24), (7, 7)) / 7
+    penalty = linalg.block_diag(
+        _STRAIGHT_LOAD * bends.T @ bends + 1e-6 * np.eye(points),
+        _EVEN_SENSITIVITY * slopes.T @ slopes + np.eye(points),
+        _ALIKE_DAYS * off_usual_day + 0.01 * np.eye(HOURS_IN_WEEK),
+    )
+    return np.asarray(penalty)
+
+
+def _match_autocovariance(residual: Floats, hours: float) -> Residuals:
+    """The two AR(1) parts whose sum has the residuals' variance and fits their autocovariance."""
+    known = ~np.isnan(residual)
+    lags = np.arange(max(2, min(round(_LONGEST_LAG / hours), len(residual) // 4)))
+    pairs = _lagged_sums(known.astype(float), len(lags)).round()
+    covariance = _lagged_sums(np.where(known, residual, 0), len(lags)) / np.maximum(pairs, 1)
+    weights = (pairs > 0) / (1 + lags * hours)  # short lags are the best measured
+    variance = max(float(covariance[0]), 1e-12)
+
+    def attempt(fast_memory: float, slow_memory: float) -> tuple[float, Residuals]:
+        fast, slow = (np.exp(-lags * hours / memory) for memory in (fast_memory, slow_memory))
+        left, gain = covariance / variance - fast, slow - fast
+        share = float(np.clip(weights @ (left * gain) / max(weights @ gain**2, 1e-300), 0, 1))
+        return float(weights @ (left - share * gain) ** 2), Residuals(
+            fast_sigma=math.sqrt((1 - share) * variance),
+            fast_memory=fast_memory,
+            slow_sigma=math.sqrt(share * variance),
+            slow_memory=slow_memory,
+        )
+
+    attempts = (attempt(*memories) for memories in product(_FAST_MEMORIES, _SLOW_MEMORIES))
+    return min(attempts, key=lambda tried: tried[0])[1]
+
+
+def _lagged_sums(values: Floats, lags: int) -> Floats:
+    """Σ values[t] × values[t + lag], for each lag from 0."""
+    length = fft.next_fast_len(len(values) + lags, real=True)
+    return np.asarray(fft.irfft(np.abs(fft.rfft(values, length)) ** 2, length)[:lags])

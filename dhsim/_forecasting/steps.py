@@ -1,0 +1,67 @@
+"""A grid of equal steps, and measurements laid on it with their gaps left open."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+
+HOURS_IN_WEEK = 168
+
+
+@dataclass(frozen=True)
+class Steps:
+    start: float  # Unix seconds
+    seconds: float  # the length of each
+    count: int
+
+    @property
+    def hours(self) -> float:
+        return self.seconds / 3600
+
+    @property
+    def edges(self) -> Floats:
+        """Unix seconds; one more than there are steps."""
+        return self.start + self.seconds * np.arange(self.count + 1.0)
+
+    def within(self, hours: float) -> int:
+        """The number of steps nearest to a length of time, and at least one."""
+        return max(1, round(hours / self.hours))
+
+    def part(self, first: int, stop: int) -> "Steps":
+        """Steps `first` up to `stop`, which may lie before or after these."""
+        return replace(self, start=self.start + first * self.seconds, count=stop - first)
+
+    def hours_of_week(self, zone: str) -> Indices:
+        """A row per step with the local hours that it spans, from 0 for Monday 00:00."""
+        parts = min(math.ceil(self.hours), HOURS_IN_WEEK)
+        middles = self.edges[:-1, None] + (np.arange(parts) + 0.5) * self.seconds / parts
+        local = local_times(middles.ravel(), zone)
+        return np.asarray(local.day_of_week * 24 + local.hour, np.intp).reshape(-1, parts)
+
+
+def local_times(seconds: Floats, zone: str) -> pd.DatetimeIndex:
+    utc = pd.DatetimeIndex(np.floor(seconds).astype("datetime64[s]"), tz="UTC", name="time")
+    return utc.tz_convert(zone)
+
+
+def means_on(steps: Steps, edges: np.ndarray, values: Floats) -> Floats:
+    """Average values, which hold between `edges`, over each step. NaN marks any part missing."""
+    known, lengths = ~np.isnan(values), np.diff(edges)
+
+    def integral(rates: np.ndarray) -> Floats:
+        return np.diff(np.interp(steps.edges, edges, np.append(0, np.cumsum(rates * lengths))))
+
+    is_whole = integral(known) > steps.seconds * (1 - 1e-6)
+    return np.where(is_whole, integral(np.where(known, values, 0)) / steps.seconds, np.nan)
+
+
+def last(values: Floats, count: int) -> Floats:
+    """The last `count` values, with NaN in front if there are too few."""
+    kept = values[max(len(values) - count, 0) :]
+    return np.concatenate([np.full(count - len(kept), np.nan), kept])
