@@ -55,7 +55,11 @@ def hindsight_bound(simulation: Simulation) -> float:
         pipe_available=world.available["pipe"],
     )
     load_kernels()
-    return tidy(Planner(_matched_problem(simulation)).plan(forecast=truth).lower_bound)
+    settings = world.scenario._details.policy
+    planner = Planner(
+        _matched_problem(simulation), commitment=settings.commitment, time_limit=settings.time_limit
+    )
+    return tidy(planner.plan(forecast=truth).lower_bound)
 
 
 def _matched_problem(simulation: Simulation) -> Problem:

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+import dhsim
+from tests.dhsim.simulation.systems import boiler, random_scenario, town
+
+RULE = {"policy.kind": "merit_order"}
+PEAK = {"node": "town", "max_heat": 100, "cost": 50}
+
+
+def by_rule(changes):
+    return dhsim.run(boiler(RULE | changes))
+
+
+def total(result):
+    return result.summary["cost"] + result.summary["penalty"]
+
+
+def test_loads_the_cheapest_first_and_makes_no_plan():
+    changes = {"units.boiler.max_heat": 6, "units.boiler.cost": [10, 10, 60, 10]}
+    result = by_rule(changes | {"units.peak": PEAK})
+    assert result.units["boiler"].tolist() == [6, 6, 0, 6]
+    assert result.units["peak"].tolist() == [4, 4, 10, 4]
+    assert result.plans.empty
+
+
+def test_sends_heat_ahead_through_two_pipes_with_their_losses():
+    result = by_rule(
+        {
+            "time.duration": "6h",
+            "nodes": {"plant": {}, "hub": {}, "town": {"demand": [0, 0, 0, 8, 4, 12]}},
+            "units.boiler.node": "plant",
+            "pipes.a": {"from": "plant", "to": "hub", "delay": "1h", "loss": 0.2},
+            "pipes.b": {"from": "hub", "to": "town", "delay": "2h", "loss": 0.5},
+        }
+    )
+    assert result.units["boiler"].tolist() == pytest.approx([20, 10, 30, 0, 0, 0])
+    assert result.pipes["b"].tolist() == pytest.approx([0, 16, 8, 24, 0, 0])
+    assert result.summary["penalty"] == 0
+
+
+@pytest.mark.parametrize("delay", ["15min", "30min", "45min", "75min", "105min"])
+def test_holds_a_steady_flow_through_a_delay_of_part_of_a_step(delay):
+    pipe = {"from": "plant", "to": "town", "delay": delay, "initial_flow": 10, "end_flow": 10}
+    changes = {"nodes.plant": {}, "units.boiler.node": "plant", "pipes.main": pipe}
+    result = by_rule(changes | {"time.duration": "8h"})
+    assert result.pipes["main"].tolist() == pytest.approx([10] * 8)
+    assert result.summary["penalty"] == 0
+
+
+def test_scarce_heat_goes_to_the_node_without_a_boiler_of_its_own():
+    result = by_rule(
+        {
+            "nodes": {"plant": {}, "far": {"demand": 10}},
+            "units.boiler": {"node": "plant", "max_heat": 10},
+            "units.peak": PEAK,
+            "pipes.a": {"from": "plant", "to": "town"},
+            "pipes.b": {"from": "town", "to": "far"},
+        }
+    )
+    assert result.summary["unmet_mwh"] == 0
+    assert result.summary["cost"] == 4 * (10 * 10 + 10 * 50)
+
+
+def test_fills_the_tank_when_heat_is_cheap_and_draws_on_it_when_dear():
+    prices = [10] * 4 + [90] * 4 + [50] * 16
+    tank = {"node": "town", "capacity": 20}
+    result = by_rule({"time.duration": "24h", "units.boiler.cost": prices, "stores.tank": tank})
+    assert result.stores["tank"].tolist()[:7] == pytest.approx([18, 18, 18, 18, 8, 2, 2])
+
+
+def test_brings_the_tank_to_its_end_level():
+    tank = {"node": "town", "capacity": 20, "end_level": 19, "max_charge": 2}
+    result = by_rule({"time.duration": "48h", "stores.tank": tank})
+    assert result.stores["tank"].iloc[-1] == pytest.approx(19)
+
+
+@pytest.mark.parametrize(("start_cost", "starts"), [(1500, 1), (1700, 0)])
+def test_starts_a_unit_only_if_that_pays(start_cost, starts):
+    # Four hours of 10 MW at 40 less a MWh save 1,600.
+    unit = {"commit": True, "min_heat": 5, "start_cost": start_cost}
+    assert by_rule({"units.boiler": unit, "units.peak": PEAK}).summary["starts"] == starts
+
+
+def test_starts_a_unit_that_only_a_bottleneck_calls_for():
+    result = by_rule(
+        {
+            "nodes.plant": {},
+            "units.boiler.node": "plant",
+            "units.peak": PEAK | {"commit": True, "min_heat": 1, "start_cost": 100},
+            "pipes.main": {"from": "plant", "to": "town", "capacity": 7},
+        }
+    )
+    assert result.units["peak"].tolist() == [3] * 4
+    assert result.summary["starts"] == 1
+
+
+def test_keeps_ramps_and_minimum_times():
+    unit = {"commit": True, "min_heat": 2, "ramp": 4, "min_up": "4h", "min_down": "2h"}
+    changes = {"time.duration": "7h", "nodes.town.demand": [10, 10, 10, 0, 0, 10, 10]}
+    result = by_rule(changes | {"units.boiler": unit, "units.peak": PEAK})
+    assert result.units["boiler"].tolist() == [4, 8, 10, 6, 0, 0, 4]
+
+
+@pytest.mark.parametrize("seed", range(100, 125))
+def test_never_breaks_a_limit(seed):
+    scenario = random_scenario(seed, plants=True, chance=True).replace(RULE)
+    result = dhsim.run(scenario, seed=seed)  # which fails on any broken limit or balance
+    assert np.isfinite(total(result))
+
+
+def test_is_no_straw_man():
+    best = total(dhsim.plan(town()))
+    assert best < total(dhsim.run(town(RULE))) < 1.15 * best
+
+
+def test_cannot_see_a_surprise_coming():
+    outage = {"units.waste.outages": [{"start": "2025-01-02", "duration": "6h", "surprise": True}]}
+    calm, struck = (dhsim.run(town(RULE | change)).units for change in ({}, outage))
+    assert calm[:24].equals(struck[:24])
+    assert struck["waste"].iloc[24] == 0 < calm["waste"].iloc[24]
