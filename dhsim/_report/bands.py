@@ -20,7 +20,7 @@ class Band(NamedTuple):
 
 
 def unit_bands(result: Result) -> list[Band]:
-    """Return the layers of the production stack, with the steadiest at the bottom."""
+    """Return the layers of the production stack, with the largest at the bottom."""
     totals = result.unit_totals.set_index("unit")
     peak = result.units.max()
     steadiness = (result.units.mean() / peak.where(peak > 0)).fillna(0.0)
@@ -41,7 +41,7 @@ def unit_bands(result: Result) -> list[Band]:
             groups.append((f"{kind} ({len(names)} units)" if names[1:] else names[0], names))
     # Colours follow the scenario's order, so that they stay the same from one run to the next.
     bands = [Band(*group, style.colour(place)) for place, group in enumerate(groups)]
-    return sorted(bands, key=lambda band: -steadiness[band.units].mean())
+    return sorted(bands, key=lambda band: -totals["heat_mwh"][band.units].sum())
 
 
 def unit_colours(bands: list[Band]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._results import Result
-from .facts import at_limit, has_commitment, out_of_service, penalty, pipe_of, size
+from .facts import AT_LIMIT, at_limit, has_commitment, out_of_service, penalty, pipe_of, size, used
 from .page import Block, Cell, Remark, Table
 from .wording import brief, number, per, titled
 
@@ -22,12 +22,15 @@ def bottlenecks(result: Result) -> pd.DataFrame:
     parts = []
     for kind, table in savings.items():
         names = pipe_of(result) if kind == "pipe" else {name: name for name in table}
-        # A pipe that is out would be no less out for being wider.
-        saved = table.mask(out_of_service(result, kind), 0.0).sum(skipna=False)
+        limit = size(result, kind)
+        # A pipe that is out would be no less out for being wider. And the multipliers of a plan
+        # that stopped early may put a price on a limit that it never reaches.
+        binds = (used(result, kind) >= AT_LIMIT * limit) & ~out_of_service(result, kind)
+        saved = (table * binds).sum(skipna=False)
         full = at_limit(result, kind).T.groupby(names, sort=False).any()
         columns = {
             "kind": kind,
-            "size": size(result, kind).max().groupby(names, sort=False).max(),
+            "size": limit.max().groupby(names, sort=False).max(),
             "hours_at_limit": full.sum(axis=1) * result.about["step_hours"],
             "saving": saved.groupby(names, sort=False).sum(min_count=1),
         }
@@ -74,8 +77,8 @@ def _caption(result: Result, count: int) -> str:
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")
     told.append(
-        "They are rates at the margin and do not add up: the next limit may be close, or bind "
-        "already, and the saving is then smaller. Run the change itself before deciding on it."
+        "They are rates at the margin, and do not add up. Where another limit is close, or binds "
+        "already, the real saving is smaller: run the change itself before deciding on it."
     )
     if has_commitment(result):
         told.append("Starts and stops are taken as they were.")

@@ -1,5 +1,6 @@
 """A diagram of the network, with its flows and its congestion."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,17 +11,18 @@ from .._results import Result
 from . import style
 from .facts import at_limit, pipe_of
 from .page import Chart
-from .placement import place
+from .placement import free_angles, place, side
 from .style import ALARM, GREY, INK, MUTED, ORANGE
 from .wording import brief, label, number, percent
 
 MOST_NODES = 400
 MOST_LABELS = 32  # also the most vertices with which units and stores are drawn too
+NOTABLE_SHORTAGE = 0.02  # of a node's demand
 # The share of the time at capacity above which each look applies.
 CONGESTION = (
     (-1.0, "Pipe never full", "#8C99A6"),
     (0.0, "Full at times", ORANGE),
-    (0.25, "Full over 25 % of the time", "#A63603"),
+    (0.25, "Full over a quarter of the time", "#A63603"),
 )
 
 Trace = dict[str, Any]
@@ -51,15 +53,16 @@ def network(result: Result, colours: dict[str, str]) -> Chart:
     if len(topology["nodes"]) + len(assets) > MOST_LABELS:
         assets = []
     vertex = {name: index for index, name in enumerate(nodes.index)}
-    edges = [(vertex[link.source], vertex[link.target], 1.0) for link in links]
-    edges += [(vertex[item["node"]], len(nodes) + k, 0.7) for k, item in enumerate(assets)]
-    points = place(len(nodes) + len(assets), edges)
-    height = 300 if len(points) < 10 else 460 if len(points) < 60 else 640
-    pixels = _pixels(points, height)
+    points = place(len(nodes), [(vertex[link.source], vertex[link.target]) for link in links])
+    height = 320 if len(nodes) < 3 else 480 if len(nodes) < 60 else 680
+    points = _pixels(points, *((580, height - 230) if assets else (860, height - 100)))
+    at = dict(zip(nodes.index, points, strict=True))
+    angles = _angles(at, links, Counter(asset["node"] for asset in assets))
+    sides = [side(angles[name].pop(0)) for name in at]
 
-    traces = list(_assets(result, pixels, edges[len(links) :], colours)) if assets else []
-    traces += _pipes(links, {name: pixels[index] for name, index in vertex.items()})
-    traces += _node_marks(nodes, pixels[: len(nodes)])
+    traces = list(_assets(result, at, angles, colours)) if assets else []
+    traces += _pipes(links, at)
+    traces += _node_marks(nodes, points, sides)
     if links:
         caption += (
             " A pipe's width shows its mean flow, its arrow the main direction, and its colour "
@@ -70,18 +73,30 @@ def network(result: Result, colours: dict[str, str]) -> Chart:
         traces,
         height,
         xaxis=hidden | {"range": [-480, 480]},
-        yaxis=hidden | {"range": [40 - height / 2 - 10, height / 2 - 30], "scaleanchor": "x"},
+        yaxis=hidden | {"range": [20 - height / 2, height / 2 - 20], "scaleanchor": "x"},
         margin={"l": 0, "r": 0, "t": 40, "b": 0},
         hovermode="closest",
     )
     return Chart("network", "Flows and congestion", caption, figure)
 
 
-def _pixels(points: np.ndarray, height: int) -> np.ndarray:
-    """Stretch the picture over the chart, though not by much more one way than the other."""
+def _pixels(points: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Stretch the picture over a box, though not by much more one way than the other."""
     low, high = points.min(axis=0), points.max(axis=0)
-    scale = np.array([740, height - 130]) / np.maximum(high - low, 1e-9)
-    return np.asarray((points - (low + high) / 2) * np.minimum(scale, min(2.2 * scale.min(), 260)))
+    scale = np.array([width, height]) / np.maximum(high - low, 1e-9)
+    return np.asarray((points - (low + high) / 2) * np.minimum(scale, min(2.2 * scale.min(), 360)))
+
+
+def _angles(
+    at: dict[str, np.ndarray], links: list[Link], assets: Counter[str]
+) -> dict[str, list[float]]:
+    """Directions from each node that are clear of its pipes: for its name, then for its assets."""
+    taken: dict[str, list[float]] = {name: [] for name in at}
+    for link in links:
+        for here, there in ((link.source, link.target), (link.target, link.source)):
+            across, up = at[there] - at[here]
+            taken[here].append(float(np.arctan2(up, across)))
+    return {name: free_angles(taken[name], 1 + assets[name]) for name in at}
 
 
 def _links(result: Result) -> list[Link]:
@@ -103,6 +118,7 @@ def _nodes(result: Result, links: list[Link]) -> pd.DataFrame:
     hours = result.about["step_hours"]
     made = result.unit_totals.groupby("node")["heat_mwh"].sum() / (hours * len(result.demand))
     nodes = pd.DataFrame({"demand": result.demand.mean(), "unmet": result.unmet.sum() * hours})
+    nodes["unmet_share"] = result.unmet.sum() / result.demand.sum()
     nodes["made"] = made.reindex(nodes.index, fill_value=0.0)
     traffic = (nodes["demand"] + nodes["made"]).to_dict()
     for link in links:
@@ -126,17 +142,19 @@ def _pipes(links: list[Link], at: dict[str, np.ndarray]) -> Iterator[Trace]:
     widest = max((link.forth + link.back for link in links), default=0.0) or 1.0
     scale = 9 if len(at) <= MOST_LABELS else 5
     groups: dict[tuple[int, int], list[tuple[Link, np.ndarray, np.ndarray]]] = {}
-    drawn: dict[frozenset[str], int] = {}
+    routes = Counter((link.source, link.target) for link in links)
+    drawn: Counter[tuple[str, str]] = Counter()
     for link in links:
         grade = sum(link.full > least for least, _, _ in CONGESTION) - 1
-        width = 1 + round((scale - 1) * ((link.forth + link.back) / widest) ** 0.7)
+        width = 1 + bool(grade) + round((scale - 1) * ((link.forth + link.back) / widest) ** 0.7)
         start, end = at[link.source], at[link.target]
-        pair = frozenset((link.source, link.target))
-        drawn[pair] = twins = drawn.get(pair, -1) + 1
+        drawn[link.source, link.target] += 1
         # Pipes between the same two nodes are drawn side by side.
-        along = at[max(pair)] - at[min(pair)]
+        along = end - start
         aside = np.array([-along[1], along[0]]) / max(float(np.hypot(*along)), 1e-9)
-        aside *= 11 * ((twins + 1) // 2) * (-1) ** twins
+        aside *= 12 * (drawn[link.source, link.target] - 1) + 6 * bool(
+            routes[link.target, link.source]
+        )
         groups.setdefault((grade, width), []).append((link, start + aside, end + aside))
     for grade in sorted({grade for grade, _ in groups}):
         _, name, colour = CONGESTION[grade]
@@ -158,9 +176,9 @@ def _pipes(links: list[Link], at: dict[str, np.ndarray]) -> Iterator[Trace]:
             line={"width": 0},
         )
         if len(links) <= 12:
-            texts = [f" {number(link.forth)} MW " for link, _, _ in members]
-            slopes = [abs(dy) > abs(dx) for dx, dy in stops - starts]
-            sides = ["middle right" if steep else "top center" for steep in slopes]
+            texts = [f"{brief(round(link.forth, 3))} MW" for link, _, _ in members]
+            # To the left of the flow, so that a pair of opposite pipes has one on each side.
+            sides = [side(np.arctan2(dy, dx) + np.pi / 2) for dx, dy in stops - starts]
             arrows |= {"mode": "markers+text", "text": texts, "textposition": sides}
             arrows["textfont"] = {"size": 11, "color": MUTED}
         yield arrows | shared
@@ -174,11 +192,13 @@ def _told(link: Link) -> str:
     return "<br>".join([*lines, f"Full {percent(link.full)} of the time"])
 
 
-def _node_marks(nodes: pd.DataFrame, points: np.ndarray) -> Iterator[Trace]:
+def _node_marks(nodes: pd.DataFrame, points: np.ndarray, sides: list[str]) -> Iterator[Trace]:
     power = np.maximum(nodes["demand"], nodes["made"]).to_numpy()
     few = len(nodes) <= MOST_LABELS
     sizes = (8 if few else 4) + (18 if few else 12) * np.sqrt(power / (power.max() or 1))
-    short = (nodes["unmet"] > 0).to_numpy()
+    # In a large network, marking every trace of shortage would hide the places that matter.
+    short = (nodes["unmet_share"] > (0 if few else NOTABLE_SHORTAGE)).to_numpy()
+    trouble = "Node with unmet heat" if few else f"Over {percent(NOTABLE_SHORTAGE)} unmet"
     supplies = (nodes["made"] > nodes["demand"]).to_numpy()
     named = set(nodes.index if few else nodes["unmet"][short].nlargest(6).index)
     named |= set(nodes["traffic"].nlargest(6).index)
@@ -192,22 +212,33 @@ def _node_marks(nodes: pd.DataFrame, points: np.ndarray) -> Iterator[Trace]:
     for name, chosen, marker in (
         ("Node, mainly demand", ~supplies & ~short, {"color": "white"}),
         ("Node, mainly production", supplies & ~short, {"color": INK}),
-        ("Node with unmet heat", short, {"color": ALARM, "symbol": "diamond"}),
+        (trouble, short, {"color": ALARM, "symbol": "diamond"}),
     ):
         if len(rows := np.flatnonzero(chosen)):
             told = [hover[row] for row in rows]
             trace = _marks(points[rows], told, size=sizes[rows].tolist(), line=outline, **marker)
             texts = [f"<b>{label(n, 22)}</b>" if n in named else "" for n in nodes.index[rows]]
             font = {"size": 12 if few else 10, "shadow": "auto"}
-            trace |= {"mode": "markers+text", "text": texts, "textposition": "bottom center"}
+            places = [sides[row] for row in rows]
+            trace |= {"mode": "markers+text", "text": texts, "textposition": places}
             yield trace | {"name": name, "showlegend": True, "textfont": font}
 
 
 def _assets(
-    result: Result, points: np.ndarray, edges: list[tuple[int, int, float]], colours: dict[str, str]
+    result: Result,
+    at: dict[str, np.ndarray],
+    angles: dict[str, list[float]],
+    colours: dict[str, str],
 ) -> Iterator[Trace]:
     """Units and stores, each tied to its node."""
-    ends = [(points[node], points[asset]) for node, asset, _ in edges]
+    topology, alone = result.about["topology"], len(at) == 1
+    homes = [asset["node"] for asset in (*topology["units"], *topology["stores"])]
+    turns = [angles[node].pop(0) for node in homes]
+    reach = np.array([230, 95] if alone else [70, 60])
+    ends = [
+        (at[node], at[node] + reach * (np.cos(turn), np.sin(turn)))
+        for node, turn in zip(homes, turns, strict=True)
+    ]
     yield _segments(ends) | {
         "line": {"color": GREY, "width": 1, "dash": "dot"},
         "showlegend": False,
@@ -225,15 +256,8 @@ def _assets(
         size=sizes,
     )
     texts = [
-        f"{name}<br><span style='color:{MUTED}'>{figure}</span>" if len(points) < 10 else name
+        f"{name}<br><span style='color:{MUTED}'>{figure}</span>" if alone else name
         for name, figure in zip(names, told, strict=True)
     ]
-    sides = [_outwards(asset - node) for node, asset in ends]
+    sides = list(map(side, turns))
     yield trace | {"mode": "markers+text", "text": texts, "textposition": sides}
-
-
-def _outwards(direction: np.ndarray) -> str:
-    across, up = direction
-    if abs(across) > 2.5 * abs(up):
-        return "middle right" if across > 0 else "middle left"
-    return "top center" if up > 0 else "bottom center"

@@ -9,13 +9,14 @@ import pandas as pd
 from .._results import Result
 from . import style
 from .bands import Band
-from .facts import penalty
+from .facts import OUTAGES, penalty
 from .page import Block, Chart, Remark
 from .style import ALARM, BLUE, GREY, INK, MUTED, ORANGE
 from .timeline import Timeline
-from .wording import label, number, per, percent
+from .wording import joined, label, number, per, percent
 
 MOST_LINES = 6
+MOST_OUTAGES = 6  # more would bury the production chart
 DURATION_POINTS = 400
 STORE_FILL = "#CBD2D9"
 
@@ -34,6 +35,15 @@ def _area(name: str, colour: str, unit: str = "MW", stack: str = "up", shape: st
 def _line(name: str, colour: str, unit: str, width: float = 1.5, **line: Any) -> Trace:
     drawn = {"width": width, "color": colour, "shape": "hv", **line}
     return {"name": name, "line": drawn} | _hover(unit)
+
+
+def _demand(points: Trace) -> list[Trace]:
+    """The line of demand, with a pale edge that keeps it visible on dark layers."""
+    edge = _line("Demand's edge", style.faded("#FFFFFF", 0.55), "MW", 3)
+    edge |= {"showlegend": False, "hoverinfo": "skip", "hovertemplate": None}
+    return [
+        points | look | {"legendgroup": "demand"} for look in (edge, _line("Demand", INK, "MW"))
+    ]
 
 
 def _supply(result: Result, bands: list[Band]) -> Iterator[tuple[np.ndarray, Trace]]:
@@ -63,7 +73,7 @@ def _charging(result: Result) -> np.ndarray:
 
 def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
     traces = [timeline.held(power) | look for power, look in _supply(result, bands)]
-    traces.append(timeline.held(result.demand.sum(axis=1)) | _line("Demand", INK, "MW"))
+    traces += _demand(timeline.held(result.demand.sum(axis=1)))
     panels, height = [style.axis("MW", rangemode="tozero")], 360
     if "electricity" in result.market:
         unit = label(per(result.about["currency"], "MWh"))
@@ -74,7 +84,21 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
     if result.pipes.shape[1]:
         caption += " Pipes delay heat and lose some, so the two need not meet."
     figure = timeline.figure(traces, height, *panels, low=0.19)
+    outages = result.events[result.events["event"].isin(OUTAGES)].to_dict("records")
+    if 0 < len(outages) <= MOST_OUTAGES:
+        figure["layout"]["shapes"] = [_outage(timeline, *item) for item in enumerate(outages)]
     return Chart("production", "Production and demand", caption, figure)
+
+
+def _outage(timeline: Timeline, place: int, event: dict[Any, Any]) -> dict[str, Any]:
+    start, end = timeline.span(event["time"], event["hours"])
+    text = {"text": f"{label(event['name'], 20)} out", "font": {"size": 11, "color": ALARM}}
+    return {
+        **{"type": "rect", "x0": start, "x1": end, "yref": "y domain", "y0": 0},
+        "y1": 1 - 0.055 * (place % 3),  # staggered, to keep neighbours' labels apart
+        **{"layer": "below", "fillcolor": style.faded(ALARM, 0.1), "line": {"width": 0}},
+        "label": text | {"textposition": "top center"},
+    }
 
 
 def storage(result: Result, timeline: Timeline) -> Block | None:
@@ -102,6 +126,8 @@ def storage(result: Result, timeline: Timeline) -> Block | None:
         told.append("Heat in pipes has been sent, and has not yet arrived.")
     if not traces:
         return None
+    if not any(np.nan_to_num(trace["y"]).any() for trace in traces):
+        return Remark("Stored heat", "The stores were empty throughout.")
     figure = timeline.figure(traces, 130 + 115 * len(panels), *panels, low=0.33)
     return Chart("storage", "Stored heat", " ".join(told), figure)
 
@@ -126,6 +152,8 @@ def prices(result: Result, timeline: Timeline) -> Block:
         table = table.loc[:, demand > 0] if demand.any() else table
         traces = _price_spread(table, timeline, unit)
         caption += f" The band holds four in five of the {table.shape[1]:,} nodes with demand."
+        dearest = [f"{node} ({number(mean)})" for node, mean in table.mean().nlargest(3).items()]
+        caption += f" Dearest on average were {joined(dearest)}."
     scale = style.axis(unit, rangemode="tozero")
     values = np.array([trace["y"] for trace in traces])
     extreme = (values >= 0.4 * penalty(result, "unmet")) | (
@@ -143,14 +171,11 @@ def prices(result: Result, timeline: Timeline) -> Block:
 def _price_spread(table: pd.DataFrame, timeline: Timeline, unit: str) -> list[Trace]:
     low, middle, high = np.quantile(table.to_numpy(), [0.1, 0.5, 0.9], axis=1)
     band = {"fill": "tonexty", "fillcolor": style.faded(BLUE, 0.15)}
-    traces = [
+    return [
         timeline.held(low) | _line("10th percentile", BLUE, unit, 0) | {"showlegend": False},
         timeline.held(high) | _line("10th to 90th percentile", BLUE, unit, 0) | band,
         timeline.held(middle) | _line("Median node", BLUE, unit, 2),
     ]
-    dearest = table.mean().idxmax()
-    look = _line(f"Dearest on average: {label(dearest)}", ORANGE, unit, 1.2)
-    return [*traces, timeline.held(table[dearest]) | look]
 
 
 def forecasts(result: Result, timeline: Timeline) -> Block:
@@ -199,7 +224,7 @@ def duration(result: Result, bands: list[Band]) -> Chart:
         traces.append({"x": slices * hours, "y": np.append(means, means[-1])} | look)
     points = edges(DURATION_POINTS)
     curve = {"x": points * hours, "y": demand[order][np.minimum(points, len(demand) - 1)]}
-    traces.append(curve | _line("Demand", INK, "MW", 2))
+    traces += _demand(curve)
     figure = style.figure(
         [trace | {"mode": "lines"} for trace in traces],
         340,

@@ -1,4 +1,4 @@
-"""Places for the vertices of a graph, so that distances on the page follow those along its edges."""
+"""Places for a graph's vertices, so that distances on the page follow those along its edges."""
 
 from collections.abc import Sequence
 
@@ -6,10 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROUNDS = 120
+_SIDES = (
+    *("middle right", "top right", "top center", "top left"),
+    *("middle left", "bottom left", "bottom center", "bottom right"),
+)
 
 
-def place(count: int, edges: Sequence[tuple[int, int, float]]) -> NDArray[np.float64]:
-    """Return x and y by vertex, wider than high. An edge is two vertices and its ideal length.
+def place(count: int, edges: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
+    """Return x and y by vertex, wider than high.
 
     This is stress majorisation, started from classical scaling. It always gives the same picture.
     """
@@ -17,8 +21,8 @@ def place(count: int, edges: Sequence[tuple[int, int, float]]) -> NDArray[np.flo
         return np.zeros((1, 2))
     distance = np.full((count, count), np.inf)
     np.fill_diagonal(distance, 0)
-    for one, other, length in edges:
-        distance[one, other] = distance[other, one] = length
+    for one, other in edges:
+        distance[one, other] = distance[other, one] = 1
     for via in range(count):
         np.minimum(distance, distance[:, via, None] + distance[via], out=distance)
     apart = np.isinf(distance)
@@ -42,3 +46,25 @@ def place(count: int, edges: Sequence[tuple[int, int, float]]) -> NDArray[np.flo
     points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
     return np.asarray(points * np.where(points[0] > 0, -1, 1))
+
+
+def side(angle: float) -> str:
+    """Plotly's name for the side of a marker that lies at this angle."""
+    return _SIDES[round(angle / (np.pi / 4)) % 8]
+
+
+def free_angles(taken: Sequence[float], count: int) -> list[float]:
+    """Spread `count` directions around a vertex, clear of its edges and the clearest first."""
+    if not taken:
+        return [2 * np.pi * k / count - np.pi / 2 for k in range(count)]
+    around = np.sort(taken)
+    gaps = np.diff(around, append=around[0] + 2 * np.pi)
+    shares = np.zeros(len(gaps), dtype=int)
+    for _ in range(count):
+        shares[np.argmax(gaps / (shares + 2))] += 1
+    angles = [
+        float(start + gap * (k + 1) / (share + 1))
+        for start, gap, share in zip(around, gaps, shares, strict=True)
+        for k in range(share)
+    ]
+    return sorted(angles, key=lambda angle: np.cos(around - angle).max())

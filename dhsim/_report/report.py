@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import InputError
 from .._results import Result, add_file, load_result
 from .._results.storage import ABOUT
+from .page import Page
 from .render import html
 from .result_page import result_page, result_tables
 
@@ -30,12 +31,14 @@ class Report:
 
     def __init__(self, source: "Result | StudyResult | str | PathLike[str]") -> None:
         self._source = _load(Path(source)) if isinstance(source, str | PathLike) else source
-        if isinstance(self._source, Result):
-            self._page = result_page(self._source)
-        else:
-            from .study_page import study_page  # late, so that a run does not wait for studies
 
-            self._page = study_page(self._source)
+    @cached_property
+    def _page(self) -> Page:
+        if isinstance(self._source, Result):
+            return result_page(self._source)
+        from .study_page import study_page  # late, so that a run does not wait for studies
+
+        return study_page(self._source)
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:

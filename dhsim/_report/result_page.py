@@ -98,14 +98,14 @@ def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
     several = result.demand.shape[1] > 1
     rows = [
         [
-            Cell(row["unit"], colours[row["unit"]], row["node"] if several else ""),
+            Cell(row["unit"], colours[row["unit"]], f"at {row['node']}" if several else ""),
             *figures(row, brief(row["running_hours"])),
         ]
         for row in units.head(MOST_UNITS).to_dict("records")
     ]
     header = ["Unit", "Heat, MWh", "Share", "Hours run", "Starts", *optional.values()]
     header += [titled("Cost", currency), "Cost per MWh"]
-    caption = "Costs include starts, and are net of electricity sold."
+    caption = "Costs include starts, and are net of any electricity sold."
     if pumping := result.summary["pumping_cost"]:
         caption += f" Pumping adds {f'{number(pumping)} {currency}'.strip()} to the system's cost."
     if len(units) > MOST_UNITS:

@@ -26,12 +26,12 @@ def commitment_note(result: Result) -> str | None:
     gaps = result.plans["gap"]
     if not has_commitment(result) or not result.summary["plans_not_optimal"]:
         return None
-    within = (
-        f"The plan is proven to be within {_gap(gaps.max())} of the best possible"
-        if len(gaps) == 1
-        else f"Plans are proven to be within {_gap(gaps.mean())} of the best possible on average, "
-        f"and {_gap(gaps.max())} at most"
-    )
+    if not np.isfinite(gaps).all():
+        return "Not every plan has a lower bound, so their distance from the best is not known."
+    mean, most = (percent(max(gap, 1e-4)) for gap in (gaps.mean(), gaps.max()))
+    within = f"The plan is proven to be within {most} of the best possible"
+    if len(gaps) > 1:
+        within = f"Plans are proven to be within {mean} of the best on average, and {most} at most"
     return (
         f"{within}. Some gap is normal where units start and stop: it is measured against a "
         "lower bound that no real schedule need reach, so it is a ceiling on the loss."
@@ -121,6 +121,7 @@ def _convergence(result: Result) -> list[Block]:
         c.to_numpy(float)[rows] for c in (table["iteration"], table["dual"], best)
     )
     distance = np.maximum((objective - best) / (abs(objective) or 1.0), SMALLEST_GAP)
+    low, high = int(np.floor(np.log10(distance.min()))), int(np.log10(distance.max()) // 1) + 1
     mode = "lines+markers" if count <= 40 else "lines"
     look = {"x": iteration, "mode": mode, "line": {"color": BLUE, "width": 1.8}}
     traces = [
@@ -145,7 +146,8 @@ def _convergence(result: Result) -> list[Block]:
         xaxis=steps | {"domain": [0, 0.44]},
         xaxis2=steps | {"domain": [0.56, 1], "anchor": "y2"},
         yaxis=values,
-        yaxis2=style.axis("Relative distance", type="log", exponentformat="e", anchor="x2"),
+        yaxis2=style.axis("Relative distance", type="log", exponentformat="e", anchor="x2")
+        | {"range": [low - 0.1, high + 0.1], "dtick": 1 + (high - low) // 7},
         hovermode="x unified",
     )
     caption = (

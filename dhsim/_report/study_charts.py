@@ -73,7 +73,7 @@ def differences(comparison: Comparison) -> Iterator[Block]:
     caption = f"Total cost less that of {comparison.phrase(baseline)}; to the left is cheaper."
     if comparison.random:
         caption += (
-            " Runs that met the same weather and failures are compared in pairs. Lines are "
+            " Runs that met the same demand and failures are compared in pairs. Lines are "
             f"{percent(comparison.study.about['confidence'])} confidence intervals, and one that "
             "crosses zero is within the noise."
         )
@@ -116,6 +116,7 @@ def regret(comparison: Comparison) -> Block:
         return Remark(title, "It was not worked out. Set regret = true in the study to have it.")
     cells, remark = _limited(known, comparison)
     found = [comparison.estimate(cell, "regret") for cell in cells]
+    found = [item._replace(low=max(item.low, min(item.mean, 0.0))) for item in found]
     bars = _spread("x", found, INK) | {"type": "bar", "orientation": "h", "width": 0.55}
     bars |= {"y": list(range(len(cells))), "marker": {"color": "#56B4E9"}, "showlegend": False}
     bars |= {"hovertext": list(map(_told, found)), "hoverinfo": "text"}

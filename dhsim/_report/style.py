@@ -32,6 +32,7 @@ def axis(title: str = "", **settings: Any) -> dict[str, Any]:
         "zerolinecolor": GREY,
         "zerolinewidth": 1,
         "tickfont": {"color": MUTED},
+        "ticklabelstandoff": 4,
         "automargin": True,
         "separatethousands": True,
         "exponentformat": "none",

@@ -19,7 +19,7 @@ class Timeline:
 
     def __init__(self, times: pd.DatetimeIndex, step_hours: float) -> None:
         self.end = times[-1] + pd.Timedelta(hours=step_hours).round("s")
-        self._steps = len(times)
+        self._start, self._steps = times[0], len(times)
         block = _steps_per_point(len(times), step_hours)
         self._starts = np.arange(0, len(times), block)
         self._point_hours = block * step_hours
@@ -41,6 +41,14 @@ class Timeline:
         """A trace of amounts at the ends of steps, such as MWh in a store."""
         points = np.append(opening, np.asarray(values, dtype=float))
         return self._trace(points[np.append(self._starts, self._steps)])
+
+    def span(self, start: pd.Timestamp, hours: float) -> tuple[str, str]:
+        """The ends of a spell of whole steps, as places on the axis."""
+        first = (start - self._start) / pd.Timedelta(hours=self._point_hours)
+        stop = math.ceil(round(first + hours / self._point_hours, 6))
+        return str(self.stamps[int(round(first, 6))]), str(
+            self.stamps[min(stop, len(self._starts))]
+        )
 
     def _trace(self, points: NDArray[np.float64]) -> dict[str, Any]:
         return {"x": self.stamps, "y": points, "mode": "lines"}
@@ -73,6 +81,7 @@ class Timeline:
             **{name: panel | {"fixedrange": True} for name, panel in axes.items()},
             hovermode="x unified",
             hoversubplots="axis",
+            hoverdistance=-1,
             meta={"point_hours": self._point_hours, "averaged": self._averaged},
         )
 

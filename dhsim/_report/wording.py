@@ -90,7 +90,7 @@ def forecast_note(about: Mapping[str, Any]) -> str | None:
 
 
 def sentences(warnings: Sequence[str], file: str, most: int = 8) -> list[str]:
-    """Make sentences of the first few warnings. One that starts with a key or file keeps its case."""
+    """Make sentences of the first few warnings. A key or file at the start keeps its case."""
     told = [
         (text[0].upper() + text[1:] if re.match(r"[a-z-]+ ", text) else text) + "."
         for text in warnings[:most]

@@ -97,7 +97,7 @@
       const remark = chart.element.parentElement.querySelector(".resolution");
       remark.textContent = note;
       if (chart === timed[0] || averaged) {
-        const hint = averaged ? " Drag across the chart to see each step." : " Drag to zoom; double-click to go back.";
+        const hint = averaged ? " Drag across the chart to see each step." : " Drag to zoom.";
         remark.append(Object.assign(document.createElement("span"), { className: "hint", textContent: hint }));
       }
     }
@@ -126,12 +126,8 @@
   }
   for (const chart of timed) chart.element.on("plotly_relayout", (change) => follow(chart, change));
 
-  const resize = (width) => () => {
-    for (const { element, layout } of charts) {
-      if (width === null || element.clientWidth !== width) Plotly.relayout(element, { width, height: layout.height });
-    }
-  };
-  addEventListener("beforeprint", resize(PRINT_WIDTH));
-  addEventListener("afterprint", resize(null));
+  const resize = (size) => () => charts.forEach(({ element }) => Plotly.relayout(element, size));
+  addEventListener("beforeprint", resize({ width: PRINT_WIDTH }));
+  addEventListener("afterprint", resize({ width: null, autosize: true }));
   document.body.dataset.drawn = charts.length;
 })();

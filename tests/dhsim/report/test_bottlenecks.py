@@ -1,0 +1,106 @@
+"""Savings against finite differences on `plan`.
+
+The objective is convex in each capacity, so a multiplier must lie between the saving from a step
+up and the loss from a step down. Where the two agree, that pins it.
+"""
+
+import numpy as np
+import pytest
+
+import dhsim
+from tests.dhsim.simulation.systems import Replay, boiler, random_scenario, town
+
+
+def ranking(result):
+    return dhsim.Report(result).tables["bottlenecks"]
+
+
+def slopes(scenario, objective, kind, name, step):
+    """The saving per MW or MWh from a step up, and the loss from a step down."""
+    key = "max_heat" if kind == "unit" else "capacity"
+    size = np.array(scenario.to_dict()[f"{kind}s"][name][key])
+
+    def changed(by):
+        resized = scenario.replace({f"{kind}s.{name}.{key}": (size + by).tolist()})
+        return dhsim.plan(resized).summary["objective"]
+
+    return (objective - changed(step)) / step, (changed(-step) - objective) / step
+
+
+def test_a_worked_case():
+    # 4 MW of 10 come from the dear boiler, for four hours at 50 more.
+    dear = {"node": "town", "max_heat": 100, "cost": 60}
+    table = ranking(dhsim.plan(boiler({"units.boiler.max_heat": 6, "units.dear": dear})))
+    assert table.iloc[:, :4].to_numpy().tolist() == [
+        ["unit", "boiler", 6, 4],
+        ["unit", "dear", 100, 0],
+    ]
+    assert table["saving"].tolist() == pytest.approx([200, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"stores.tank.capacity": 12},
+        {"time.step": "30min", "stores.tank.capacity": 11, "units.waste.ramp": 1.5},
+        {"pipes.branch.both_ways": True, "pipes.branch.capacity": 3, "units.north_peak.max_heat": 1}
+        | {"pipes.main.capacity": 20.3, "stores.tank.capacity": 12},
+        {"pipes.branch.outages": [{"start": "2025-01-01 06:00", "duration": "9h"}]}
+        | {"stores.tank.capacity": 12},
+    ],
+    ids=["plain", "half-hours and a ramp", "two-way pipe and shortage", "outage"],
+)
+def test_savings_equal_finite_differences(changes):
+    scenario = town(changes)
+    plan = dhsim.plan(scenario)
+    table = ranking(plan).query("saving > 0")
+    assert set(table["kind"]) == {"unit", "pipe", "store"}
+    assert table["saving"].is_monotonic_decreasing
+    for kind, name, *_, saving in table.itertuples(index=False):
+        up, _ = slopes(scenario, plan.summary["objective"], kind, name, 0.003)
+        assert saving == pytest.approx(up, rel=0.01), name
+
+
+@pytest.mark.parametrize("seed", [0, 4, 9])
+def test_savings_lie_between_the_two_differences_on_random_systems(seed):
+    scenario = random_scenario(seed)
+    plan = dhsim.plan(scenario)
+    objective, step = plan.summary["objective"], 1e-2 * plan.demand.to_numpy().max()
+    table = ranking(plan).query("size < inf")
+    assert (table["saving"] > 0).any()
+    for kind, name, *_, saving in table.itertuples(index=False):
+        up, down = slopes(scenario, objective, kind, name, step)
+        slack = 2e-6 * abs(objective) / step  # the accuracy of the two plans
+        assert up - slack <= saving <= down + slack, name
+
+
+def test_where_two_limits_bind_together_they_share_a_saving_that_neither_gives_alone():
+    scenario = boiler(
+        {
+            "nodes.plant": {},
+            "units.cheap": {"node": "plant", "max_heat": 6, "cost": 0},
+            "pipes.main": {"from": "plant", "to": "town", "capacity": 6},
+        }
+    )
+    plan = dhsim.plan(scenario)
+    assert ranking(plan)["saving"].sum() == pytest.approx(40, rel=1e-4)
+    for kind, name in (("unit", "cheap"), ("pipe", "main")):
+        found = slopes(scenario, plan.summary["objective"], kind, name, 1)
+        assert found == pytest.approx((0, 40), abs=1e-3)
+    assert "binds already, the real saving is smaller" in dhsim.Report(plan).html()
+
+
+def test_a_run_calls_them_estimates_and_a_plan_does_not():
+    assert "these are estimates" in dhsim.Report(dhsim.run("minimal")).html()
+    assert "these are estimates" not in dhsim.Report(dhsim.plan("minimal")).html()
+
+
+def test_an_early_stop_prices_no_limit_that_was_not_reached():
+    table = ranking(dhsim.plan("paper-2003", method="subgradient", iterations=15))
+    assert table.query("saving > 0")["hours_at_limit"].min() > 0
+
+
+def test_a_policy_without_plans_has_no_savings():
+    report = dhsim.Report(dhsim.run(boiler(), policy=Replay(units=[[10]] * 4)))
+    assert report.tables["bottlenecks"]["saving"].isna().all()
+    assert "no multipliers to rank by" in report.html()

@@ -1,0 +1,94 @@
+import pytest
+
+import dhsim
+from dhsim._report.comparison import Comparison
+from tests.dhsim.report.test_figures import words
+from tests.dhsim.simulation.systems import boiler
+
+RANDOM = {"uncertainty.demand.sigma": 0.2}
+CHEAP = {"base": {}, "cheap": {"units.boiler.cost": 8}}
+
+
+def study(changes=None, **keys):
+    return dhsim.study({"scenario": boiler(changes)} | keys, workers=0)
+
+
+class Broken(dhsim.Policy):
+    def decide(self, situation):
+        raise ValueError("no <idea>")
+
+
+@pytest.mark.parametrize(
+    ("changes", "keys", "sentence"),
+    [
+        (
+            {},
+            {"variants": CHEAP},
+            "“cheap” is cheapest, at 320. It is 80.0 below the baseline, “base”, "
+            "with nothing left to chance.",
+        ),
+        (
+            RANDOM,
+            {"variants": CHEAP, "replications": 5},
+            "the baseline, “base”, which is beyond the noise.",
+        ),
+        (RANDOM, {"variants": CHEAP}, "but one replication cannot tell that from chance."),
+        (
+            RANDOM,
+            {"variants": {"base": {}, "calm": {"uncertainty.demand.sigma": 0}}, "replications": 5},
+            "which is within the noise.",
+        ),
+        (
+            RANDOM,
+            {"policies": {"a": {}, "b": {"horizon": "2h"}}, "replications": 3},
+            "It costs the same as",
+        ),
+        (
+            {"units.boiler.cost": [10, 10, 50, 50], "stores.tank": {"node": "town", "capacity": 9}},
+            {"policies": {"short": {"horizon": "1h"}, "oracle": {"kind": "perfect_foresight"}}},
+            "“short” costs 1,200. It is the only option",
+        ),
+        ({}, {"policies": {"broken": Broken()}}, "No run finished"),
+        ({}, {"policies": {"broken": Broken(), "fine": {}}}, "Every run of the baseline failed."),
+    ],
+)
+def test_the_first_sentence(changes, keys, sentence):
+    assert sentence in words(dhsim.Report(study(changes, **keys)))
+
+
+@pytest.fixture(scope="module")
+def swept():
+    sweep = {"units.boiler.max_heat": [14, 9, 11]}
+    policies = {"a": {}, "b": {"kind": "merit_order"}}
+    return study(RANDOM, sweep=sweep, policies=policies, replications=4)
+
+
+def test_differences_agree_with_the_studys_own_table(swept):
+    comparison = Comparison(swept)
+    rows = swept.differences.query("figure == 'total'")
+    assert len(rows) > 10
+    for row in rows.itertuples():
+        found = comparison.difference(
+            (row.variant, row.policy), (row.against_variant, row.against_policy)
+        )
+        assert found[:3] == pytest.approx((row.mean, row.low, row.high))
+        assert found.within_noise == bool(row.within_noise)
+
+
+def test_figures_hold_the_means_of_the_runs(swept):
+    figures = dhsim.Report(swept).figures
+    runs = swept.runs.eval("total = cost + penalty")
+    means = runs.groupby(["variant", "policy"], sort=False).mean()
+    curve, change = figures["sweep_1"].data[:2]
+    totals = [means.loc[(f"units.boiler.max_heat={size}", "a"), "total"] for size in (9, 11, 14)]
+    assert (curve.name, curve.x) == ("a", (9, 11, 14))
+    assert curve.y == pytest.approx(totals)
+    assert change.y == pytest.approx([total - totals[0] for total in totals])
+
+    chances, amounts = figures["risk"].data[::2], figures["risk"].data[1::2]
+    short = (runs["unmet_mwh"] > 0).groupby([runs["variant"], runs["policy"]], sort=False).mean()
+    assert [trace.x[0] for trace in chances] == pytest.approx(100 * short)
+    assert [trace.x[0] for trace in amounts] == pytest.approx(means["unmet_mwh"])
+    assert [trace.y[0] for trace in amounts] == pytest.approx(means["cost"])
+    regret = swept.regret.groupby(["variant", "policy"], sort=False)["regret"].mean()
+    assert figures["regret"].data[0].x == pytest.approx(regret, abs=1e-6)
