@@ -9,11 +9,13 @@ import typer
 from .._errors import InputError
 from .terminal import say, tell
 
+_HOW_TO_SET = "give such keys as --set load.KEY=VALUE or --set weather.KEY=VALUE"
+
 
 def fit(
     load: Annotated[str, typer.Argument(metavar="LOAD", help="A file of measured load, in MW.")],
     weather: Annotated[
-        str | None, typer.Argument(metavar="[WEATHER]", help="A file of outdoor temperature.")
+        str | None, typer.Argument(metavar="WEATHER", help="A file of outdoor temperature.")
     ] = None,
     out: Annotated[
         str, typer.Option(metavar="FILE", help="The scenario to write.")
@@ -55,7 +57,12 @@ def fit(
         sources = _with_keys(sources, assignments or [])
     elif assignments:
         raise InputError("--set: is for files; with --scenario, give the keys in the scenario")
-    fitted = _fitting.fit(**sources, scenario=scenario, timezone=timezone, test_from=test_from)
+    try:
+        fitted = _fitting.fit(**sources, scenario=scenario, timezone=timezone, test_from=test_from)
+    except InputError as error:
+        if scenario is None and "`" in str(error):  # the mend names a key of a series
+            raise InputError(*error.problems, _HOW_TO_SET) from None
+        raise
     fitted.save(path)
     for note in fitted.notes:
         tell(note)

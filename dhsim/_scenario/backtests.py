@@ -118,19 +118,19 @@ class BacktestReader:
         if keys.published:
             known_at = keys.published.known_at(steps, clock.zone.key)
             published_from = issues.first_step_from(known_at, steps)
-            means.append(f"the next day's prices from {_daily(keys.published, clock)}")
+            means.append(f"the next day's prices come out at {_daily(keys.published, clock)}")
         if keys.file:
             own, note = self._own_forecasts(keys, clock)
             means.append(note)
         if not is_price and (keys.model or keys.temperature or not keys.file):
             learning = self._learning(name, clock)
             means.append(
-                f"model {keys.model} with the errors so far"
+                f"forecast by model {keys.model} and its latest errors"
                 if keys.model
-                else "a model fitted to the past each week"
+                else "forecast by a model fitted to the past each week"
             )
         else:
-            means.append("the latest days repeated")
+            means.append("the latest days are repeated")
             at_once = [] if own is None else own.steps[own.known_from == 0]
             is_published = published_from is not None and published_from[0] == 0
             if not (
@@ -156,7 +156,7 @@ class BacktestReader:
             else {nodes.index(n): _scaling(self.scenario.nodes[n].demand) for n in _nodes(uses)},
             spot=_scaling(self.scenario.market.electricity) if is_price else None,
             temperature=self._temperature(keys),
-            method=", or else ".join(means),
+            method="; beyond that, ".join(means),
         )
 
     def _learning(self, name: str, clock: Clock) -> Learning:
@@ -215,7 +215,7 @@ class BacktestReader:
         if unconverted := [note for note in notes if "not converted" in note]:
             self.profiles.document.warn(("forecasts",), f"{paths[0]}: {unconverted[0]}")
         names = ", ".join(path.name for path in paths)
-        return own, f"{names} {when} ({covered:,} of {counted(clock.steps, 'step')})"
+        return own, f"forecast in {names}, {when} ({covered:,} of {counted(clock.steps, 'step')})"
 
 
 def _is_demand(use: Key) -> bool:

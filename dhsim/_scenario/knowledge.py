@@ -17,12 +17,12 @@ def forecast_notes(details: Details) -> list[str]:
 
 def _notes(details: Details) -> Iterator[str]:
     for backtest in details.backtests:
-        yield f"{backtest.name} is forecast by {backtest.method}"
+        yield f"{backtest.name}: {backtest.method}"
     hidden = {backtest.name for backtest in details.backtests}
     foreknown = [name for name, one in details.series.items() if one.is_file and name not in hidden]
     if weather := [name for name in foreknown if name in details.temperatures]:
-        yield f"{listing(weather)} is known in advance: {WEATHER_CAVEAT}"
+        yield f"{listing(weather)}: {WEATHER_CAVEAT}"
     if hidden and (others := [name for name in foreknown if name not in weather]):
-        yield f"known in advance as measured, in place of a forecast: {listing(others)}"
+        yield f"{listing(others)}: known in advance as measured, in place of a forecast"
     if (quantile := details.policy.demand_quantile) and details.demand_is_uncertain:
         yield f"plans are made for the {quantile:g} quantile of each node's demand"

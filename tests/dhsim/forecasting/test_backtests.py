@@ -227,8 +227,8 @@ def test_run_and_check_say_where_weather_stands_in(tmp_path, capsys):
     for command in (["check"], ["run", "--no-report", "--out", str(tmp_path / "out")]):
         assert main([*command, str(tmp_path / "s.toml")]) == 0
         said = capsys.readouterr().out
-        assert "outdoor is known in advance: measured weather stands in for a weather" in said
-        assert "spot is forecast by the next day's prices from 13:00 UTC" in said
+        assert "outdoor: measured weather stands in for a weather" in said
+        assert "spot: the next day's prices come out at 13:00 UTC" in said
     assert "measured weather" in dhsim.load_result(tmp_path / "out").warnings[0]
 
 

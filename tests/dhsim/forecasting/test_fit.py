@@ -125,3 +125,8 @@ def test_flensburg_2016_from_the_two_years_before():
     assert scores["hours"] == 8784 - 23
     assert scores["improvement"] > 0.25
     assert 0.85 < scores["coverage"] < 0.95
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[3] / "docs" / "forecasts.md").read_text(encoding="utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})

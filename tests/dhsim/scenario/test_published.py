@@ -1,6 +1,9 @@
 """The shipped scenarios, the description, the manual and the JSON Schema."""
 
+import os
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -101,3 +104,14 @@ def test_the_json_schema_accepts_sound_files_and_finds_slips():
     validator.validate({"tables": {"pipes": "a.csv", "units": {"file": "b.xlsx", "sheet": "U"}}})
     for keys in ({"max_heta": 1}, {"max_heat": -1}, {"min_up": 3}, {"cop": {"serie": "a"}}):
         assert not validator.is_valid({"units": {"boiler": keys}})
+
+
+def test_check_prints_any_name_under_an_ascii_locale_and_each_coverage_once(tmp_path):
+    (tmp_path / "a.csv").write_text("time,MW\n2025-01-01 00:00,1\n2025-01-01 01:00,2\n", "utf-8")
+    text = 'time.duration = "2h"\nseries.last.file = "a.csv"\nnodes."Värtan".demand = "last"'
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONIOENCODING": "ascii"}
+    command = [sys.executable, "-m", "dhsim", "check", str(tmp_path / "a.toml")]
+    done = subprocess.run(command, env=os.environ | ascii_only, capture_output=True, check=True)
+    assert rb"V\xe4rtan" in done.stdout
+    assert done.stdout.count(b"2 values") == 1
