@@ -96,7 +96,7 @@ def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
         ]
 
     several = result.demand.shape[1] > 1
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             Cell(row["unit"], colours[row["unit"]], f"at {row['node']}" if several else ""),
             *figures(row, brief(row["running_hours"])),

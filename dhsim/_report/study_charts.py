@@ -41,7 +41,7 @@ def _by_row(traces: list[Trace], names: list[str], values: list[str], title: str
     def rows(texts: list[str], **settings: Any) -> dict[str, Any]:
         places = {"tickvals": list(range(len(texts))), "range": [len(texts) - 0.5, -0.5]}
         look = {"ticktext": texts, "tickfont": {"color": INK}, "ticklabelstandoff": 8}
-        return style.axis(**places, **look, zeroline=False, fixedrange=True, **settings)
+        return style.axis(zeroline=False, fixedrange=True, **settings) | places | look
 
     anchor = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip"}
     return style.figure(
@@ -141,7 +141,7 @@ def risk(comparison: Comparison) -> Chart:
         if comparison.is_grid:
             colour = about["policies"].index(members[0][1])
             symbol = about["variants"].index(members[0][0])
-        marker = {"color": style.colour(colour), "symbol": SYMBOLS[symbol % len(SYMBOLS)]}
+        marker: Trace = {"color": style.colour(colour), "symbol": SYMBOLS[symbol % len(SYMBOLS)]}
         marker |= {"size": 11 if few else 7, "line": {"color": "white", "width": 1}}
         whisker = style.faded(style.colour(colour), 0.4 if few else 0.15)
         costs = [comparison.estimate(cell, "cost") for cell in members]
