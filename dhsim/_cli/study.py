@@ -63,6 +63,7 @@ def study(
     warn(design.warnings)
     with progress_bar("Running") as progress:
         result = carry_out(design, folder, workers, scheduler, note=tell, progress=progress)
+    warn(result.warnings[len(design.warnings) :])
     say(f"{study_text(result)}\n\nResults are in {folder}")
     if len(result.failures):
         _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
@@ -70,8 +71,8 @@ def study(
         write_report(result, folder)
     if len(result.failures):
         raise RunError(
-            f"{result.warnings[-1]}. See {folder / 'failures.csv'}; "
-            "the same command tries them again"
+            f"not every run finished; {folder / 'failures.csv'} lists those that failed, "
+            "and the same command tries them again"
         )
 
 

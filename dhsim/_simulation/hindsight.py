@@ -46,6 +46,7 @@ def hindsight_bound(simulation: Simulation) -> float:
 
     It is the dual lower bound of one plan on the realised inputs, whose end terms ask for what
     this run left. The run itself is such a plan, with no shortfall, so it cannot do better.
+    NaN means that the plan did not converge, and its bound would be too loose to tell anything.
     """
     world = simulation.world
     truth = Forecast(
@@ -59,7 +60,8 @@ def hindsight_bound(simulation: Simulation) -> float:
     planner = Planner(
         _matched_problem(simulation), commitment=settings.commitment, time_limit=settings.time_limit
     )
-    return tidy(planner.plan(forecast=truth).lower_bound)
+    plan = planner.plan(forecast=truth)
+    return tidy(plan.lower_bound) if plan.feasible else np.nan
 
 
 def _matched_problem(simulation: Simulation) -> Problem:

@@ -1,5 +1,6 @@
 """Workers of a Dask cluster. They need dhsim installed, and none of the study's files."""
 
+import logging
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -34,8 +35,15 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError(f"scheduler: {shown(address)} is not an address; {mend}") from error
     except (OSError, RuntimeError) as error:
         raise RunError(f"scheduler: no answer from {shown(address)} ({error})") from error
-    with client:
-        yield client
+    # Dask logs a traceback for a lost scheduler, which we report ourselves.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)
 
 
 def run_on_cluster(
@@ -69,6 +77,7 @@ def run_on_cluster(
 
 
 def _outcome(future: Any) -> Outcome:
-    if error := future.exception():  # as when the run has killed several workers
+    if future.status == "error":  # as when the run has killed several workers
+        error = future.exception()
         return failure(f"{type(error).__name__}: {error}")
     return future.result()

@@ -1,5 +1,6 @@
 """The figures of finished runs, in the study's order whatever order they finish in."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -106,13 +107,15 @@ class Ledger:
             "input_hashes": design.hashes,
         }
 
-    def _warnings(self) -> list[str]:
-        if not self._failures:
-            return []
-        return [
-            f"{len(self._failures):,} of {counted(self.size, 'run')} failed, and the statistics "
-            "leave them out; they may well be the hardest ones"
-        ]
+    def _warnings(self) -> Iterator[str]:
+        asked = np.array([[cell.bound] for cell in self._design.cells])
+        if lacking := int((asked & self._done & np.isnan(self._bound)).sum()):
+            yield f"regret is left out for {counted(lacking, 'run')}, whose bound did not converge"
+        if self._failures:
+            yield (
+                f"{len(self._failures):,} of {counted(self.size, 'run')} failed, and the "
+                "statistics leave them out; they may well be the hardest ones"
+            )
 
     def _sweeps(self) -> list[tuple[Any, ...]]:
         file = self._design.file
