@@ -5,6 +5,7 @@ import pandas as pd
 
 from .._results import Result
 from .facts import AT_LIMIT, at_limit, has_commitment, out_of_service, penalty, pipe_of, size, used
+from .hindsight import delayed_pipe_savings, store_savings, was_balanced
 from .page import Block, Cell, Remark, Table
 from .wording import brief, number, per, titled
 
@@ -19,6 +20,9 @@ def bottlenecks(result: Result) -> pd.DataFrame:
     """
     savings = {"unit": result.unit_savings, "pipe": result.pipe_savings}
     savings["store"] = result.store_savings
+    revalued = {}
+    if was_balanced(result):
+        revalued = {"pipe": delayed_pipe_savings(result), "store": store_savings(result)}
     parts = []
     for kind, table in savings.items():
         names = pipe_of(result) if kind == "pipe" else {name: name for name in table}
@@ -27,6 +31,7 @@ def bottlenecks(result: Result) -> pd.DataFrame:
         # that stopped early may put a price on a limit that it never reaches.
         binds = (used(result, kind) >= AT_LIMIT * limit) & ~out_of_service(result, kind)
         saved = (table * binds).sum(skipna=False)
+        saved.update(pd.Series(revalued.get(kind, {}), dtype=float))
         full = at_limit(result, kind).T.groupby(names, sort=False).any()
         columns = {
             "kind": kind,
@@ -74,6 +79,8 @@ def _caption(result: Result, count: int) -> str:
     ]
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
+        if was_balanced(result):
+            told.append("With errors in the forecasts, those of stores and pipes are rough.")
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")
     told.append(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._results import Result, limit_by_step
-from .facts import AT_LIMIT, out_of_service, penalty, pipe_of, size
+from .facts import AT_LIMIT, out_of_service, penalty, pipe_of, size, store_retention
 
 # The most telling first: a unit at full output is the rule in a shortage, and an outage is news.
 ORDER = (
@@ -53,7 +53,7 @@ class Tracer:
         )
         self._max_discharge = limit("store", "max_discharge")
         self._unit_keys = result.scenario.get("units", {})
-        self._store_keys = result.scenario.get("stores", {})
+        self._kept = [store_retention(result, store["name"]) for store in self._stores]
         self._dust = 1e-6 * float(result.demand.sum(axis=1).max())
         self._scarce = 0.4 * penalty(result, "unmet")  # end terms are priced at half the penalty
 
@@ -165,10 +165,9 @@ class Tracer:
             store, level = self._stores[index], self._levels[step, index]
             name, most = store["name"], self._max_discharge[step, index]
             before = self._levels[step - 1, index] if step else store["initial_mwh"]
-            kept = (1 - self._store_keys[name].get("loss_per_hour", 0)) ** self._hours
             if level <= self._dust * self._hours:
                 yield Limit("empty", "store", name)
-            elif (kept * before - level) / self._hours >= most - self._dust:
+            elif (self._kept[index] * before - level) / self._hours >= most - self._dust:
                 yield Limit("max_discharge", "store", name, most)
             elif self._prices[step, self._nodes[node]] >= self._scarce:
                 yield Limit("held", "store", name)

@@ -27,6 +27,12 @@ def pipe_of(result: Result) -> dict[str, str]:
     return {name: name if name in given else name.removesuffix(BACK) for name in result.pipes}
 
 
+def store_retention(result: Result, name: str) -> float:
+    """The share of a store's level that is left after one step."""
+    loss = result.scenario["stores"][name].get("loss_per_hour", 0)
+    return float((1 - loss) ** result.about["step_hours"])
+
+
 def used(result: Result, kind: str) -> pd.DataFrame:
     return {"unit": result.units, "pipe": result.pipes, "store": result.stores}[kind]
 

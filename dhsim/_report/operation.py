@@ -9,7 +9,7 @@ import pandas as pd
 from .._results import Result
 from . import style
 from .bands import Band
-from .facts import OUTAGES, penalty
+from .facts import OUTAGES, penalty, store_retention
 from .page import Block, Chart, Remark
 from .style import ALARM, BLUE, GREY, INK, MUTED, ORANGE
 from .timeline import Timeline
@@ -65,8 +65,7 @@ def _charging(result: Result) -> np.ndarray:
     """MW into all stores together. Standing losses are no discharge, so they are added back."""
     hours, stores = result.about["step_hours"], result.about["topology"]["stores"]
     levels = np.vstack([[store["initial_mwh"] for store in stores], result.stores.to_numpy()])
-    keys = result.scenario.get("stores", {})
-    kept = np.array([1 - keys[store["name"]].get("loss_per_hour", 0) for store in stores]) ** hours
+    kept = np.array([store_retention(result, store["name"]) for store in stores])
     charging = (levels[1:] - kept * levels[:-1]).sum(axis=1) / hours
     return np.where(np.abs(charging) > 1e-8 * levels.max(initial=0) / hours, charging, 0.0)
 

@@ -131,8 +131,17 @@ def regret(comparison: Comparison) -> Block:
     return Chart("regret", title, caption + remark, figure)
 
 
-def risk(comparison: Comparison) -> Chart:
-    cells = comparison.cells
+def risk(comparison: Comparison) -> Block:
+    cells, title = comparison.cells, "Cost against risk of unmet heat"
+    if not any(comparison.chance(cell).mean for cell in cells):
+        text = "No run had unmet heat."
+        if (most := np.max([comparison.chance(cell).high for cell in cells])) > 0:
+            confidence = percent(comparison.study.about["confidence"])
+            text += (
+                f" That puts its chance below {percent(most)} for each option, at {confidence} "
+                "confidence. It takes more replications to show rarer shortages."
+            )
+        return Remark(title, text)
     few = len(cells) <= 16
     groups = [(comparison.label(cell), [cell]) for cell in cells] if few else [("", cells)]
     about, traces = comparison.study.about, []
@@ -160,23 +169,21 @@ def risk(comparison: Comparison) -> Chart:
         traces.append(
             shared | _spread("x", amounts, whisker) | {"xaxis": "x2", "showlegend": False}
         )
-    any_short = any(comparison.chance(cell).mean for cell in cells)
-    amount_range = {"rangemode": "tozero"} if any_short else {"range": [-0.04, 1]}
     figure = style.figure(
         traces,
         380 + 8 * len(groups),
         xaxis=style.axis("Runs with unmet heat, %", domain=[0, 0.48], range=[-4, 104]),
-        xaxis2=style.axis("Mean unmet heat, MWh", domain=[0.53, 1], anchor="y", **amount_range),
+        xaxis2=style.axis("Mean unmet heat, MWh", domain=[0.53, 1], anchor="y", rangemode="tozero"),
         yaxis=style.axis(label(titled("Cost", comparison.currency))),
         hovermode="closest",
     )
     caption = "Cost without penalties, against how often and by how much heat fell short. "
-    caption += "Down and to the left is better." if any_short else "No run had unmet heat."
+    caption += "Down and to the left is better."
     if comparison.random:
         caption += (
             " These intervals are not paired, so they may overlap where a difference is real."
         )
-    return Chart("risk", "Cost against risk of unmet heat", caption, figure)
+    return Chart("risk", title, caption, figure)
 
 
 def sweeps(comparison: Comparison) -> Iterator[Chart]:

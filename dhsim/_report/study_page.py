@@ -66,8 +66,10 @@ def _lead(comparison: Comparison, best: Names, rival: Names, role: str) -> str:
     if lead.within_noise and not lead.high > lead.low:
         return f"It costs the same as {other}."
     verdict = {
-        False: "which is beyond the noise" if comparison.random else "with nothing left to chance",
-        True: "which is within the noise",
+        False: "a difference beyond the noise"
+        if comparison.random
+        else "with nothing left to chance",
+        True: "a difference within the noise",
         None: "but one replication cannot tell that from chance",
     }[lead.within_noise]
     amount = money(abs(lead.mean), comparison.currency)

@@ -184,6 +184,7 @@ def _topology(system: System) -> dict[str, Any]:
         ],
         "pipes": [
             {"name": pipe.name, "from": pipe.source, "to": pipe.target, "delay_hours": pipe.delay}
+            | {"mean_loss": float(np.mean(pipe.loss))}
             for pipe in problem.pipes
         ],
         "stores": [

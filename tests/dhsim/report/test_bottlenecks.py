@@ -90,6 +90,32 @@ def test_where_two_limits_bind_together_they_share_a_saving_that_neither_gives_a
     assert "binds already, the real saving is smaller" in dhsim.Report(plan).html()
 
 
+@pytest.mark.parametrize(
+    ("changes", "kind", "name"),
+    [
+        (
+            {"nodes.plant": {}, "units.cheap": {"node": "plant", "max_heat": 20, "cost": 2}}
+            | {"pipes.main": {"from": "plant", "to": "town", "capacity": 5, "delay": "1h"}}
+            | {"pipes.main.loss": 0.1},
+            "pipe",
+            "main",
+        ),
+        (
+            {"units.boiler.cost": [10, 10, 50, 50] * 12}
+            | {"stores.tank": {"node": "town", "capacity": 4, "loss_per_hour": 0.01}},
+            "store",
+            "tank",
+        ),
+    ],
+)
+def test_stored_and_delayed_heat_is_valued_on_a_run_with_forecast_errors(changes, kind, name):
+    scenario = boiler(changes | {"time.duration": "48h", "uncertainty.demand.sigma": 0.05})
+    run = dhsim.run(scenario)
+    size, saving = ranking(run).set_index("name").loc[name, ["size", "saving"]]
+    larger = dhsim.run(scenario.replace({f"{kind}s.{name}.capacity": size + 1}))
+    assert saving == pytest.approx(run.summary["cost"] - larger.summary["cost"], rel=0.05)
+
+
 def test_a_run_calls_them_estimates_and_a_plan_does_not():
     assert "these are estimates" in dhsim.Report(dhsim.run("minimal")).html()
     assert "these are estimates" not in dhsim.Report(dhsim.plan("minimal")).html()

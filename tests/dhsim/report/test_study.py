@@ -30,13 +30,13 @@ class Broken(dhsim.Policy):
         (
             RANDOM,
             {"variants": CHEAP, "replications": 5},
-            "the baseline, “base”, which is beyond the noise.",
+            "the baseline, “base”, a difference beyond the noise.",
         ),
         (RANDOM, {"variants": CHEAP}, "but one replication cannot tell that from chance."),
         (
             RANDOM,
             {"variants": {"base": {}, "calm": {"uncertainty.demand.sigma": 0}}, "replications": 5},
-            "which is within the noise.",
+            "a difference within the noise.",
         ),
         (
             RANDOM,
@@ -48,11 +48,12 @@ class Broken(dhsim.Policy):
             {"policies": {"short": {"horizon": "1h"}, "oracle": {"kind": "perfect_foresight"}}},
             "“short” costs 1,200. It is the only option",
         ),
+        (RANDOM, {"replications": 5}, "No run had unmet heat. That puts its chance below 52 %"),
         ({}, {"policies": {"broken": Broken()}}, "No run finished"),
         ({}, {"policies": {"broken": Broken(), "fine": {}}}, "Every run of the baseline failed."),
     ],
 )
-def test_the_first_sentence(changes, keys, sentence):
+def test_what_is_said_in_words(changes, keys, sentence):
     assert sentence in words(dhsim.Report(study(changes, **keys)))
 
 
