@@ -41,7 +41,7 @@ def store_savings(result: Result) -> dict[str, float]:
         full = (levels >= AT_LIMIT * capacity[name]).to_numpy()
         empty = (levels <= (1 - AT_LIMIT) * capacity[name]).to_numpy()
         gain, held, last = 0.0, 0.0, 0
-        for step in np.flatnonzero(full != empty):
+        for step in np.flatnonzero(full != empty).tolist():
             wanted = float(full[step])
             gain += (held * kept ** (step - last) - wanted) * prices[step]
             held, last = wanted, step

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._results import Result
-from .._scenario.wording import counted
 from . import style
 from .facts import has_commitment
 from .page import Block, Chart, Remark, Table
@@ -151,7 +150,7 @@ def _convergence(result: Result) -> list[Block]:
         hovermode="x unified",
     )
     caption = (
-        f"The dual objective over {counted(count, 'iteration')}, and on the right how far the "
+        "The dual objective by iteration, and on the right how far the "
         "best so far lies below the plan's objective."
     )
     if not has_commitment(result):
