@@ -8,7 +8,7 @@ from ._plan import Plan
 from ._problem import Floats
 from ._window.build import OFF, ON, Window, build
 from ._window.deviation import Guide, follow_plan
-from ._window.system import TIME_SLACK, System
+from ._window.system import TIME_SLACK, System, values_over
 
 # No tilt: among equally cheap answers, the proximal term picks the one nearest to the plan.
 _PULL = Smoothing(sigma=1e8, tilt=0.0, sigma_after_barrier=1e4)
@@ -18,7 +18,7 @@ class Balancer:
     def __init__(self, system: System) -> None:
         self._system = system
         self._solver = make_solver(system, 1, _PULL)
-        self._committed = np.flatnonzero(system.units["commit"])
+        self._committed = np.flatnonzero(system.units["commit"]).tolist()
         self._plan: Plan | None = None
         self._guide: Guide
 
@@ -54,10 +54,8 @@ class Balancer:
 
     def _may_run_long_enough(self, u: int, step: int) -> bool:
         system, unit = self._system, self._system.units[u]
-        if unit["on"] < 0:
-            return True
         end = np.searchsorted(system.clock[:-1], system.clock[step] + unit["min_up"] - TIME_SLACK)
-        return bool(system.values[unit["on"] + step : unit["on"] + end].all())
+        return bool(values_over(system, unit["on"], np.arange(step, end)).all())
 
     def _start_cost(self, unit: int, window: Window) -> float:
         return 0.0 if window.unit_on[unit] else float(self._system.units["start_cost"][unit])
@@ -77,19 +75,13 @@ class Balancer:
 
 
 def _guide(plan: Plan, system: System) -> Guide:
-    def table(values: Floats) -> Floats:
-        return np.require(values, float, "CW")
-
+    """The paper's methods allow no ramps or store rates, and so have no prices for them."""
     store_prices, ramp_prices = plan._store_prices, plan._ramp_prices
-    return Guide(
-        plan.first,
-        table(plan.units),
-        np.require(plan.on, bool, "CW"),
-        table(plan.pipes),
-        table(plan.stores),
-        table(plan.network_prices),
-        table(
-            plan.network_prices[:, system.stores["node"]] if store_prices is None else store_prices
-        ),
-        table(np.zeros_like(plan.units) if ramp_prices is None else ramp_prices),
+    tables = (
+        *(plan.units, plan.pipes, plan.stores),
+        *(plan.unmet, plan.surplus, plan.cooling, plan.exchange, plan.network_prices),
+        plan.network_prices[:, system.stores["node"]] if store_prices is None else store_prices,
+        np.zeros_like(plan.units) if ramp_prices is None else ramp_prices,
     )
+    on = np.ascontiguousarray(plan.on, dtype=bool)
+    return Guide(plan.first, on, *[np.ascontiguousarray(table, dtype=float) for table in tables])

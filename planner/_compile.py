@@ -17,9 +17,10 @@ def compile_kernels() -> None:
     """Compile or load the kernels now, and not within the first plan."""
     from ._jit import CACHE_FOLDER
 
-    unit = Unit(name="unit", node="node", max_heat=2.0, cost=1.0)
+    # Commitment's kernels are compiled with the rest, but loaded only by those who use them.
+    commit = not kernels_compiled()
+    unit = Unit(name="unit", node="node", max_heat=2.0, cost=1.0, fixed_cost=1.0, commit=commit)
     planner = Planner(Problem(hours=[1.0], nodes=[Node(name="node", demand=1.0)], units=[unit]))
-    planner.plan()
     planner.balance(planner.plan(), 0, planner.initial_state())
-    if CACHE_FOLDER is not None:
+    if CACHE_FOLDER is not None and commit:
         (CACHE_FOLDER / _MARK).touch()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 
 Records: TypeAlias = Any
@@ -18,8 +19,12 @@ Record: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Kernels never allocate, so they need no reference counts: that halves compile and call times.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels never allocate, so they need no reference counts, which cost compile and call time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+
+as_index: Callable[[int], int] = np.uint32  # type: ignore[assignment]
+"""Gives a number the type of a stored index, so that a kernel is compiled for one type only."""
 
 
 def _fingerprint() -> str:
@@ -66,5 +71,5 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a function that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call. Inlined, since a call copies its tuples."""
+    return cast(_Function, numba.njit(**_INNER_OPTIONS)(function))

@@ -80,7 +80,7 @@ def _schedule(
     rules: Rules, on_costs: Floats, start_costs: Floats, work: Floats, on: Flags
 ) -> float:
     steps, total = on.shape[1], 0.0
-    # The cost from each step on: if on throughout; if on and free to stop; if off and free to start.
+    # The cost from each step on: on throughout; on and free to stop; off and free to start.
     running, when_on, when_off = work[0], work[1], work[2]
     for c in range(len(on)):
         running[steps] = when_on[steps] = when_off[steps] = 0.0
@@ -107,8 +107,8 @@ def _schedule(
 
 def cheapest_schedule(rules: Rules, on_costs: Floats, start_costs: Floats) -> tuple[Flags, float]:
     """Schedule each unit by dynamic programming, given what each step on costs it."""
-    on = np.empty(on_costs.shape, bool)
-    return on, _schedule(rules, on_costs, start_costs, np.empty((3, on.shape[1] + 1)), on)
+    on, work = np.empty(on_costs.shape, bool), np.empty((3, len(on_costs[0]) + 1))
+    return on, _schedule(rules, on_costs, start_costs, work, on)
 
 
 def nearest_schedule(rules: Rules, wanted: Flags) -> Flags:

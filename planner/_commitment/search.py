@@ -27,7 +27,7 @@ class Search:
     ) -> None:
         self._system, self._window, self._rules = system, window, rules
         self._dispatcher = dispatcher
-        self._cuts = allocate_cuts(*rules.allowed.shape, _MOST_CUTS)
+        self._cuts = allocate_cuts(len(rules.units), window.steps, _MOST_CUTS)
         self._least, self._likely = np.empty((2, *rules.allowed.shape))
         self._tried: dict[bytes, Flags] = {}
         self._best_start = dispatcher.start

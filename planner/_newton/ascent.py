@@ -1,56 +1,14 @@
 """Maximise the smoothed dual: a Newton step with an exact search on each unbalanced cluster."""
 
-import numpy as np
-
-from .._jit import Records, inner, kernel
+from .._jit import Records, as_index, inner, kernel
 from .core import Core
-from .direction import ROUNDING, Scratch, find_direction, gather
-from .program import Program, worth
+from .direction import Scratch, find_direction, gather
+from .program import Program
+from .relaxation import enqueue, wake_columns, wake_rows
+
+_OVERSHOOT = 0.5  # how far a cautious step may go past the first link that meets a bound
 
 BALANCED, PAUSED, OUT_OF_ROOM = range(3)
-
-
-@inner
-def _enqueue(program: Program, scratch: Scratch, i: int) -> None:
-    row, progress = program.rows[i], scratch.progress[0]
-    if abs(row.residual) > row.tolerance and not row.queued:
-        row.queued = True
-        place = progress.head + progress.waiting
-        scratch.queue[place - len(scratch.queue) if place >= len(scratch.queue) else place] = i
-        progress.waiting += 1
-
-
-@kernel
-def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentre: bool) -> None:
-    """Solve the relaxed problem (10), with its proximal term, at the current prices.
-
-    `tilt` scales the costs that break ties. With `recentre`, x becomes the centre first.
-    """
-    totals, progress = program.totals[0], scratch.progress[0]
-    pull = 1.0 / sigma
-    for j in range(totals.columns):
-        column, term = program.columns[j], program.terms[j]
-        if recentre:
-            term.centre = column.x
-        if column.lower == column.upper:
-            column.x, column.free = column.lower, False
-            continue
-        margin = worth(program, column) - term.cost - tilt * term.tilt
-        column.weight = sigma if term.curvature == 0.0 else 1.0 / (term.curvature + pull)
-        column.wish = (margin + pull * term.centre) * column.weight
-        column.x = min(max(column.wish, column.lower), column.upper)
-        column.free = column.lower < column.wish < column.upper
-    progress.head = progress.waiting = progress.sweep_left = 0
-    for i in range(totals.rows):
-        row = program.rows[i]
-        residual, magnitude = row.demand, 0.0
-        for k in range(row.first, row.last):
-            x = program.columns[program.row_entries[k].index].x
-            residual -= program.row_entries[k].value * x
-            magnitude += abs(x)
-        row.residual, row.queued = residual, False
-        row.tolerance = progress.tolerance + min(ROUNDING * magnitude, progress.tolerance)
-        _enqueue(program, scratch, np.uint32(i))
 
 
 @inner
@@ -61,7 +19,7 @@ def _spread(program: Program, scratch: Scratch) -> float:
     for k in range(progress.rows):
         row = program.rows[scratch.cluster[k]]
         slope += row.move * row.residual
-        for m in range(row.first, row.last):
+        for m in range(row.first, row.last_awake):
             j, value = program.row_entries[m].index, program.row_entries[m].value
             column = program.columns[j]
             if column.free and column.link:
@@ -97,6 +55,8 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
     """The step in [0, 1] that maximises the dual, whose slope falls piecewise linearly."""
     events = scratch.events
     longest, curvature, count = 1.0, 0.0, 0
+    # A full first step can break a warm start's clusters into pieces that must then rejoin.
+    cautious = scratch.progress[0].sweep_began == 0
     for k in range(scratch.progress[0].touched):
         column = program.columns[scratch.touched[k]]
         speed = abs(column.move)
@@ -117,11 +77,13 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
                 continue
         else:
             curvature += own
+            if cautious and column.link:
+                longest = min(longest, to_leave / speed + _OVERSHOOT)
         if to_leave < longest * speed:
             events[count].time, events[count].curvature = to_leave / speed, -own
             count += 1
     for k in range(count // 2 - 1, -1, -1):
-        _sift(events, k, count)
+        _sift(events, as_index(k), count)
     time, lost, negligible = 0.0, 0.0, 1e-5 * slope
     while count and events[0].time < longest:
         fall = (curvature + lost) * (events[0].time - time)
@@ -138,7 +100,7 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
         curvature = total
         count -= 1
         events[0].time, events[0].curvature = events[count].time, events[count].curvature
-        _sift(events, np.int64(0), count)
+        _sift(events, as_index(0), count)
     curvature += lost
     return time + slope / curvature if curvature * (longest - time) > slope else longest
 
@@ -161,12 +123,12 @@ def _advance(program: Program, scratch: Scratch, length: float) -> None:
             row = program.rows[entry.index]
             row.residual -= entry.value * (x - column.x)
             if row.visit != progress.visit:
-                _enqueue(program, scratch, entry.index)
+                enqueue(program, scratch, entry.index)
         column.x = x
     for k in range(progress.rows):
         row = program.rows[scratch.cluster[k]]
         row.price += length * row.move
-        _enqueue(program, scratch, scratch.cluster[k])
+        enqueue(program, scratch, scratch.cluster[k])
 
 
 @kernel
@@ -177,7 +139,7 @@ def ascend(program: Program, scratch: Scratch, core: Core, work: int, core_work:
     reach `core_work`. After any stop it can be called again.
     """
     progress = scratch.progress[0]
-    while progress.waiting:
+    while progress.waiting or wake_rows(program, scratch):
         if progress.sweep_left == 0:
             progress.sweep_began, progress.sweep_left = progress.visit, progress.waiting
         i = scratch.queue[progress.head]
@@ -196,8 +158,12 @@ def ascend(program: Program, scratch: Scratch, core: Core, work: int, core_work:
         row.queued = False
         if due:
             slope = _spread(program, scratch)
-            _advance(program, scratch, _search(program, scratch, slope) if slope > 0.0 else 0.0)
+            while True:
+                length = _search(program, scratch, slope) if slope > 0.0 else 0.0
+                if not wake_columns(program, scratch, length):
+                    break
+            _advance(program, scratch, length)
             progress.work += progress.rows
         else:
-            _enqueue(program, scratch, i)
+            enqueue(program, scratch, i)
     return BALANCED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import inner, kernel
+from .._jit import as_index, inner, kernel
 from .core import Core
 from .direction import Scratch, find_direction, gather
 from .program import Program, worth
@@ -26,13 +26,13 @@ def polish(program: Program, scratch: Scratch, core: Core) -> bool:
     progress = scratch.progress[0]
     began = progress.visit
     for i in range(program.totals[0].rows):
-        if program.rows[i].visit > began:
+        if program.rows[i].visit > began or program.rows[i].asleep:
             continue
-        gather(program, scratch, np.uint32(i))
+        gather(program, scratch, as_index(i))
         for k in range(progress.rows):
             row = program.rows[scratch.cluster[k]]
             row.load = 0.0
-            for m in range(row.first, row.last if row.ground else row.first):
+            for m in range(row.first, row.last_awake if row.ground else row.first):
                 j, value = program.row_entries[m].index, program.row_entries[m].value
                 column = program.columns[j]
                 if column.free and not column.link:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Records, inner
+from .._jit import Records, as_index, inner
 from .program import ENTRY, Program, record
 
 SINGULAR_SHARE = 1e-14  # a pivot this small beside its diagonal is rounding, not information
@@ -180,7 +180,7 @@ def solve_core(program: Program, core: Core, size: int, floor: float) -> bool:
         while core.buckets[degree] < 0:
             degree += 1
         p = core.order[k] = core.buckets[degree]
-        _delist(core, np.uint32(p))
+        _delist(core, as_index(p))
         if not _eliminate(core, p, floor, program.rows[p].tolerance / 2):
             return False
     for k in range(size - 1, -1, -1):

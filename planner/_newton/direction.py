@@ -19,7 +19,7 @@ _EVENT = record(floats="time curvature")
 _PROGRESS = np.dtype(
     [(name, "i8") for name in ("visit", "rows", "links", "touched", "head", "waiting")]
     + [(name, "i8") for name in ("sweep_began", "sweep_left", "work", "core_work")]
-    + [(name, "f8") for name in ("tolerance", "floor")]
+    + [(name, "f8") for name in ("tolerance", "floor", "far")]
 )
 
 
@@ -60,7 +60,7 @@ def gather(program: Program, scratch: Scratch, seed: int) -> None:
         row = rows[scratch.cluster[done]]
         done += 1
         residual, magnitude, ground, degree, link = row.demand, 0.0, 0.0, 0, 0
-        for k in range(row.first, row.last):
+        for k in range(row.first, row.last_awake):
             j, value = program.row_entries[k].index, program.row_entries[k].value
             column = columns[j]
             residual -= value * column.x
@@ -77,15 +77,19 @@ def gather(program: Program, scratch: Scratch, seed: int) -> None:
             column.visit = visit
             term = program.terms[j]
             term.reduced_weight, term.offset = column.weight, 0.0
-            term.live = column.last - column.first
             scratch.links[links] = j
             links += 1
+            live = 0
             for m in range(column.first, column.last):
                 i = program.column_entries[m].index
+                if rows[i].asleep:
+                    continue
+                live += 1
                 if rows[i].visit != visit:
                     rows[i].visit = visit
                     scratch.cluster[size] = i
                     size += 1
+            term.live = live
         row.residual = row.load = residual
         row.tolerance = progress.tolerance + ROUNDING * magnitude
         row.ground, row.degree, row.link, row.move, row.peeled = ground, degree, link, 0.0, False

@@ -18,14 +18,16 @@ ROW = record(
     floats="""
         price residual tolerance
         move ground load link_weight link_offset
-        demand
+        demand lowest highest
     """,
-    indices="first last degree link visit",
-    flags="queued peeled",
+    indices="first last last_awake slack degree link visit",
+    flags="queued peeled optional asleep",
 )
 """A balance. `price` is its λ, `demand` its d, and `residual` the dual's gradient d − Ax, (16).
 
-`first` and `last` bound its entries in `row_entries`. The rest is one Newton step's scratch.
+`first` and `last` bound its entries in `row_entries`. Those from `last_awake` on sleep while the
+price is between `lowest` and `highest`. An `optional` row has a costless `slack` column, and
+sleeps while that is within its bounds. The rest is one Newton step's scratch.
 """
 
 COLUMN = record(
@@ -37,7 +39,7 @@ COLUMN = record(
 
 `wish` is the minimiser of the relaxed problem without bounds, and `x` is `wish` clipped.
 `weight` is D = 1/(a + 1/σ), the rate at which `wish` follows the prices. A column is `free`
-strictly between its bounds, and a `link` if it has more than one entry.
+strictly between its bounds, and a `link` if it has entries in several rows that are awake.
 """
 
 TERM = record("cost curvature tilt centre reduced_weight offset", "live", flags="fictitious")
@@ -81,7 +83,7 @@ def clear(program: Program, rows: int, columns: int) -> None:
     totals.rows, totals.columns, totals.entries, totals.constant = rows, columns, 0, 0.0
     for i in range(rows):
         row = program.rows[i]
-        row.demand, row.last, row.visit = 0.0, 0, 0
+        row.demand, row.last, row.visit, row.optional = 0.0, 0, 0, False
     for j in range(columns):
         column, term = program.columns[j], program.terms[j]
         column.lower = column.upper = 0.0
@@ -115,6 +117,14 @@ def add_entry(program: Program, j: int, i: int, value: float) -> None:
 
 
 @inner
+def add_slack(program: Program, j: int, i: int, lower: float, upper: float) -> None:
+    """Let row i, whose demand is zero, sum to anything between two bounds."""
+    add_column(program, j, lower, upper, 0.0)
+    add_entry(program, j, i, -1.0)
+    program.rows[i].optional, program.rows[i].slack = lower < upper, j
+
+
+@inner
 def index_rows(program: Program) -> None:
     """Finish the program: list the entries by row as well."""
     totals = program.totals[0]
@@ -126,7 +136,6 @@ def index_rows(program: Program) -> None:
         position += length
     for j in range(totals.columns):
         column = program.columns[j]
-        column.link = column.last - column.first > 1
         for k in range(column.first, column.last):
             entry = program.column_entries[k]
             row = program.rows[entry.index]

@@ -3,18 +3,20 @@
 from typing import NamedTuple
 
 from .._problem import Floats
-from .ascent import BALANCED, OUT_OF_ROOM, ascend, relax
+from .ascent import BALANCED, OUT_OF_ROOM, ascend
 from .certificate import certify, polish
 from .core import allocate_core
 from .direction import allocate_scratch
 from .program import allocate_program
+from .relaxation import relax
 
 GAP_TOLERANCE = 1e-6
 _GAP_AIM = 1e-8  # further rounds are cheap, so stop well inside the tolerance
 _BALANCE_TOLERANCE = 1e-8  # of a typical flow: 1e-6 MW in 100
 _BALANCE_AIM = 1e-10
+_FAR = 0.3  # of a typical price: a column this far out of the money is put to sleep
 _MOST_ROUNDS = 8
-_MOST_PASSES = 2000
+_MOST_PASSES = 1000
 _NO_LIMIT = 2**62
 
 
@@ -27,7 +29,7 @@ class Smoothing(NamedTuple):
 
 
 # Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
-SHARP = Smoothing(1e11, 1e-9, 1e11)
+SHARP = Smoothing(1e12, 1e-9, 1e12)
 # Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
 SOFT = Smoothing(1e8, 1e-7, 1e5)
 
@@ -53,6 +55,7 @@ class Solver:
         self._energy, self._price, self._smoothing = energy, price, smoothing
         self._progress = self._scratch.progress[0]
         self._progress["tolerance"] = _BALANCE_AIM * energy
+        self._progress["far"] = _FAR * price
         self._progress["floor"] = 1e-12 * energy / price
         self._prices, self._centres = self.program.rows["price"], self.program.terms["centre"]
         self._rows = self._most_work = self._skips = self._failures = 0

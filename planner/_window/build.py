@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Record, inner, kernel
-from .._newton.program import Program, add_column, add_entry, clear, index_rows
+from .._newton.program import Program, add_column, add_entry, add_slack, clear, index_rows
 from .._problem import Flags, Floats
 from .system import NO_SLOT, TIME_SLACK, System, value_at
 
@@ -188,8 +188,7 @@ def _add_unit(program: Program, system: System, window: Window, u: int) -> None:
                 least, most = lowest, highest
             else:
                 j = t * system.columns_per_step + unit.change
-                add_column(program, j, -down * hours, up * hours, 0.0)
-                add_entry(program, j, rows + unit.ramp_row, -1.0)
+                add_slack(program, j, rows + unit.ramp_row, -down * hours, up * hours)
         else:
             if ramps and before == OFF:
                 most = min(most, max(least, unit.ramp * hours))

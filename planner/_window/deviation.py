@@ -5,7 +5,15 @@ from typing import NamedTuple
 from .._jit import inner, kernel
 from .._newton.program import Program, add_column, add_entry, index_rows
 from .._problem import Flags, Floats
-from .build import Window, add_end_level, add_sending, arrival_share, capacity_at, retention
+from .build import (
+    Window,
+    add_end_level,
+    add_sending,
+    arrival_share,
+    capacity_at,
+    demand_at,
+    retention,
+)
 from .system import NO_SLOT, TIME_SLACK, System, value_at
 
 # Of a typical price: where the costs tie, units take up a deviation before stores and pipes do.
@@ -16,10 +24,14 @@ class Guide(NamedTuple):
     """The tables of the plan being carried out."""
 
     first: int
-    units: Floats
     on: Flags
+    units: Floats
     pipes: Floats
     stores: Floats
+    unmet: Floats
+    surplus: Floats
+    cooling: Floats
+    exchange: Floats
     network_prices: Floats
     store_prices: Floats
     ramp_prices: Floats
@@ -90,6 +102,9 @@ def _add_level(program: Program, system: System, window: Window, guide: Guide, s
     store, step = system.stores[s], window.first
     t, below = step - guide.first, system.columns_per_step + s
     program.rows[store.row].price = guide.store_prices[t, s]
+    if store.charge != NO_SLOT:
+        kept = window.store_levels[s] * retention(store, system.hours[step])
+        program.terms[store.charge].centre = guide.stores[t, s] - kept
     if t + 1 == len(guide.stores):
         add_end_level(program, system, window, s)
         program.terms[below].centre = min(guide.stores[t, s], program.columns[below].upper)
@@ -105,6 +120,24 @@ def _add_level(program: Program, system: System, window: Window, guide: Guide, s
     add_entry(program, store.level, store.row, -1.0)
 
 
+@inner
+def _start_node(program: Program, system: System, window: Window, guide: Guide, n: int) -> None:
+    node, t, hours = system.nodes[n], window.first - guide.first, system.hours[window.first]
+    program.rows[node.row].price = program.rows[node.local_row].price = guide.network_prices[t, n]
+    local_surplus = 0.0
+    if node.exchange != NO_SLOT:
+        spare = guide.exchange[t, n] + guide.unmet[t, n] - guide.cooling[t, n]
+        for u in range(len(system.units)):
+            spare += guide.units[t, u] if system.units[u].node == n else 0.0
+        local_surplus = min(max(spare - demand_at(system, window, 0, n), 0.0), guide.surplus[t, n])
+        program.terms[node.local_surplus].centre = local_surplus * hours
+        program.terms[node.exchange].centre = guide.exchange[t, n] * hours
+    if node.cooling != NO_SLOT:
+        program.terms[node.cooling].centre = guide.cooling[t, n] * hours
+    program.terms[node.unmet].centre = guide.unmet[t, n] * hours
+    program.terms[node.surplus].centre = (guide.surplus[t, n] - local_surplus) * hours
+
+
 @kernel
 def follow_plan(program: Program, system: System, window: Window, guide: Guide) -> None:
     """Complete a one-step program, and start it from the plan, to which it is pulled."""
@@ -113,9 +146,7 @@ def follow_plan(program: Program, system: System, window: Window, guide: Guide) 
     for j in range(program.totals[0].columns):
         program.terms[j].centre = 0.0
     for n in range(len(system.nodes)):
-        node = system.nodes[n]
-        program.rows[node.row].price = guide.network_prices[t, n]
-        program.rows[node.local_row].price = guide.network_prices[t, n]
+        _start_node(program, system, window, guide, n)
     for u in range(len(system.units)):
         unit = system.units[u]
         program.terms[unit.heat].centre = guide.units[t, u] * hours

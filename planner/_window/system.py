@@ -14,24 +14,25 @@ NO_SLOT = -1
 TIME_SLACK = 1e-9  # hours: times that are closer are the same, whatever their rounding
 
 
-def _record(values: str, slots: str, numbers: str = "") -> np.dtype:
-    """`values` refer into `System.values`; `slots` are indices; `numbers` are constants."""
-    integers = [(name, np.int64) for name in f"{values} {slots}".split()]
-    floats = [(name, np.float64) for name in numbers.split()]
-    return np.dtype(integers + floats, metadata={"values": values.split()})
+class _Layout(NamedTuple):
+    """The fields of a table of components."""
+
+    values: str  # references into `System.values`
+    slots: str  # indices of rows, columns and nodes
+    numbers: str = ""
 
 
-_NODE = _record(
+_NODE = _Layout(
     "demand pumping_cost max_import max_export cooler",
     "row local_row unmet surplus local_surplus exchange cooling ceiling",
 )
-_UNIT = _record(
+_UNIT = _Layout(
     "max_heat min_heat cost quadratic_cost fixed_cost on",
     "node heat ramp_row change commit",
     "ramp start_cost min_up min_down",
 )
-_PIPE = _record("capacity loss end_flow", "source target flow", "delay")
-_STORE = _record(
+_PIPE = _Layout("capacity loss end_flow", "source target flow", "delay")
+_STORE = _Layout(
     "capacity max_charge max_discharge end_level end_value",
     "node row level charge spill",
     "loss_per_hour",
@@ -85,17 +86,18 @@ class _Pool:
         self.series.append(array)
         return (len(self.series) - 1) * array.size
 
-    def table(self, dtype: np.dtype, parts: Sequence[Any], slots: list[dict]) -> Records:
-        references = (dtype.metadata or {})["values"]
-        names = dtype.names or ()
+    def table(self, layout: _Layout, parts: Sequence[Any], slots: list[dict]) -> Records:
+        values, indices, numbers = (names.split() for names in layout)
         rows = [
-            tuple(
-                self.add(getattr(part, key)) if key in references else own.get(key, NO_SLOT)
-                for key in names
+            (
+                *(self.add(getattr(part, key)) for key in values),
+                *(own.get(key, NO_SLOT) for key in indices),
+                *(getattr(part, key) for key in numbers),
             )
             for part, own in zip(parts, slots, strict=True)
         ]
-        return np.array(rows, dtype=[(key, dtype[key]) for key in names])
+        fields = [(key, "i8") for key in values + indices] + [(key, "f8") for key in numbers]
+        return np.array(rows, dtype=fields)
 
 
 def pack(problem: Problem) -> System:
@@ -126,8 +128,7 @@ def pack(problem: Problem) -> System:
 
     units = []
     for unit in problem.units:
-        own = {key: getattr(unit, key) for key in ("ramp", "start_cost", "min_up", "min_down")}
-        own |= {"node": index[unit.node], "heat": next(columns), "commit": unit.commit}
+        own = {"node": index[unit.node], "heat": next(columns), "commit": unit.commit}
         if not _unlimited(unit.ramp):
             own |= {"ramp_row": next(rows), "change": next(columns)}
         units.append(own)
@@ -137,7 +138,6 @@ def pack(problem: Problem) -> System:
             "source": index[pipe.source],
             "target": index[pipe.target],
             "flow": next(columns),
-            "delay": pipe.delay,
         }
         for pipe in problem.pipes
     ]
@@ -145,7 +145,7 @@ def pack(problem: Problem) -> System:
     stores = []
     for store in problem.stores:
         own = {"node": index[store.node], "level": next(columns)}
-        own |= {"row": nodes[own["node"]]["row"], "loss_per_hour": store.loss_per_hour}
+        own |= {"row": nodes[own["node"]]["row"]}
         if not _unlimited(store.max_charge, store.max_discharge):
             own |= {"row": next(rows), "charge": next(columns), "spill": next(columns)}
         stores.append(own)
@@ -194,7 +194,7 @@ def _typical_power(problem: Problem) -> float:
         [np.max(store.capacity) for store in problem.stores],
         [pipe.initial_flow for pipe in problem.pipes],
     ):
-        if positive := [size for size in sizes if size > 0]:
+        if positive := [float(size) for size in sizes if size > 0]:
             return float(np.mean(positive))
     return 1.0
 

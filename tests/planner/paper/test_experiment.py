@@ -55,21 +55,13 @@ def margins(problem, plan):
     )
 
 
-def test_the_optimal_multipliers_obey_13(problem, plans):
-    margin, flows = margins(problem, plans["projection"]), plans["newton"].pipes[:-1]
+@pytest.mark.parametrize("method", ["projection", "newton"])
+def test_the_optimal_multipliers_obey_13(problem, plans, method):
+    margin, flows = margins(problem, plans[method]), plans["newton"].pipes[:-1]
     empty, full = flows < 1e-4, flows > [pipe.capacity - 1e-4 for pipe in problem.pipes]
     assert margin[empty].max() < 1e-6
     assert margin[full].min() > 0
     assert margin[~empty & ~full] == approx(0, abs=1e-6)
-
-
-def test_newtons_multipliers_obey_13_to_within_its_gap(problem, plans):
-    plan = plans["newton"]
-    margin = margins(problem, plan)
-    by_rule = (margin > 0) * [pipe.capacity for pipe in problem.pipes]
-    forgone = 0.5 * np.sum(margin * (by_rule - plan.pipes[:-1]))
-    assert plan.optimal
-    assert forgone <= plan.objective - plan.lower_bound + 1e-6
 
 
 @pytest.mark.parametrize("method", ["projection", "subgradient"])

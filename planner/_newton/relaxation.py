@@ -1,0 +1,142 @@
+"""The relaxed problem at given prices, and which parts of it the ascent may leave asleep.
+
+Most slacks and peak units are far out of the money, and most ramps do not bind. Asleep, the
+first cost no time, and the second do not tie each step to the next.
+"""
+
+import numpy as np
+
+from .._jit import Record, as_index, inner, kernel
+from .direction import ROUNDING, Scratch
+from .program import Program, worth
+
+
+@inner
+def enqueue(program: Program, scratch: Scratch, i: int) -> None:
+    """Put a row in the queue, if it is out of balance."""
+    row, progress = program.rows[i], scratch.progress[0]
+    if abs(row.residual) > row.tolerance and not row.queued:
+        row.queued = True
+        place = progress.head + progress.waiting
+        scratch.queue[place - len(scratch.queue) if place >= len(scratch.queue) else place] = i
+        progress.waiting += 1
+
+
+@inner
+def _is_link(program: Program, column: Record) -> bool:
+    awake = 0
+    for k in range(column.first, column.last):
+        awake += not program.rows[program.column_entries[k].index].asleep
+    return awake > 1
+
+
+@inner
+def _settle_row(program: Program, progress: Record, row: Record) -> None:
+    """Work out a row's residual, (16), and put its unwanted columns to sleep."""
+    entries = program.row_entries
+    residual, magnitude, lowest, highest, awake = row.demand, 0.0, -np.inf, np.inf, row.first
+    for k in range(row.first, row.last):
+        j, value = entries[k].index, entries[k].value
+        column = program.columns[j]
+        residual -= value * column.x
+        magnitude += abs(column.x)
+        alone = column.last - column.first == 1
+        if alone and column.x == 0.0 and column.wish < -progress.far * column.weight:
+            # Until it wakes, `move` holds the price at which its wish would be zero.
+            column.move = row.price - column.wish / (column.weight * value)
+            if value > 0.0:
+                highest = min(highest, column.move)
+            else:
+                lowest = max(lowest, column.move)
+        else:
+            entries[k].index, entries[k].value = entries[awake].index, entries[awake].value
+            entries[awake].index, entries[awake].value = j, value
+            awake += 1
+    row.residual, row.queued = residual, False
+    row.lowest, row.highest, row.last_awake = lowest, highest, awake
+    row.tolerance = progress.tolerance + min(ROUNDING * magnitude, progress.tolerance)
+    if row.asleep:
+        row.tolerance, row.move, row.peeled = np.inf, 0.0, True
+
+
+@kernel
+def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentre: bool) -> None:
+    """Solve the relaxed problem (10), with its proximal term, at the current prices.
+
+    `tilt` scales the costs that break ties. With `recentre`, x becomes the centre first.
+    """
+    totals, progress = program.totals[0], scratch.progress[0]
+    for j in range(totals.columns if recentre else 0):
+        program.terms[j].centre = program.columns[j].x
+    for i in range(totals.rows):
+        row = program.rows[i]
+        row.asleep = row.optional
+        if row.optional and row.price != 0.0:
+            slack = program.columns[row.slack]
+            wish = program.terms[row.slack].centre - sigma * row.price
+            row.asleep = slack.lower < wish < slack.upper
+        if row.asleep:
+            row.price = 0.0
+    pull = 1.0 / sigma
+    for j in range(totals.columns):
+        column, term = program.columns[j], program.terms[j]
+        if column.lower == column.upper:
+            column.x, column.free = column.lower, False
+            continue
+        margin = worth(program, column) - term.cost - tilt * term.tilt
+        column.weight = sigma if term.curvature == 0.0 else 1.0 / (term.curvature + pull)
+        column.wish = (margin + pull * term.centre) * column.weight
+        column.x = min(max(column.wish, column.lower), column.upper)
+        column.free = column.lower < column.wish < column.upper
+        column.link = _is_link(program, column)
+    progress.head = progress.waiting = progress.sweep_left = 0
+    for i in range(totals.rows):
+        _settle_row(program, progress, program.rows[i])
+        enqueue(program, scratch, as_index(i))
+
+
+@inner
+def wake_columns(program: Program, scratch: Scratch, length: float) -> bool:
+    """If a step would reach any sleeping column, add all the cluster's to those it touches."""
+    progress, reached = scratch.progress[0], False
+    for k in range(progress.rows):
+        row = program.rows[scratch.cluster[k]]
+        price = row.price + length * row.move
+        reached |= (price < row.lowest) | (price > row.highest)
+    for k in range(progress.rows if reached else 0):
+        row = program.rows[scratch.cluster[k]]
+        for m in range(row.last_awake, row.last):
+            entry = program.row_entries[m]
+            column = program.columns[entry.index]
+            rate = column.weight * entry.value
+            column.wish, column.move = min(rate * (row.price - column.move), 0.0), rate * row.move
+            scratch.touched[progress.touched] = entry.index
+            progress.touched += 1
+        row.last_awake, row.lowest, row.highest = row.last, -np.inf, np.inf
+    return reached
+
+
+@inner
+def wake_rows(program: Program, scratch: Scratch) -> bool:
+    """Let each sleeping row's slack take up its residual, and wake the rows where it cannot."""
+    progress = scratch.progress[0]
+    for i in range(program.totals[0].rows):
+        row = program.rows[i]
+        if not row.asleep:
+            continue
+        needed = -row.demand
+        for k in range(row.first, row.last):
+            entry = program.row_entries[k]
+            if entry.index != row.slack:
+                needed += entry.value * program.columns[entry.index].x
+        slack = program.columns[row.slack]
+        slack.x = slack.wish = min(max(needed, slack.lower), slack.upper)
+        program.terms[row.slack].centre = slack.x
+        row.residual = slack.x - needed
+        if abs(row.residual) > progress.tolerance:
+            row.asleep, row.tolerance, slack.free = False, progress.tolerance, False
+            for k in range(row.first, row.last):
+                column = program.columns[program.row_entries[k].index]
+                column.link = _is_link(program, column)
+            enqueue(program, scratch, as_index(i))
+    return progress.waiting > 0

@@ -1,0 +1,110 @@
+"""Starts and stops. `benchmarks/accuracy.py` compares many more systems with HiGHS."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from planner import Forecast, Node, Pipe, Planner, Problem, Store, Unit
+from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
+from tests.planner.reference import clarabel_objective, milp_optimum
+from tests.planner.rolling import rolling_plans
+from tests.planner.systems import random_commitment_problem
+
+BOTH = pytest.mark.parametrize("commitment", ["prices", "exact"])
+STRAW = Unit(name="straw", node="town", max_heat=10, min_heat=5, cost=10, commit=True)
+PEAK = Unit(name="peak", node="town", max_heat=100, cost=100)
+
+
+def town(demand, *units):
+    node = Node(name="town", demand=demand, cooler=10)
+    return Problem(hours=[1.0] * len(demand), nodes=[node], units=[*units, PEAK])
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("keys", "on", "objective"),
+    [
+        ({}, [1, 0, 0, 1, 0], 200),
+        ({"start_cost": 150}, [1, 1, 1, 1, 0], 450),
+        ({"start_cost": 2000}, [0, 0, 0, 0, 0], 2000),
+        ({"min_down": 2.5}, [1, 1, 1, 1, 0], 300),
+        ({"min_up": 5}, [1, 1, 1, 1, 1], 350),
+        ({"min_up": 3, "on": [1, 1, 0, 1, 1]}, [0, 0, 0, 1, 1], 1150),
+        ({"ramp": 2, "min_down": 9}, [1, 1, 1, 1, 0], 550 + 60 + 80 + 100),
+    ],
+)
+def test_worked_schedules(commitment, keys, on, objective):
+    plan = Planner(town([10, 0, 0, 10, 0], replace(STRAW, **keys)), commitment=commitment).plan()
+    assert plan.on[:, 0].tolist() == on
+    assert plan.objective == approx(objective)
+    assert plan.lower_bound <= objective + 1e-6
+
+
+@BOTH
+def test_an_outage_overrides_the_minimum_up_time(commitment):
+    straw = replace(STRAW, min_up=4, min_down=2, initially_on=True)
+    planner = Planner(town([0, 10, 10, 10], straw), commitment=commitment)
+    state = planner.initial_state()
+    state.unit_hours[0] = 1
+    forecast = Forecast(unit_available=[[1, 1], [0, 1], [1, 1], [1, 1]])
+    assert planner.plan(state=state, forecast=forecast).on[:, 0].tolist() == [1, 0, 0, 1]
+
+
+def test_prices_are_those_with_the_schedule_fixed():
+    plan = Planner(town([7], replace(STRAW, start_cost=100, fixed_cost=30))).plan()
+    assert plan.prices[0] == approx([10])
+
+
+def test_exact_finds_the_best_of_all_schedules_under_quadratic_costs():
+    units = [replace(STRAW, quadratic_cost=6, start_cost=60, fixed_cost=90)]
+    units.append(replace(STRAW, name="chips", cost=20, quadratic_cost=4, start_cost=200))
+    problem = town([6, 17, 2], *units)
+    schedules = [np.reshape(on, (3, 2)) for on in product([0, 1], repeat=6)]
+    best = min(clarabel_objective(problem, np.column_stack([on, [1] * 3])) for on in schedules)
+    plan = Planner(problem, commitment="exact").plan()
+    assert plan.optimal
+    assert plan.objective == approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 10, 94, 130])
+def test_random_systems_against_highs(seed):
+    problem = random_commitment_problem(seed)
+    optimum, gross = milp_optimum(problem)
+    for commitment, within in ("prices", 3e-3), ("exact", 1e-6):
+        plan = Planner(problem, commitment=commitment).plan()
+        assert_feasible(problem, plan)
+        assert_keeps_the_rules(problem, plan.units, plan.on)
+        assert -1e-6 <= (plan.objective - optimum) / gross <= within
+        assert plan.lower_bound <= optimum + 1e-6 * gross
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_rules_hold_from_plan_to_plan(seed):
+    problem = random_commitment_problem(seed)
+    plans = [plan for plan, _, _ in rolling_plans(Planner(problem), problem, horizon=4)]
+    units, on = (np.array([getattr(plan, table)[0] for plan in plans]) for table in ("units", "on"))
+    assert_keeps_the_rules(problem, units, on)
+
+
+def test_a_long_window_is_scheduled_in_stretches():
+    demand = np.tile([0, 0, 0, 0, 0, 0, 9, 9, 9, 9], 40)
+    problem = Problem(
+        hours=np.ones(400),
+        nodes=[Node(name="town", demand=demand), Node(name="plant")],
+        units=[replace(STRAW, node="plant", start_cost=300, min_up=3), PEAK],
+        pipes=[Pipe(name="main", source="plant", target="town", delay=2, loss=0.1)],
+        stores=[Store(name="tank", node="town", capacity=10, loss_per_hour=0.2)],
+    )
+    plan = Planner(problem).plan()
+    assert_keeps_the_rules(problem, plan.units, plan.on)
+    assert plan.objective == approx(40 * (300 + 4 * 10 * 10))
+
+
+def test_the_time_limit_leaves_a_sound_plan_that_is_not_called_optimal():
+    problem = random_commitment_problem(47)
+    plan = Planner(problem, commitment="exact", time_limit=1e-3).plan()
+    assert plan.feasible and not plan.optimal
+    assert_keeps_the_rules(problem, plan.units, plan.on)

@@ -1,0 +1,88 @@
+"""One plan after another: warm starts and real-time balancing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from planner import Forecast, Node, Pipe, Planner, Problem, Store, Unit
+from tests.planner.rolling import advance, rolling_plans
+from tests.planner.systems import random_problem
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_warm_and_cold_plans_have_the_same_objective(seed):
+    problem = random_problem(seed, ramps=seed % 2, steps=24, most_nodes=8)
+    cold = Planner(problem, warm_start=False)
+    for plan, state, forecast in rolling_plans(Planner(problem), problem, horizon=12):
+        other = cold.plan(plan.first, 12, state, forecast)
+        assert plan.optimal and other.optimal
+        assert plan.objective == approx(other.objective, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_balancing_returns_the_plan_when_the_forecast_was_right(seed):
+    problem = random_problem(seed, ramps=seed % 2, steps=10, most_nodes=8)
+    planner = Planner(problem)
+    plan, state = planner.plan(), planner.initial_state()
+    slack = 1e-5 * max(np.max(unit.max_heat) for unit in problem.units)
+    for step in range(10):
+        actual = planner.balance(plan, step, state)
+        for table in "units", "pipes", "stores":
+            assert getattr(actual, table)[0] == approx(getattr(plan, table)[step], abs=slack)
+        state = advance(problem, state, actual)
+
+
+def balanced(demand, *units, stores=()):
+    """The first step, when the plant's own demand of 10 turns out otherwise."""
+    problem = Problem(
+        hours=[1.0] * 3,
+        nodes=[Node(name="plant", demand=10, cooler=50), Node(name="town", demand=20)],
+        units=units,
+        pipes=[Pipe(name="main", source="plant", target="town", delay=1, initial_flow=20)],
+        stores=stores,
+    )
+    planner = Planner(problem)
+    actual = Forecast(demand=[[demand, 20]])
+    return planner.balance(planner.plan(), 0, planner.initial_state(), actual)
+
+
+BASE = Unit(name="base", node="plant", max_heat=32, cost=10, quadratic_cost=0.1)
+PEAK = Unit(name="peak", node="plant", max_heat=100, cost=100)
+
+
+def test_the_cheapest_unit_covers_a_deviation_and_the_town_keeps_its_heat():
+    step = balanced(15, BASE, PEAK)
+    assert step.units[0] == approx([32, 3])
+    assert step.pipes[0] == approx([20])
+    assert step.prices[0, 0] == approx(100)
+
+
+def test_less_is_sent_where_the_far_end_can_make_it_up_more_cheaply():
+    step = balanced(15, BASE, PEAK, replace(PEAK, name="far", node="town", cost=50))
+    assert step.units[0] == approx([32, 0, 0])
+    assert step.pipes[0] == approx([17])
+
+
+def test_a_store_is_used_before_a_peak_unit():
+    tank = Store(name="tank", node="plant", capacity=50, initial=20, end_level=20)
+    step = balanced(15, BASE, PEAK, stores=[tank])
+    assert step.units[0, 1] == approx(0)
+    assert step.unmet[0] == approx([0, 0])
+
+
+def test_a_ramp_holds_in_real_time():
+    step = balanced(15, replace(BASE, ramp=1, initial_heat=30), PEAK)
+    assert step.units[0] == approx([31, 4])
+
+
+def test_a_shortage_starts_a_unit_only_if_it_may_start():
+    spare = replace(PEAK, commit=True, min_heat=2, start_cost=500, min_down=3)
+    problem = Problem(hours=[1.0] * 2, nodes=[Node(name="plant", demand=30)], units=[BASE, spare])
+    planner, actual = Planner(problem), Forecast(demand=[[40]])
+    plan, state = planner.plan(), planner.initial_state()
+    assert not plan.on[:, 1].any()
+    assert planner.balance(plan, 0, state, actual).units[0] == approx([32, 8])
+    state.unit_hours[1] = 1
+    assert planner.balance(plan, 0, state, actual).unmet[0] == approx([8])
