@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from itertools import product
 
 import clarabel
 import highspy
@@ -18,6 +19,7 @@ from planner._window.inputs import make_window
 from planner._window.system import pack
 
 ACCURACY = 1e-6
+OSQP_SECONDS = 10  # for one window
 
 
 @dataclass
@@ -87,13 +89,14 @@ def compact_programs(problem: Problem, windows: list) -> Programs:
 
 
 # A peer's `solve` returns the seconds in the solver's own calls, the iterations, and x.
+# `gap` is its tolerance, which the benchmark tightens until the objective is within ACCURACY.
 
 
 class Piqp:
-    def __init__(self, programs: Programs, seconds: float, kkt: str = "sparse_ldlt") -> None:
+    def __init__(self, programs: Programs, gap: float, kkt: str = "sparse_ldlt") -> None:
         first, self.solver = programs.windows[0], piqp.SparseSolver()
         settings = self.solver.settings
-        settings.eps_abs = settings.eps_duality_gap_rel = ACCURACY
+        settings.eps_abs, settings.eps_duality_gap_rel = ACCURACY, gap
         settings.kkt_solver = getattr(piqp.KKTSolver, kkt)
         settings.preconditioner_reuse_on_update = True
         hessian = sparse.diags(programs.curvature, format="csc")
@@ -108,23 +111,23 @@ class Piqp:
         return time.perf_counter() - began, self.solver.result.info.iter, self.solver.result.x
 
 
-def fastest_piqp(programs: Programs, seconds: float) -> Piqp:
+def fastest_piqp(programs: Programs, gap: float) -> Piqp:
     """PIQP with whichever of its factorisations suits the problem."""
     kinds = ["sparse_ldlt", "sparse_ldlt_eq_cond"]
     kinds += ["sparse_multistage"] * (programs.curvature.size < 5000)  # its blocks are dense
     tries = 1 + 50_000 // programs.curvature.size
-    peers = [Piqp(programs, seconds, kind) for kind in kinds]
+    peers = [Piqp(programs, gap, kind) for kind in kinds]
     return min(peers, key=lambda peer: sum(peer.solve(w)[0] for w in programs.windows[:tries]))
 
 
 class Clarabel:
-    def __init__(self, programs: Programs, seconds: float) -> None:
+    def __init__(self, programs: Programs, gap: float) -> None:
         first = programs.windows[0]
         self.capped, self.floored = np.isfinite(first.upper), np.isfinite(first.lower)
         eye = sparse.eye(first.cost.size, format="csr")
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False  # presolve would forbid updates
-        settings.tol_gap_rel, settings.time_limit = ACCURACY, seconds
+        settings.tol_gap_rel = gap
         bounds = self.capped.sum() + self.floored.sum()
         self.solver = clarabel.DefaultSolver(
             sparse.diags(programs.curvature, format="csc"),
@@ -147,7 +150,7 @@ class Clarabel:
 
 
 class Osqp:
-    def __init__(self, programs: Programs, seconds: float) -> None:
+    def __init__(self, programs: Programs, gap: float) -> None:
         first, self.programs, self.solver = programs.windows[0], programs, osqp.OSQP()
         self.solver.setup(
             sparse.diags(programs.curvature, format="csc"),
@@ -156,9 +159,9 @@ class Osqp:
             np.append(first.demand, first.lower),
             np.append(first.demand, first.upper),
             eps_abs=ACCURACY,
-            eps_rel=ACCURACY,
+            eps_rel=gap,
             max_iter=10**8,
-            time_limit=seconds / 3,
+            time_limit=OSQP_SECONDS,
             polishing=True,
             verbose=False,
         )
@@ -180,8 +183,9 @@ class Osqp:
 class Highs:
     """Dual simplex. Shifting the basis is not timed, only handing it over."""
 
-    def __init__(self, programs: Programs, seconds: float, pricing: int = -1) -> None:
+    def __init__(self, programs: Programs, pricing: int, alien: bool) -> None:
         self.programs, self.solver, self.basis = programs, highspy.Highs(), None
+        self.alien = alien
         options = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1}
         options |= {"simplex_strategy": 1, "simplex_dual_edge_weight_strategy": pricing}
         for name, value in options.items():
@@ -205,28 +209,34 @@ class Highs:
             solver.setBasis(self.basis)
         solver.run()
         seconds = time.perf_counter() - began
-        old, self.basis = solver.getBasis(), highspy.HighsBasis()
-        by_column, by_row = old.col_status, old.row_status
-        statuses = [by_column[j] for j in self.programs.next_column]
-        statuses += [by_row[i] for i in self.programs.next_row]
-        self.basis.col_status, self.basis.row_status = (
-            statuses[: columns.size],
-            statuses[columns.size :],
-        )
-        self.basis.valid = self.basis.alien = True  # HiGHS mends a wrong count of basic variables
+        self.basis = self._shifted(solver.getBasis())
         iterations = solver.getInfo().simplex_iteration_count
         return seconds, iterations, np.array(solver.getSolution().col_value)
 
+    def _shifted(self, old: highspy.HighsBasis) -> highspy.HighsBasis:
+        basic, by_column, by_row = highspy.HighsBasisStatus.kBasic, old.col_status, old.row_status
+        columns = [by_column[j] for j in self.programs.next_column]
+        rows = [by_row[i] for i in self.programs.next_row]
+        if not self.alien:  # make the count of basic variables right, from the last step back
+            spare = columns.count(basic) + rows.count(basic) - len(rows)
+            statuses = columns if spare > 0 else rows
+            wrong = [k for k, status in enumerate(statuses) if (status == basic) == (spare > 0)]
+            for k in wrong[::-1][: abs(spare)]:
+                statuses[k] = highspy.HighsBasisStatus.kLower if spare > 0 else basic
+        new = highspy.HighsBasis()
+        new.col_status, new.row_status, new.valid, new.alien = columns, rows, True, self.alien
+        return new
 
-def fastest_highs(programs: Programs, seconds: float) -> Highs:
-    """HiGHS with whichever pricing rule re-plans fastest: Dantzig, Devex or steepest edge."""
 
-    def warm_seconds(pricing: int) -> float:
-        peer = Highs(programs, seconds, pricing)
-        windows = programs.windows[: 6 + 100_000 // programs.curvature.size]
+def fastest_highs(programs: Programs, gap: float) -> Highs:
+    """HiGHS with the fastest pricing rule, and with its own mending of the basis or ours."""
+
+    def warm_seconds(settings: tuple[int, bool]) -> float:
+        peer = Highs(programs, *settings)
+        windows = programs.windows[: 6 + 300_000 // programs.curvature.size]
         return sum([peer.solve(window)[0] for window in windows][1:])
 
-    return Highs(programs, seconds, min((0, 1, 2), key=warm_seconds))
+    return Highs(programs, *min(product((0, 1, 2), (False, True)), key=warm_seconds))
 
 
 def peers_for(programs: Programs) -> dict:

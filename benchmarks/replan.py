@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from memory import PeakMemory
-from peers import ACCURACY, Programs, compact_programs, peers_for
+from peers import ACCURACY, OSQP_SECONDS, Programs, compact_programs, peers_for
 
 import dhsim
 from dhsim._simulation import record_windows
@@ -36,6 +36,10 @@ class Replay:
     def out_of_time(self, cap: float) -> bool:
         return len(self.seconds) > 2 and sum(self.seconds) > cap
 
+    def error(self, other: "Replay") -> float:
+        exact = np.array(other.objectives[: len(self.objectives)])
+        return float(np.max(np.abs(self.objectives - exact) / np.abs(exact)))
+
     @property
     def mean(self) -> float:
         return float(np.mean(self.seconds[1:]))
@@ -56,23 +60,27 @@ def replay_ours(problem: Problem, windows: list, cap: float, warm: bool) -> Repl
     return replay
 
 
-def replay_peer(make, programs: Programs, cap: float) -> Replay:
-    memory, replay = PeakMemory(), Replay()
-    peer = make(programs, cap)
-    for window in programs.windows:
-        seconds, iterations, x = peer.solve(window)
-        objective = (window.cost + programs.curvature * x / 2) @ x + window.constant
-        replay.add(seconds, iterations, objective)
-        if replay.out_of_time(cap):
+def replay_peer(make, programs: Programs, cap: float, ours: Replay) -> Replay:
+    """At the loosest tolerance that gives the objective to ACCURACY, if any does in time."""
+    for gap in ACCURACY * 0.1 ** np.arange(5):
+        memory, replay = PeakMemory(), Replay()
+        peer = make(programs, gap)
+        for window in programs.windows:
+            seconds, iterations, x = peer.solve(window)
+            objective = (window.cost + programs.curvature * x / 2) @ x + window.constant
+            replay.add(seconds, iterations, objective)
+            if replay.out_of_time(cap):
+                break
+        replay.megabytes = memory.megabytes()
+        if replay.error(ours) <= ACCURACY or max(replay.seconds) > 0.99 * OSQP_SECONDS:
             break
-    replay.megabytes = memory.megabytes()
+        del peer
     return replay
 
 
 def describe(name: str, replay: Replay, ours: Replay) -> str:
     count = len(replay.seconds) - 1
-    theirs, exact = np.array(replay.objectives), np.array(ours.objectives[: count + 1])
-    error = np.max(np.abs(theirs - exact) / np.abs(exact))
+    error = replay.error(ours)
     slow = f"{np.quantile(replay.seconds[1:], 0.99) * 1e3:.2f}" if count >= 100 else ""
     cells = [name, count, f"{replay.mean * 1e3:.2f}", slow, f"{replay.mean / ours.mean:.1f}"]
     cells += [f"{np.mean(replay.iterations[1:]):.1f}", f"{replay.megabytes:.0f}"]
@@ -86,23 +94,21 @@ def compare(path: Path, cap: float, chosen: list[str]) -> None:
     windows = [window for window in windows if window.steps == windows[0].steps]
     programs = compact_programs(scenario.problem, windows)
     print(f"\n{path.stem}: {programs.matrix.shape[0]} rows, {programs.matrix.shape[1]} variables\n")
-    print(
-        "| solver | windows | mean, ms | p99, ms | × ours | iterations | peak MB | objective off by |"
-    )
+    print("| solver | windows | mean, ms | p99, ms | × ours | iterations | peak MB | error |")
     print("|---" * 8 + "|")
     ours = replay_ours(scenario.problem, windows, np.inf, warm=True)
     print(describe("newton, warm", ours, ours))
     print(describe("newton, cold", replay_ours(scenario.problem, windows, cap, warm=False), ours))
     for name, make in peers_for(programs).items():
         if name in chosen:
-            print(describe(name, replay_peer(make, programs, cap), ours), flush=True)
+            print(describe(name, replay_peer(make, programs, cap, ours), ours), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     shipped = [Path(__file__).parent / "scenarios" / f"{name}.toml" for name in NETWORKS]
     parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
-    parser.add_argument("--seconds", type=float, default=30, help="time cap for each solver")
+    parser.add_argument("--seconds", type=float, default=15, help="time cap for each solver")
     parser.add_argument("--peers", default="PIQP,Clarabel,OSQP,HiGHS")
     arguments = parser.parse_args()
     for path in arguments.scenarios:

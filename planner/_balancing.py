@@ -36,6 +36,10 @@ class Balancer:
             window.status[0, unit], best = ON, trials[unit]
             best.objective -= self._start_cost(unit, window)
             idle.remove(unit)
+        # What room in a pipe or store would save shows only in later steps, which the plan saw.
+        row = window.first - plan.first
+        best.pipe_savings = plan.pipe_savings[row : row + 1]
+        best.store_savings = plan.store_savings[row : row + 1]
         return best
 
     def _follow_schedule(self, plan: Plan, window: Window, unit_hours: Floats) -> list[int]:

@@ -178,6 +178,7 @@ def clarabel_objective(problem, schedule=None):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.static_regularization_constant = 1e-10  # the default stalls on some systems
     solution = clarabel.DefaultSolver(
         sparse.diags(2 * square * power / price, format="csc"),
         linear / price,

@@ -1,0 +1,83 @@
+"""How time and memory grow with a run's length, the number of nodes and the horizon.
+
+python benchmarks/growth.py
+"""
+
+import time
+from pathlib import Path
+
+import numpy as np
+from memory import PeakMemory
+
+import dhsim
+
+SCENARIOS = Path(__file__).parent / "scenarios"
+
+
+def synthetic_network(nodes: int, seed: int) -> dict:
+    """A random tree with some loops, a plant and a tank to ten nodes, and town-6's series."""
+    rng, document = np.random.default_rng(seed), dhsim.load(SCENARIOS / "town-6.toml").to_dict()
+    document |= {"nodes": {}, "units": {}, "pipes": {}, "stores": {}}
+    for n in range(nodes):
+        demand = {"series": "load", "scale": rng.uniform(5, 30)}
+        document["nodes"][f"n{n}"] = {"demand": demand, "pumping_cost": 0.005}
+        units = {"peak": (rng.uniform(10, 30), 75, 0.1)} if n % 2 == 0 else {}
+        units |= {"chp": (rng.uniform(50, 80), 38, 0.02)} if n % 5 == 0 else {}
+        units |= {"bio": (rng.uniform(25, 45), 42, 0.05)} if n % 5 == 0 else {}
+        for kind, (size, cost, curve) in units.items():
+            unit = {"node": f"n{n}", "max_heat": size, "cost": cost + rng.uniform(-4, 4)}
+            unit |= {"quadratic_cost": curve, "power_to_heat": 0.5 * (kind == "chp")}
+            document["units"][f"{kind}{n}"] = unit
+        if n % 10 == 0:
+            tank = {"capacity": rng.uniform(200, 600), "initial": 100, "end_level": 100}
+            document["stores"][f"tank{n}"] = tank | {"node": f"n{n}", "loss_per_hour": 0.002}
+    routes = [(rng.integers(n), n) for n in range(1, nodes)]
+    routes += [rng.choice(nodes, 2, replace=False) for _ in range(nodes // 8)]
+    for p, (source, target) in enumerate(routes):
+        pipe = {"from": f"n{source}", "to": f"n{target}", "delay": f"{rng.integers(1, 3)}h"}
+        pipe |= {"capacity": rng.uniform(40, 100), "loss": rng.uniform(0.003, 0.02)}
+        document["pipes"][f"p{p}"] = pipe | {"both_ways": True, "initial_flow": 10}
+    return document
+
+
+def replan_ms(nodes: int, horizon: int) -> float:
+    """The mean of 24 warm plans on each of three networks."""
+    seconds = []
+    for seed in range(3):
+        length = {"policy.horizon": f"{horizon}h", "time.duration": f"{horizon + 24}h"}
+        scenario = dhsim.load(synthetic_network(nodes, seed), length)
+        seconds += dhsim.run(scenario).plans["seconds"].iloc[1:25].tolist()
+    return float(np.mean(seconds)) * 1e3
+
+
+def whole_run(days: int) -> tuple[float, float, float]:
+    """Seconds, the least of three; MB at the peak; and MB of result tables."""
+    scenario = dhsim.load(SCENARIOS / "town-6.toml", {"time.duration": f"{days}d"})
+    seconds, memory = [], PeakMemory()
+    for _ in range(3):
+        result, began = None, time.perf_counter()
+        result = dhsim.run(scenario)
+        seconds.append(time.perf_counter() - began)
+    tables = [table for table in vars(result).values() if hasattr(table, "memory_usage")]
+    return min(seconds), memory.megabytes(), sum(t.memory_usage().sum() for t in tables) / 2**20
+
+
+def main() -> None:
+    dhsim.run("minimal")
+    short, long = whole_run(90), whole_run(900)
+    for days, figures in (90, short), (900, long):
+        print(
+            "{} days: {:.2f} s, {:.0f} MB at the peak, {:.0f} MB of tables".format(days, *figures)
+        )
+    print(f"ten times the length: {long[0] / short[0]:.1f} times the time")
+    small = replan_ms(20, 48)
+    print(f"20 nodes, 48 h: {small:.2f} ms a plan")
+    for nodes, horizon in (200, 48), (20, 480):
+        large = replan_ms(nodes, horizon)
+        print(
+            f"{nodes} nodes, {horizon} h: {large:.1f} ms a plan, {large / small:.1f} times as long"
+        )
+
+
+if __name__ == "__main__":
+    main()
