@@ -40,6 +40,11 @@ def read_measurements(sources: Mapping[str, Source], zone: str) -> Measurements:
     """`sources` has a "load", and may have a "weather"."""
     tables, series = {}, {}
     for role, source in sources.items():
+        if not isinstance(source, str | PathLike | Sequence | Mapping):
+            raise InputError(
+                f"{role}: must be a file, not a {type(source).__name__}; "
+                "save it with its times, as `to_csv` does, and give the path"
+            )
         given = source if isinstance(source, Mapping) else {"file": source}
         tables[role], series[role] = _read(role, given, zone)
     start = math.ceil(max(one.edges[0] for one in series.values()) / 3600) * 3600

@@ -110,7 +110,7 @@ def _layer(given: Mapping[str, Any], origin: str, folders: Sequence[Path], **mor
     stamps: dict[Key, pd.DatetimeIndex] = {}
     try:
         data = _plain(given, (), stamps)
-        _check_format(data.get("format", FORMAT))
+        _check_format(data.get("format", 1))
         _anchor_paths(data, folders)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None

@@ -71,8 +71,7 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
     key, given = error["loc"], error["input"]
     match error["type"]:
         case "extra_forbidden":
-            known = keys_of(_table_at(key[:-1]))
-            mend = "" if document.has_enough_problems else unknown_key(str(key[-1]), known)
+            mend = "" if document.has_enough_problems else _mend_of_unknown(key, document)
             fault = f"unknown key; {mend}"
         case "missing" if key[0] in COMPONENTS and document.faulty("tables", key[0]):
             return  # the table that could not be read may well give it
@@ -92,6 +91,15 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
         case _:
             fault = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
     document.refuse(key, fault)
+
+
+def _mend_of_unknown(key: Key, document: Document) -> str:
+    if len(key) == 1:  # perhaps a name without its section, as in `--set tank.capacity=9`
+        for section, field in keys_of(ScenarioKeys).items():
+            names = document.data.get(section)
+            if get_origin(field.annotation) is dict and isinstance(names, dict) and key[0] in names:
+                return f"did you mean {dotted((section, *key))}?"
+    return unknown_key(str(key[-1]), keys_of(_table_at(key[:-1])))
 
 
 def _table_example(key: Key) -> str:

@@ -96,7 +96,7 @@ def _find(text: str) -> Path:
 def _interpret(
     data: Mapping[str, Any], origin: str, folder: Path, hashes: dict[str, str]
 ) -> StudyFile:
-    version = data.get("format", FORMAT)
+    version = data.get("format", 1)
     if type(version) is int and version > FORMAT:
         raise InputError(f"{origin}: format: {version} is newer than this dhsim; upgrade dhsim")
     problems = [

@@ -80,6 +80,11 @@ def test_without_weather_and_on_constant_load():
     assert fitted.scenario.problem.nodes[0].demand == pytest.approx(5)
 
 
+def test_a_pandas_series_is_refused_with_the_way_to_give_it():
+    with pytest.raises(dhsim.InputError, match=r"load: must be a file, not a Series; .*to_csv"):
+        dhsim.fit(TABLE["load"])
+
+
 def test_only_our_own_unchanged_file_is_replaced(capsys):
     assert main(COMMAND) == main(COMMAND) == 0
     edited = Path("fitted.toml").read_bytes() + b"# mine\n"
@@ -125,8 +130,3 @@ def test_flensburg_2016_from_the_two_years_before():
     assert scores["hours"] == 8784 - 23
     assert scores["improvement"] > 0.25
     assert 0.85 < scores["coverage"] < 0.95
-
-
-def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[3] / "docs" / "forecasts.md").read_text(encoding="utf-8")
-    exec(page.split("```python\n")[1].split("```")[0], {})

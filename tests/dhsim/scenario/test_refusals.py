@@ -26,6 +26,7 @@ NOON = "2025-01-01 12:00"
         ("units.boiler.max_heta", 5, {}, 'unknown key; did you mean "max_heat"?'),
         ("units.boiler.marginal_cost", 5, {}, 'did you mean "cost"?'),
         ("polcy", {}, {}, 'did you mean "policy"?'),
+        ("tank", {"capacity": 9}, {}, "did you mean stores.tank?"),
         ("units.boiler.node", "twon", {}, 'no node "twon"; did you mean "town"?'),
         ("units.boiler.fuel", "coal", {}, "[fuels.NAME]"),
         ("units.boiler.max_heat", -1, {}, "0 or more, not -1"),
