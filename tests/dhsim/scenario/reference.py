@@ -45,15 +45,18 @@ def default_of(field):
         return "required"
     if field.default is None:
         return ""
+    if isinstance(field.default, list):
+        return f"`[{', '.join(map(shown, field.default))}]`"
     return "unlimited" if field.default == inf else f"`{shown(field.default)}`"
 
 
 def limits_table():
+    components = "nodes, units, pipes, stores, series, models, fuels and shocks"
     return f"""| what | limit |
 |---|---|
 | steps in a run | {limits.MAX_STEPS:,} |
 | nodes | {limits.MAX_NODES:,} |
-| nodes, units, pipes, stores, series, models, fuels and shocks together | {limits.MAX_COMPONENTS:,} |
+| {components} together | {limits.MAX_COMPONENTS:,} |
 | their number × the run's steps | {limits.MAX_RUN_SIZE:,} |
 | nodes, units, pipes and stores × a plan's steps | {limits.MAX_PLAN_SIZE:,} |
 | pipes × the steps of the longest delay | {limits.MAX_PLAN_SIZE:,} |

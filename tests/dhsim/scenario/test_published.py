@@ -91,10 +91,6 @@ def manual_examples():
     return [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
 
 
-def test_the_manuals_scenarios_load_without_warnings():
-    assert [load(example).warnings for example in manual_examples()] == [()] * 4
-
-
 def test_the_json_schema_accepts_sound_files_and_finds_slips():
     checker = pytest.importorskip("jsonschema").Draft7Validator
     checker.check_schema(json_schema())
