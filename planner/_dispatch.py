@@ -42,7 +42,7 @@ def read_plan(solver: Solver, system: System, window: Window, certificate: Certi
         gap=certificate.gap,
         imbalance=certificate.imbalance / system.shortest_step,
         feasible=certificate.feasible,
-        optimal=certificate.feasible and certificate.gap <= GAP_TOLERANCE,
+        optimal=certificate.within(GAP_TOLERANCE),
         iterations=solver.iterations,
         dual_history=_NO_HISTORY,
         _ramp_prices=units[2],

@@ -15,8 +15,6 @@ from .._window.build import OFF, UNDECIDED, Window, cost_at
 from .._window.system import System, value_at
 from .rules import NEVER, Rules
 
-_LONGEST_MOVE = 96  # steps
-
 
 class Cuts(NamedTuple):
     """Cut k estimates a schedule at constants[k] + Σ costs[unit, step, k]·on, plus its starts."""
@@ -96,12 +94,13 @@ def _free_from(rules: Rules, c: int, t: int, state: bool) -> int:
 
 @inner
 def _best_stretch(
-    rules: Rules, cuts: Cuts, count: int, on: Flags, c: int, a: int, free: int, bar: float
+    rules: Rules, cuts: Cuts, count: int, on: Flags, c: int, span: range, free: int, bar: float
 ) -> tuple[float, int]:
-    """The lowest estimate below `bar` from flipping step a and matching it up to a step b.
+    """The lowest estimate below `bar` from flipping the span's first step, and on to a step b.
 
     The unit must then keep its new state until step `free`. Returns the estimate and b.
     """
+    a = span.start
     steps, state, best_end = on.shape[1], not on[c, a], -1
     estimates = cuts.estimates[1]
     for k in range(count):
@@ -109,7 +108,7 @@ def _best_stretch(
     joins = _begins(rules, on, c, a)
     starts = (1 if state and not joins else 0) - (1 if joins and not state else 0)
     run_end = a
-    for b in range(a, min(steps, a + _LONGEST_MOVE)):
+    for b in span:
         if state and not rules.allowed[c, b]:
             break
         if b > a and on[c, b] and not on[c, b - 1]:
@@ -145,7 +144,7 @@ def _best_stretch(
 
 @kernel
 def best_move(
-    rules: Rules, cuts: Cuts, count: int, on: Flags, bar: float
+    rules: Rules, cuts: Cuts, count: int, on: Flags, longest: int, bar: float
 ) -> tuple[float, int, int, int]:
     """Switch one unit over one stretch of steps, within the rules, for the lowest estimate.
 
@@ -170,7 +169,8 @@ def best_move(
             else:
                 new_free = _free_from(rules, c, a, not on[c, a]) if a >= free else NEVER
             if new_free != NEVER:
-                bar, end = _best_stretch(rules, cuts, count, on, c, a, new_free, bar)
+                span = range(a, min(a + longest, on.shape[1]))
+                bar, end = _best_stretch(rules, cuts, count, on, c, span, new_free, bar)
                 if end >= 0:
                     row, first, last = c, a, end
     return bar, row, first, last

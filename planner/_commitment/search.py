@@ -1,7 +1,7 @@
 """The search for one window's schedule: dispatch, reprice, and try what the prices favour."""
 
 import heapq
-from itertools import count
+from itertools import count, cycle
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from .._window.system import System
 from .cuts import allocate_cuts, best_move, price_steps, starts_cost
 from .rules import Rules, cheapest_schedule, nearest_schedule, variations
 
-_MOST_CUTS = 64  # the oldest make way
+_MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
+_SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
 _HARD_DISPATCH = 25  # iterations that count as one more failure
 _WORTH_TRYING = 2e-5  # the least promised saving, as a share of the heat's worth
 
@@ -30,6 +31,7 @@ class Search:
         self._cuts = allocate_cuts(len(rules.units), window.steps, _MOST_CUTS)
         self._least, self._likely = np.empty((2, *rules.allowed.shape))
         self._tried: dict[bytes, Flags] = {}
+        self._slots, self._best_slot = cycle(range(_MOST_CUTS)), -1
         self._best_start = dispatcher.start
         self.best: Plan | None = None
         self.schedule = rules.allowed
@@ -56,7 +58,7 @@ class Search:
         dispatcher, rules, window = self._dispatcher, self._rules, self._window
         certificate = self._dispatch(on)
         priced = self._price(dispatcher, certificate)
-        k = len(self._tried) % _MOST_CUTS
+        k = next(slot for slot in self._slots if slot != self._best_slot)
         self._cuts.costs[:, :, k] = self._likely
         self._cuts.constants[k] = certificate.objective - self._likely[on].sum()
         self._tried[key] = on
@@ -66,6 +68,7 @@ class Search:
         if self.best is None or objective < self.objective:
             self.best = read_plan(dispatcher.solver, self._system, window, certificate)
             self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
+            self._best_slot = k
         return priced
 
     def improve(self, patience: int) -> None:
@@ -83,14 +86,19 @@ class Search:
         origins = [(-np.inf, next(order), on) for on in self._tried.values()]
         while failures < patience and self.objective - self.lower_bound > margin:
             if self.schedule is not exhausted:
-                _, moved = self._move(self.schedule, margin)
+                # Long moves promise more, but short ones keep their promises more often.
+                _, moved = self._move(
+                    self.schedule, margin, _SHORT_MOVE if failures % 2 else _LONG_MOVE
+                )
+                if moved is None and failures % 2:
+                    _, moved = self._move(self.schedule, margin, _LONG_MOVE)
                 if moved is None:
                     exhausted = self.schedule
                     for on in variations(self._rules, self.schedule, patience):
                         heapq.heappush(origins, (-np.inf, next(order), on))
             elif origins:
                 _, place, origin = heapq.heappop(origins)
-                estimate, moved = self._move(origin, margin)
+                estimate, moved = self._move(origin, margin, _LONG_MOVE)
                 if moved is not None:
                     heapq.heappush(origins, (estimate, place, origin))
                     if origins[0][1] != place:
@@ -122,10 +130,10 @@ class Search:
         self._dispatcher.start = self._best_start
         return self._dispatcher.solve(self._window)
 
-    def _move(self, on: Flags, margin: float) -> tuple[float, Flags | None]:
+    def _move(self, on: Flags, margin: float, longest: int) -> tuple[float, Flags | None]:
         starts, cuts = starts_cost(self._rules, on), min(len(self._tried), _MOST_CUTS)
         bar = self.objective - margin - starts
-        estimate, row, first, last = best_move(self._rules, self._cuts, cuts, on, bar)
+        estimate, row, first, last = best_move(self._rules, self._cuts, cuts, on, longest, bar)
         if estimate >= bar:
             return np.inf, None
         moved = on.copy()

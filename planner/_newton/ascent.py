@@ -115,9 +115,13 @@ def _advance(program: Program, scratch: Scratch, length: float) -> None:
         # Moved by increments: from the prices, σ would magnify their rounding.
         column.wish += length * column.move
         x = min(max(column.wish, column.lower), column.upper)
-        column.free = (column.lower < x) & (x < column.upper)
+        was_free, column.free = column.free, (column.lower < x) & (x < column.upper)
         if x == column.x:
             continue
+        if not was_free and abs(column.wish - x) < 1e-3 * abs(x - column.x):
+            # It went just from one bound to the other. Unless it joins its two clusters for
+            # a step, they can push it to and fro without end.
+            column.free = True
         for m in range(column.first, column.last):
             entry = program.column_entries[m]
             row = program.rows[entry.index]

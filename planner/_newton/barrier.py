@@ -15,8 +15,10 @@ from .matrix import constraint_matrix
 from .program import Program
 
 _MOST_STEPS = 100
-_PROXIMAL = 1e-10  # keeps D finite for columns between their bounds
-_TARGET = 1e-12  # mean complementarity, in units of the scales
+_MOST_REFINEMENTS = 30
+_TARGET = 1e-12  # mean complementarity, in typical flows and prices like the rest
+_RESIDUAL = 1e-10
+_RUNAWAY = 1e20
 _TO_BOUNDARY = 0.995
 
 
@@ -24,6 +26,7 @@ class _NormalEquations:
     """A D Aᵀ for a changing diagonal D, with the pattern analysed once."""
 
     def __init__(self, matrix: sparse.csc_array) -> None:
+        self._matrix, self._transpose = matrix, matrix.T
         rows, columns = matrix.shape
         lengths = np.diff(matrix.indptr)
         owner = np.repeat(np.arange(columns), lengths)
@@ -42,77 +45,96 @@ class _NormalEquations:
         self._upper = sparse.csc_matrix((np.ones(keys.size), keys % rows, starts), (rows, rows))
         self._factors: qdldl.Solver | None = None
 
-    def factor(self, weights: Floats) -> qdldl.Solver:
+    def factor(self, weights: Floats) -> None:
+        self._weights = weights
         self._upper.data[:] = self._products @ weights
-        self._upper.data[self._diagonal] *= 1 + 1e-14
+        self._upper.data[self._diagonal] *= 1 + 3e-15  # keeps rounding from making a pivot zero
         self._upper.data[self._diagonal] += 1e-14
         if self._factors is None:
             self._factors = qdldl.Solver(self._upper, upper=True)
         else:
             self._factors.update(self._upper, upper=True)
-        return self._factors
+
+    def solve(self, pushed: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        """Δλ, and the Δx = pushed + D Aᵀ Δλ that takes up the residual, from the factors."""
+        assert self._factors is not None
+        prices = self._factors.solve(residual - self._matrix @ pushed)
+        return prices, pushed + self._weights * (self._transpose @ prices)
+
+    def refine(self, prices: Floats, move: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        """Conjugate gradients make up for the digits that the factors have lost."""
+        assert self._factors is not None
+        left, enough = residual - self._matrix @ move, max(1e-12, 1e-3 * np.abs(residual).max())
+        direction, last_size = np.zeros_like(left), 1.0
+        for _ in range(_MOST_REFINEMENTS):
+            if np.abs(left).max() < enough:
+                break
+            guess = self._factors.solve(left)
+            size = guess @ left
+            direction, last_size = guess + size / last_size * direction, size
+            worth = self._transpose @ direction
+            change = self._weights * worth
+            if size == 0 or worth @ change == 0:
+                break
+            length = size / (worth @ change)
+            prices, move = prices + length * direction, move + length * change
+            left = left - length * (self._matrix @ change)
+        return prices, move
 
 
 def _longest_step(values: Floats, changes: Floats) -> float:
-    return 1.0 / max(1.0, float(-(changes / values).min(initial=0.0)) / _TO_BOUNDARY)
+    return 1.0 / max(1.0, float(-(changes / values).min()) / _TO_BOUNDARY)
 
 
-def barrier_steps(program: Program, energy: float, price: float, tilt: float) -> Iterator[None]:
+def barrier_steps(
+    program: Program, energy: float, price: float, tilt: float, proximal: float
+) -> Iterator[None]:
     """Mehrotra's predictor and corrector. Each step leaves its prices and x in the program.
 
-    `energy` and `price` are typical sizes, by which the program is scaled.
+    The program is scaled by a typical `energy` and `price`. `proximal` is 1/σ in those units.
     """
     totals = program.totals[0]
     rows, columns = program.rows[: totals["rows"]], program.columns[: totals["columns"]]
     unfixed = np.flatnonzero(columns["lower"] < columns["upper"])
-    lower, upper = columns["lower"][unfixed] / energy, columns["upper"][unfixed] / energy
-    terms = program.terms[unfixed]
-    cost = (terms["cost"] + tilt * terms["tilt"]) / price
+    bounds = np.array([columns["lower"][unfixed], columns["upper"][unfixed]])
+    (lower, upper), terms = bounds / energy, program.terms[unfixed]
+    cost = terms["cost"] / price + tilt * terms["tilt"]
     curvature, demand = terms["curvature"] * energy / price, rows["demand"] / energy
     matrix = constraint_matrix(program)[:, unfixed]
     transpose, normal = matrix.T, _NormalEquations(matrix)
 
-    margin = np.minimum((upper - lower) / 2, 1.0)
-    x, prices = np.clip(0.0, lower + margin, upper - margin), np.zeros(rows.size)
+    inset = np.clip((upper - lower) / 2, 1e-13, 1.0)
+    x, prices = np.clip(0.0, lower + inset, upper - inset), np.zeros(rows.size)
     # The distance to each lower and upper bound, and the multipliers of those bounds.
-    room = np.array([np.maximum(x - lower, margin), np.maximum(upper - x, margin)])
-    rent = 10.0 / np.maximum(room, 1.0)
-    rent += np.maximum([cost, -cost], 0.0) * (room <= 1.0)
-    sign = np.array([[1.0], [-1.0]])
+    room = np.maximum([x - lower, upper - x], inset)
+    rent = 10.0 / np.maximum(room, 1.0) + np.maximum([cost, -cost], 0.0) * (room <= 1.0)
 
     for _ in range(_MOST_STEPS):
         primal = demand - matrix @ x
         dual = transpose @ prices - cost - curvature * x + rent[0] - rent[1]
-        products = room * rent
-        mean = float(products.mean()) if products.size else 0.0
-        if mean < _TARGET:
+        mean = (room * rent).mean()
+        if mean < _TARGET and max(np.abs(primal).max(), np.abs(dual).max()) < _RESIDUAL:
             return
         stiffness = rent / room
-        weights = 1.0 / (curvature + _PROXIMAL + stiffness[0] + stiffness[1])
-        factors = normal.factor(weights)
-        wanted, length = -rent, 1.0
+        weights = 1.0 / (curvature + proximal + stiffness[0] + stiffness[1])
+        normal.factor(weights)
+        wanted = -rent
         for correcting in (False, True):
-            pushed = weights * (dual + wanted[0] - wanted[1])
-            price_move = factors.solve(primal - matrix @ pushed)
-            move = pushed + weights * (transpose @ price_move)
+            price_move, move = normal.solve(weights * (dual + wanted[0] - wanted[1]), primal)
             if correcting:
-                extra = factors.solve(primal - matrix @ move)
-                price_move, move = price_move + extra, move + weights * (transpose @ extra)
-            room_move = sign * move
+                price_move, move = normal.refine(price_move, move, primal)
+            if not np.abs(price_move).max() < _RUNAWAY:
+                return
+            room_move = np.array([move, -move])
             rent_move = wanted - stiffness * room_move
             length, dual_length = _longest_step(room, room_move), _longest_step(rent, rent_move)
-            if not correcting:
-                reached = ((room + length * room_move) * (rent + dual_length * rent_move)).mean()
-                wanted = ((reached / mean) ** 3 * mean - room_move * rent_move) / room - rent
-        if not np.isfinite(move).all():
-            return
+            reached = ((room + length * room_move) * (rent + dual_length * rent_move)).mean()
+            aim = max((reached / mean) ** 3 * mean, _TARGET / 10)
+            wanted = (aim - room_move * rent_move) / room - rent
         if curvature.any():
             length = dual_length = min(length, dual_length)
         x, room = x + length * move, room + length * room_move
         prices, rent = prices + dual_length * price_move, rent + dual_length * rent_move
-        rows["price"] = prices * price
-        columns["x"] = columns["lower"]
-        columns["x"][unfixed] = np.clip(
-            x * energy, columns["lower"][unfixed], columns["upper"][unfixed]
-        )
+        rows["price"], columns["x"] = prices * price, columns["lower"]
+        columns["x"][unfixed] = np.clip(x * energy, *bounds)
         yield

@@ -12,11 +12,13 @@ from .relaxation import relax
 
 GAP_TOLERANCE = 1e-6
 _GAP_AIM = 1e-8  # further rounds are cheap, so stop well inside the tolerance
+_GAP_ENOUGH = GAP_TOLERANCE / 2
 _BALANCE_TOLERANCE = 1e-8  # of a typical flow: 1e-6 MW in 100
 _BALANCE_AIM = 1e-10
 _FAR = 0.3  # of a typical price: a column this far out of the money is put to sleep
 _MOST_ROUNDS = 8
 _MOST_PASSES = 1000
+_PROXIMAL = (1e-9, 1e-7, 1e-11)  # for barrier steps: more favours the flows, less the prices
 _NO_LIMIT = 2**62
 
 
@@ -41,6 +43,9 @@ class Certificate(NamedTuple):
     imbalance: float  # MWh
     feasible: bool
 
+    def within(self, gap: float) -> bool:
+        return self.feasible and self.gap <= gap
+
 
 class Solver:
     """Holds a program and the room to solve it. The caller fills `program` and sets a start."""
@@ -58,6 +63,9 @@ class Solver:
         self._progress["far"] = _FAR * price
         self._progress["floor"] = 1e-12 * energy / price
         self._prices, self._centres = self.program.rows["price"], self.program.terms["centre"]
+        self._flows = self.program.columns["x"]
+        self._best_flows: tuple[float, Floats] | None = None
+        self._best_prices: tuple[float, Floats] | None = None
         self._rows = self._most_work = self._skips = self._failures = 0
         self._history: list[float] | None = None
         # The last solution before polishing, which is the one to start from next.
@@ -76,6 +84,7 @@ class Solver:
         self._rows, self._history = rows, history
         self._most_work = _NO_LIMIT if iterations is None else iterations * rows
         self._progress["visit"] = self._progress["work"] = 0
+        self._best_flows = self._best_prices = None
         certificate = None
         if self._skips:
             self._skips -= 1
@@ -84,10 +93,9 @@ class Solver:
             # Where the ascent keeps running out of its budget, try it less and less often.
             self._failures = 0 if certificate else min(self._failures + 1, 6)
             self._skips = 2**self._failures // 4
-        if certificate is None and self._barrier(self._smoothing.tilt):
+        if certificate is None and self._barrier(self._smoothing.tilt, _PROXIMAL[0]):
             certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
-        if certificate is None:
-            certificate = self._finish_by_barrier()
+        certificate = certificate or self._finish_by_barrier()
         if history is not None:
             history[max(self.iterations - 1, 0) :] = [certificate.lower_bound]
         return certificate
@@ -103,17 +111,18 @@ class Solver:
         for round_ in range(_MOST_ROUNDS):
             relax(self.program, self._scratch, sigma * self._energy / self._price, tilt, recentre)
             if not self._ascend():
-                return None
+                break
             if round_ == 0:
                 self.prices, self.centres = self._prices.copy(), self._centres.copy()
             while not polish(self.program, self._scratch, self._core):
                 self._grow_core()
             certificate = self._certify()
-            aim = _GAP_AIM if round_ < 2 else GAP_TOLERANCE / 2
-            if certificate.feasible and certificate.gap <= aim:
+            if certificate.within(_GAP_AIM if round_ < 2 else _GAP_ENOUGH):
                 return certificate
+            self._remember(certificate)
             sigma, tilt, recentre = max(sigma, min(10 * sigma, SOFT.sigma)), 0.0, True
-        return None
+        certificate = self._best_so_far()
+        return certificate if certificate.within(_GAP_ENOUGH) else None
 
     def _ascend(self) -> bool:
         """Balance every row, unless that would cost much more than barrier steps do."""
@@ -132,29 +141,47 @@ class Solver:
             if progress["work"] >= most_work or progress["core_work"] >= most_core_work:
                 return False
 
-    def _barrier(self, tilt: float) -> bool:
+    def _barrier(self, tilt: float, proximal: float) -> bool:
         """Take interior-point steps; False if the iteration limit cuts them short."""
         from .barrier import barrier_steps  # SciPy is slow to import, and seldom needed
 
-        steps = barrier_steps(self.program, self._energy, self._price, tilt * self._price)
+        steps = barrier_steps(self.program, self._energy, self._price, tilt, proximal)
         while self._progress["work"] < self._most_work:
             if next(steps, True):
-                self.prices, self.centres = self._prices.copy(), self.program.columns["x"].copy()
+                self.prices, self.centres = self._prices.copy(), self._flows.copy()
+                self._remember(self._certify())
                 return True
             self._progress["work"] += self._rows
             self._record()
         return False
 
     def _finish_by_barrier(self) -> Certificate:
-        """The last resort: barrier steps without the tilt, which leave ties unbroken."""
-        flows, untied = self.program.columns["x"], self.centres
-        self._barrier(tilt=0.0)
-        reached = flows.copy()
-        flows[:] = untied
-        certificate = self._certify()
-        if certificate.feasible and certificate.gap <= GAP_TOLERANCE / 2:
-            return certificate
-        flows[:] = reached
+        """The last resort: barrier steps without the tilt, which may leave ties unbroken."""
+        for proximal in _PROXIMAL:
+            self._barrier(0.0, proximal)
+            certificate = self._best_so_far()
+            if certificate.within(GAP_TOLERANCE):
+                break
+        return certificate
+
+    def _remember(self, certificate: Certificate) -> None:
+        """Any feasible flows bound the optimum from above, and any prices from below."""
+        objective, bound = certificate.objective, certificate.lower_bound
+        # Earlier flows have had their ties broken, so they give way only to a real gain.
+        if certificate.feasible and (
+            self._best_flows is None
+            or objective < self._best_flows[0] - _GAP_ENOUGH / 4 * abs(objective)
+        ):
+            self._best_flows = objective, self._flows.copy()
+        if self._best_prices is None or bound > self._best_prices[0]:
+            self._best_prices = bound, self._prices.copy()
+
+    def _best_so_far(self) -> Certificate:
+        """Put the best flows and the best prices seen into the program."""
+        self._remember(self._certify())
+        for best, place in (self._best_flows, self._flows), (self._best_prices, self._prices):
+            if best is not None:
+                place[:] = best[1]
         return self._certify()
 
     def _record(self) -> None:

@@ -1,0 +1,10 @@
+import pytest
+
+import planner
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Compile once, before pytest-xdist starts its workers and tests start their commands."""
+    if not hasattr(session.config, "workerinput"):
+        planner.compile_kernels()
