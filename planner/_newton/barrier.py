@@ -66,8 +66,9 @@ class _NormalEquations:
         assert self._factors is not None
         left, enough = residual - self._matrix @ move, max(1e-12, 1e-3 * np.abs(residual).max())
         direction, last_size = np.zeros_like(left), 1.0
+        least, best = np.abs(left).max(), (prices, move)
         for _ in range(_MOST_REFINEMENTS):
-            if np.abs(left).max() < enough:
+            if least < enough:
                 break
             guess = self._factors.solve(left)
             size = guess @ left
@@ -79,7 +80,10 @@ class _NormalEquations:
             length = size / (worth @ change)
             prices, move = prices + length * direction, move + length * change
             left = left - length * (self._matrix @ change)
-        return prices, move
+            # On nearly singular equations they can stray, so only a gain is kept.
+            if np.abs(left).max() < least:
+                least, best = np.abs(left).max(), (prices, move)
+        return best
 
 
 def _longest_step(values: Floats, changes: Floats) -> float:

@@ -1,5 +1,6 @@
 """Drive the kernels from a starting point to a certified optimum."""
 
+from math import isfinite
 from typing import NamedTuple
 
 from .._problem import Floats
@@ -19,6 +20,7 @@ _FAR = 0.3  # of a typical price: a column this far out of the money is put to s
 _MOST_ROUNDS = 8
 _MOST_PASSES = 1000
 _PROXIMAL = (1e-9, 1e-7, 1e-11)  # for barrier steps: more favours the flows, less the prices
+_USUAL_BARRIER_STEPS = 30
 _NO_LIMIT = 2**62
 
 
@@ -145,15 +147,19 @@ class Solver:
         """Take interior-point steps; False if the iteration limit cuts them short."""
         from .barrier import barrier_steps  # SciPy is slow to import, and seldom needed
 
+        if self._progress["work"] >= self._most_work:
+            return False
         steps = barrier_steps(self.program, self._energy, self._price, tilt, proximal)
-        while self._progress["work"] < self._most_work:
-            if next(steps, True):
-                self.prices, self.centres = self._prices.copy(), self._flows.copy()
-                self._remember(self._certify())
-                return True
+        for step, _ in enumerate(steps):
             self._progress["work"] += self._rows
             self._record()
-        return False
+            if self._progress["work"] >= self._most_work:
+                return False
+            if step > _USUAL_BARRIER_STEPS:  # from here on, a step may lose what it had
+                self._remember(self._certify())
+        self.prices, self.centres = self._prices.copy(), self._flows.copy()
+        self._remember(self._certify())
+        return True
 
     def _finish_by_barrier(self) -> Certificate:
         """The last resort: barrier steps without the tilt, which may leave ties unbroken."""
@@ -190,7 +196,8 @@ class Solver:
 
     def _certify(self) -> Certificate:
         objective, bound, imbalance, largest = certify(self.program, self._price)
-        feasible = imbalance <= _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        allowed = _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        feasible = imbalance <= allowed and isfinite(objective)
         gap = self.relative_gap(objective, bound)
         if feasible:
             bound = min(bound, objective)  # they can cross by rounding
