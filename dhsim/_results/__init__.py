@@ -2,6 +2,7 @@
 
 from .folder import add_file, check_folder, write_folder
 from .result import Result, limit_by_step
+from .saved import reading
 from .storage import check_result_folder, load_result
 from .tables import csv_text, read_records
 
@@ -14,5 +15,6 @@ __all__ = [
     "limit_by_step",
     "load_result",
     "read_records",
+    "reading",
     "write_folder",
 ]

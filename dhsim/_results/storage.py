@@ -1,6 +1,5 @@
 """A Result as a folder of files, which holds all that is needed to load it again."""
 
-import csv
 import json
 import math
 import tomllib
@@ -17,6 +16,7 @@ import tomli_w
 from .._errors import InputError
 from .folder import check_folder, write_folder
 from .result import Result
+from .saved import reading
 from .tables import csv_text, parse_times, read_records, read_steps, step_csv_text, time_cells
 
 FORMAT = 1
@@ -66,29 +66,20 @@ def load_result(folder: str | PathLike[str]) -> Result:
     folder = Path(folder)
     if not (folder / ABOUT).is_file():
         raise InputError(f"{folder}: has no {ABOUT}; name a folder that `run` or `plan` wrote")
-    reading = ABOUT
-
-    def read(name: str) -> str:
-        nonlocal reading
-        reading = name
-        return (folder / name).read_bytes().decode("utf-8-sig")
-
-    try:
-        about = json.loads(read(ABOUT))
-        if (found := about.pop("format")) > FORMAT:
-            raise InputError(f"{folder}: is in result format {found}; upgrade dhsim to read it")
-        warnings, timezone = tuple(about.pop("warnings")), about["timezone"]
+    with reading(folder) as saved:
+        about, warnings = saved.about(ABOUT, "result", FORMAT)
+        timezone = about["timezone"]
         summary = {
             key: math.nan if value is None else value
-            for key, value in json.loads(read(SUMMARY)).items()
+            for key, value in json.loads(saved.text(SUMMARY)).items()
         }
-        stamps, _ = read_steps(read("demand.csv"))
+        stamps, _ = read_steps(saved.text("demand.csv"))
         times = parse_times(stamps, timezone)
         if len(times) != summary["steps"] or not times.is_monotonic_increasing:
             raise ValueError("its rows are not the run's steps")
         tables = {}
         for name in TABLES:
-            text = read(f"{name}.csv")
+            text = saved.text(f"{name}.csv")
             if name in RECORDS:
                 tables[name] = read_records(text, RECORDS[name], timezone)
                 continue
@@ -96,13 +87,5 @@ def load_result(folder: str | PathLike[str]) -> Result:
             if own_stamps != stamps:
                 raise ValueError("its rows are not the run's steps")
             tables[name] = table.set_axis(times).astype(np.int64 if name == "on" else float)
-        scenario = tomllib.loads(read(SCENARIO))
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{folder / reading}: cannot be read ({error.strerror})") from error
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration, csv.Error) as error:
-        raise InputError(
-            f"{folder / reading}: is not as dhsim wrote it ({error}); restore it, or run again"
-        ) from error
+        scenario = tomllib.loads(saved.text(SCENARIO))
     return Result(summary=summary, warnings=warnings, scenario=scenario, about=about, **tables)

@@ -1,6 +1,5 @@
 """A StudyResult as a folder of files, which holds all that is needed to load it again."""
 
-import csv
 import json
 import tomllib
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from pathlib import Path
 import tomli_w
 
 from .._errors import InputError
-from .._results import check_folder, csv_text, read_records, write_folder
+from .._results import check_folder, csv_text, read_records, reading, write_folder
 from .result import COLUMNS, StudyResult
 
 FORMAT = 1
@@ -46,33 +45,15 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
     folder = Path(folder)
     if not is_study_folder(folder):
         raise InputError(f"{folder}: has no {ABOUT}; name the folder of a study that has finished")
-    reading = ABOUT
-
-    def read(name: str) -> str:
-        nonlocal reading
-        reading = name
-        return (folder / name).read_bytes().decode("utf-8-sig")
-
-    try:
-        about = json.loads(read(ABOUT))
-        if (found := about.pop("format")) > FORMAT:
-            raise InputError(f"{folder}: is in study format {found}; upgrade dhsim to read it")
-        warnings = tuple(about.pop("warnings"))
+    with reading(folder) as saved:
+        about, warnings = saved.about(ABOUT, "study", FORMAT)
         tables = {}
         for name, columns in COLUMNS.items():
-            tables[name] = table = read_records(read(f"{name}.csv"), columns)
+            tables[name] = table = read_records(saved.text(f"{name}.csv"), columns)
             if missing := [key for key in columns if key not in table and name != "runs"]:
                 raise ValueError(f"it has no column {missing[0]}")
-        scenarios = tomllib.loads(read(SCENARIOS))
+        scenarios = tomllib.loads(saved.text(SCENARIOS))
         variants, policies = scenarios["variants"], scenarios["policies"]
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{folder / reading}: cannot be read ({error.strerror})") from error
-    except (ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
-        raise InputError(
-            f"{folder / reading}: is not as dhsim wrote it ({error}); restore it, or run again"
-        ) from error
     return StudyResult(
         about=about, warnings=warnings, _variants=variants, _policies=policies, **tables
     )
