@@ -79,6 +79,7 @@
   const clock = stamps.map(milliseconds);
   const whole = timed[0]?.layout.xaxis.range.slice();
   let range = whole;
+  const waiting = new Set(charts); // not yet drawn
 
   function draw(chart) {
     let { data, layout } = chart;
@@ -101,7 +102,9 @@
         remark.append(Object.assign(document.createElement("span"), { className: "hint", textContent: hint }));
       }
     }
-    return Plotly.react(chart.element, data, layout, CONFIG);
+    const drawing = Plotly.react(chart.element, data, layout, CONFIG);
+    if (waiting.delete(chart) && chart.timed) chart.element.on("plotly_relayout", (change) => follow(chart, change));
+    return drawing;
   }
 
   function follow(chart, change) {
@@ -120,14 +123,21 @@
     });
   }
 
-  for (const chart of charts) {
-    await draw(chart);
-    await new Promise((resolve) => setTimeout(resolve)); // lets the browser show each in turn
-  }
-  for (const chart of timed) chart.element.on("plotly_relayout", (change) => follow(chart, change));
+  const resize = (size) => charts.forEach(({ element }) => Plotly.relayout(element, size));
+  addEventListener("beforeprint", () => {
+    waiting.forEach(draw);
+    resize({ width: PRINT_WIDTH });
+  });
+  addEventListener("afterprint", () => resize({ width: null, autosize: true }));
 
-  const resize = (size) => () => charts.forEach(({ element }) => Plotly.relayout(element, size));
-  addEventListener("beforeprint", resize({ width: PRINT_WIDTH }));
-  addEventListener("afterprint", resize({ width: null, autosize: true }));
+  // One at a time, the nearest to the reader first, and the browser shows each before the next.
+  const distance = ({ element }) => {
+    const { top, bottom } = element.getBoundingClientRect();
+    return Math.max(top - innerHeight, -bottom, 0);
+  };
+  while (waiting.size) {
+    await draw([...waiting].sort((a, b) => distance(a) - distance(b))[0]);
+    await new Promise((resolve) => setTimeout(resolve));
+  }
   document.body.dataset.drawn = charts.length;
 })();

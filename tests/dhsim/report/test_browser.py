@@ -144,6 +144,15 @@ def test_charts_fit_the_paper_whatever_the_window(page):
     assert chart(page, "production", "chart._fullLayout.width") == 552
 
 
+def test_printing_draws_the_charts_that_are_still_waiting(browser, result, tmp_path):
+    page = browser.new_page()
+    page.add_init_script("window.setTimeout = () => {}")  # stops the page after its first chart
+    page.goto(dhsim.Report(result).save(tmp_path / "report.html").as_uri())
+    assert page.locator(".chart.js-plotly-plot").count() == 1
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator(".chart:has(.trace)").count() == page.locator(".chart").count() == 7
+
+
 def test_a_long_plan_shows_daily_means_until_it_is_zoomed(opened):
     demand = np.tile([4.0] * 12 + [8.0] * 12, 100) + np.repeat(np.arange(100), 24) / 10
     plan = dhsim.plan(boiler({"time.duration": "100d", "nodes.town.demand": demand.tolist()}))
