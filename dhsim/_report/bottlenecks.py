@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._results import Result
-from .facts import AT_LIMIT, at_limit, has_commitment, out_of_service, penalty, pipe_of, size, used
-from .hindsight import delayed_pipe_savings, store_savings, was_balanced
+from .facts import AT_LIMIT, at_limit, has_commitment, penalty, pipe_of, size, used
 from .page import Block, Cell, Remark, Table
 from .wording import brief, number, per, titled
 
@@ -18,20 +17,18 @@ def bottlenecks(result: Result) -> pd.DataFrame:
 
     A two-way pipe has one `capacity`, so its two directions count together.
     """
-    savings = {"unit": result.unit_savings, "pipe": result.pipe_savings}
-    savings["store"] = result.store_savings
-    revalued = {}
-    if was_balanced(result):
-        revalued = {"pipe": delayed_pipe_savings(result), "store": store_savings(result)}
+    savings = {
+        "unit": result.unit_savings,
+        "pipe": result.pipe_savings,
+        "store": result.store_savings,
+    }
     parts = []
     for kind, table in savings.items():
         names = pipe_of(result) if kind == "pipe" else {name: name for name in table}
         limit = size(result, kind)
-        # A pipe that is out would be no less out for being wider. And the multipliers of a plan
-        # that stopped early may put a price on a limit that it never reaches.
-        binds = (used(result, kind) >= AT_LIMIT * limit) & ~out_of_service(result, kind)
-        saved = (table * binds).sum(skipna=False)
-        saved.update(pd.Series(revalued.get(kind, {}), dtype=float))
+        # A plan may put a price on a limit that was never reached: its forecast was wrong, or it
+        # stopped early.
+        saved = (table * (used(result, kind) >= AT_LIMIT * limit)).sum(skipna=False)
         full = at_limit(result, kind).T.groupby(names, sort=False).any()
         columns = {
             "kind": kind,
@@ -72,6 +69,11 @@ def bottleneck_table(result: Result, ranked: pd.DataFrame, colours: dict[str, st
     )
 
 
+def _had_forecast_errors(result: Result) -> bool:
+    exact = np.allclose(result.forecast, result.demand, rtol=1e-9, atol=0)
+    return not exact or "forecasts" in result.about
+
+
 def _caption(result: Result, count: int) -> str:
     told = [
         "What one more MW of a unit or pipe, or one more MWh of a store, would have saved over "
@@ -79,7 +81,7 @@ def _caption(result: Result, count: int) -> str:
     ]
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
-        if was_balanced(result):
+        if _had_forecast_errors(result):
             told.append("With errors in the forecasts, those of stores and pipes are rough.")
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")

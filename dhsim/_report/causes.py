@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._results import Result, limit_by_step
-from .facts import AT_LIMIT, out_of_service, penalty, pipe_of, size, store_retention
+from .facts import AT_LIMIT, NEAR_PENALTY, out_of_service, penalty, pipe_of, size, store_retention
 
 # The most telling first: a unit at full output is the rule in a shortage, and an outage is news.
 ORDER = (
@@ -55,7 +55,7 @@ class Tracer:
         self._unit_keys = result.scenario.get("units", {})
         self._kept = [store_retention(result, store["name"]) for store in self._stores]
         self._dust = 1e-6 * float(result.demand.sum(axis=1).max())
-        self._scarce = 0.4 * penalty(result, "unmet")  # end terms are priced at half the penalty
+        self._scarce = NEAR_PENALTY * penalty(result, "unmet")
 
     def limits(self, node: str, step: int) -> list[Limit]:
         """Return why the node got no more heat in that step, the most telling limit first."""

@@ -1,15 +1,14 @@
 """A study's cells as a reader meets them: named, ranked, and set against each other."""
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._study import StudyResult
-from .._study.statistics import ACCURACY, mean_interval
+from .._study.statistics import ACCURACY, Names, paired
 from .wording import label
 
-Names: TypeAlias = tuple[str, str]  # a variant and a policy
 CELL = ["variant", "policy"]
 
 
@@ -79,16 +78,12 @@ class Comparison:
         """The total of one cell less that of another, paired by replication."""
         if cell not in self._risk or other not in self._risk:
             return Estimate()
-        totals = self._totals[cell].to_numpy(), self._totals[other].to_numpy()
-        values = pd.Series(totals[0] - totals[1]).dropna().to_numpy()
-        if not len(values):
-            return Estimate()
+        totals = self._totals[[cell, other]].to_numpy().T
         random = bool(self._settings[cell]["random"] or self._settings[other]["random"])
-        mean, low, high = mean_interval(values, random)
-        if random and len(values) == 1:
-            return Estimate(mean)
-        scale = max(abs(self.figure(names, "total")) for names in (cell, other))
-        return Estimate(mean, low, high, bool(abs(mean) <= ACCURACY * scale or low <= 0 <= high))
+        if not (found := paired(totals, random, totals)):
+            return Estimate()
+        _, mean, low, high, within = found
+        return Estimate(mean, low, high, None if math.isnan(within) else bool(within))
 
 
 def _rows(table: pd.DataFrame, keys: list[str]) -> dict[Any, dict[Any, Any]]:

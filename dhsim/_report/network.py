@@ -10,7 +10,7 @@ import pandas as pd
 from .._results import Result
 from . import style
 from .facts import at_limit, pipe_of
-from .page import Chart
+from .page import Chart, Trace
 from .placement import free_angles, place, side
 from .style import ALARM, GREY, INK, MUTED, ORANGE
 from .wording import brief, label, number, percent
@@ -24,8 +24,6 @@ CONGESTION = (
     (0.0, "Full at times", ORANGE),
     (0.25, "Full over a quarter of the time", "#A63603"),
 )
-
-Trace = dict[str, Any]
 
 
 class Link(NamedTuple):

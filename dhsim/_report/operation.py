@@ -9,8 +9,8 @@ import pandas as pd
 from .._results import Result
 from . import style
 from .bands import Band
-from .facts import OUTAGES, penalty, store_retention
-from .page import Block, Chart, Remark
+from .facts import NEAR_PENALTY, OUTAGES, penalty, store_retention
+from .page import Block, Chart, Remark, Trace
 from .style import ALARM, BLUE, GREY, INK, MUTED, ORANGE
 from .timeline import Timeline
 from .wording import joined, label, number, per, percent
@@ -19,8 +19,6 @@ MOST_LINES = 6
 MOST_OUTAGES = 6  # more would bury the production chart
 DURATION_POINTS = 400
 STORE_FILL = "#CBD2D9"
-
-Trace = dict[str, Any]
 
 
 def _hover(unit: str, digits: str = ",.4~r") -> Trace:
@@ -155,9 +153,8 @@ def prices(result: Result, timeline: Timeline) -> Block:
         caption += f" Dearest on average were {joined(dearest)}."
     scale = style.axis(unit, rangemode="tozero")
     values = np.array([trace["y"] for trace in traces])
-    extreme = (values >= 0.4 * penalty(result, "unmet")) | (
-        values <= -0.4 * penalty(result, "surplus")
-    )
+    extreme = values >= NEAR_PENALTY * penalty(result, "unmet")
+    extreme |= values <= -NEAR_PENALTY * penalty(result, "surplus")
     ordinary = values[~extreme & np.isfinite(values)]
     if extreme.any() and ordinary.any():
         low, high = min(ordinary.min(), 0.0), max(ordinary.max(), 0.0)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 Figure: TypeAlias = dict[str, Any]
 """A plotly figure as plain dicts and NumPy arrays: plotly's own classes take seconds to load."""
+Trace: TypeAlias = dict[str, Any]
 
 
 class Tile(NamedTuple):

@@ -31,6 +31,14 @@ class Report:
 
     def __init__(self, source: "Result | StudyResult | str | PathLike[str]") -> None:
         self._source = _load(Path(source)) if isinstance(source, str | PathLike) else source
+        if not isinstance(self._source, Result):
+            from .._study import StudyResult
+
+            if not isinstance(self._source, StudyResult):
+                raise InputError(
+                    f"Report: cannot be made of a {type(source).__name__}; give what `run`, "
+                    "`plan` or `study` returned, or the folder that it was saved in"
+                )
 
     @cached_property
     def _page(self) -> Page:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from . import style
 from .comparison import Comparison, Estimate, Names
-from .page import Block, Chart, Figure, Remark
+from .page import Block, Chart, Figure, Remark, Trace
 from .style import BLUE, INK, MUTED
 from .wording import label, number, percent, signed, titled
 
@@ -17,8 +17,6 @@ MOST_ROWS = 30
 MOST_CURVES = 8
 MOST_SWEEPS = 6
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
-
-Trace = dict[str, Any]
 
 
 def _spread(side: str, estimates: Sequence[Estimate], colour: str, scale: float = 1) -> Trace:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .page import Figure
+from .page import Figure, Trace
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then three of Paul Tol's.
 # Neighbours differ in lightness too, for printers without colour. Vermilion is kept for trouble.
@@ -10,7 +10,7 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"),
     *("#332288", "#F0E442", "#882255", "#999933", "#7A5C3E"),
 )
-BLUE, ORANGE, GREEN = PALETTE[:3]
+BLUE, ORANGE = PALETTE[:2]
 ALARM = "#D55E00"
 INK, MUTED, GREY, GRID = "#1F2933", "#5F6B77", "#A9B2BB", "#E8EBEE"
 FONT = "'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
@@ -40,7 +40,7 @@ def axis(title: str = "", **settings: Any) -> dict[str, Any]:
     }
 
 
-def figure(traces: list[dict[str, Any]], height: int, **layout: Any) -> Figure:
+def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
     shared = {
         "height": height,
         "margin": {"l": 68, "r": 16, "t": 34, "b": 44},

@@ -21,6 +21,7 @@ from .rules import check_rules
 from .world import World
 
 PRICE_DUST = 1e-6  # of the typical cost of a MWh: the planner's accuracy
+PRICE_DIGITS = 7  # further ones would show how the planner broke ties
 NOTABLE_COUNTERFLOW = 1e-6  # of the demand
 
 
@@ -30,6 +31,7 @@ def tabulate(simulation: Simulation, command: str, dual_history: Floats | None =
     system, scenario = world.system, world.scenario
     check_rules(world, record, network.opening)
     books = close_books(world, record, network.opening, network.state)
+    _clear_savings_of_outages(world, record)
     _sweep_dust(system, record)
     _zero_below(books.in_pipes, system.tolerance * system.hours)
 
@@ -100,6 +102,20 @@ def _zero_below(values: Floats, least: float) -> None:
     values[np.abs(values) <= least] = 0.0
 
 
+def _round_prices(values: Floats) -> None:
+    given = np.isfinite(values) & (values != 0)
+    scale = 10.0 ** (PRICE_DIGITS - 1 - np.floor(np.log10(np.abs(values[given]))))
+    values[given] = np.round(values[given] * scale) / scale
+
+
+def _clear_savings_of_outages(world: World, record: Record) -> None:
+    """A plan takes a planned outage for a capacity of 0, but a wider pipe would be no less out."""
+    for outage in world.scenario._details.outages:
+        if outage.asset.kind == "pipe":
+            savings = record.pipe_savings[outage.first : outage.stop]
+            savings[:, outage.asset.indices] *= 0  # keeps the NaN of a policy without plans
+
+
 def _sweep_dust(system: System, record: Record) -> None:
     """Turn what is below the solver's accuracy, and -0.0, into 0."""
     for flow in (record.units, record.pipes, record.exchange):
@@ -111,8 +127,10 @@ def _sweep_dust(system: System, record: Record) -> None:
     least = PRICE_DUST * (float(np.median(costs[costs > 0])) if costs.any() else 1.0)
     for price in (record.prices, record.network_prices):
         _zero_below(price, least)
+        _round_prices(price)
     for saving in (record.unit_savings, record.pipe_savings, record.store_savings):
         _zero_below(saving, least * system.hours)
+        _round_prices(saving)
 
 
 def _warnings(summary: dict[str, Any], plans: Sequence[PlanNote]) -> list[str]:
@@ -177,14 +195,12 @@ def _topology(system: System) -> dict[str, Any]:
                 "node": unit.node,
                 "commit": bool(unit.commit),
                 "ramp": float(unit.ramp) if math.isfinite(unit.ramp) else None,
-                "min_up_hours": float(unit.min_up),
                 "min_down_hours": float(unit.min_down),
             }
             for unit in problem.units
         ],
         "pipes": [
             {"name": pipe.name, "from": pipe.source, "to": pipe.target, "delay_hours": pipe.delay}
-            | {"mean_loss": float(np.mean(pipe.loss))}
             for pipe in problem.pipes
         ],
         "stores": [

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .._errors import InputError
-from .._scenario import kinds
+from .._policies import Policy
+from .._scenario import Scenario, kinds
 from .._scenario.inputs import label, locate, missing_file, sha256
 from .._scenario.limits import MAX_FILE_BYTES
 from .._scenario.shipped import shipped_folder, shipped_names
@@ -142,8 +143,6 @@ def _interpret(
 
 
 def _scenario(given: Any, origin: str, folder: Path) -> Any:
-    from .._scenario import Scenario
-
     where = f"{origin}: scenario"
     if isinstance(given, Scenario) or (isinstance(given, Mapping) and origin == "study"):
         return given
@@ -189,8 +188,6 @@ def _choices(
 
 
 def _keys(table: Any, section: str, where: str) -> dict[str, Any]:
-    from .._policies import Policy
-
     if section == "policies" and isinstance(table, Policy):
         return {"code": table}
     if section == "policies" and isinstance(table, type):

@@ -16,7 +16,7 @@ TAIL = 0.95
 ACCURACY = 1e-6  # the planner's, relative: a smaller difference means nothing
 COMPARED = ("total", "cost", "penalty", "unmet_mwh", "co2_t", "regret")
 
-Names: TypeAlias = tuple[str, str]
+Names: TypeAlias = tuple[str, str]  # a variant and a policy
 Row: TypeAlias = tuple[Any, ...]
 
 
@@ -112,20 +112,27 @@ def compare(samples: Samples, baseline: Names) -> list[Row]:
         }
         for against, other in others.items():
             for figure in COMPARED if other != names else ():
-                if paired := _paired(samples, figure, places[names], places[other]):
-                    rows.append((*names, against, *other, figure, *paired))
+                if found := _paired(samples, figure, places[names], places[other]):
+                    rows.append((*names, against, *other, figure, *found))
     return rows
 
 
 def _paired(samples: Samples, figure: str, place: int, other: int) -> Row | None:
-    """Difference run by run, so that the draws which both met cancel out."""
-    table = samples.figures[figure]
-    differences = _present(table[place] - table[other])
+    scale = samples.figures["total" if figure == "regret" else figure][[place, other]]
+    random = samples.random[place] or samples.random[other]
+    return paired(samples.figures[figure][[place, other]], random, scale)
+
+
+def paired(pair: Floats, random: bool, scale: Floats) -> Row | None:
+    """Difference two rows run by run, so that the draws which both met cancel out.
+
+    Returns the runs, the mean, its interval, and 1 if it is within the noise, which includes the
+    planner's accuracy on figures as large as those of `scale`.
+    """
+    differences = _present(pair[0] - pair[1])
     if not len(differences):
         return None
-    random = samples.random[place] or samples.random[other]
     mean, low, high = mean_interval(differences, random)
-    scale = samples.figures["total" if figure == "regret" else figure][[place, other]]
     if random and len(differences) == 1:
         within = math.nan
     else:

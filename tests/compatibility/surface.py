@@ -51,6 +51,7 @@ def python_facts():
                 continue
             if issubclass(thing, Exception):
                 yield from (f"{name} is a {base.__name__}" for base in thing.__mro__[1:-3])
+                yield from (f"{name}.{key}" for key in vars(thing("why")) if key[0] != "_")
             elif short not in ONLY_RETURNED:
                 yield from signature_facts(name, thing)
             for member, value in members(thing).items():

@@ -116,6 +116,15 @@ def test_stored_and_delayed_heat_is_valued_on_a_run_with_forecast_errors(changes
     assert saving == pytest.approx(run.summary["cost"] - larger.summary["cost"], rel=0.05)
 
 
+@pytest.mark.parametrize("command", [dhsim.plan, dhsim.run])
+def test_a_pipe_saves_nothing_while_it_is_out(command):
+    pipe = {"from": "plant", "to": "town", "capacity": 6}
+    pipe["outages"] = [{"start": "2025-01-01 01:00", "duration": "2h"}]
+    cheap = {"node": "plant", "max_heat": 20, "cost": 2}
+    result = command(boiler({"nodes.plant": {}, "units.cheap": cheap, "pipes.main": pipe}))
+    assert result.pipe_savings["main"].tolist() == [8, 0, 0, 8]
+
+
 def test_a_run_calls_them_estimates_and_a_plan_does_not():
     assert "these are estimates" in dhsim.Report(dhsim.run("minimal")).html()
     assert "these are estimates" not in dhsim.Report(dhsim.plan("minimal")).html()

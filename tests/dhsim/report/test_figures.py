@@ -175,3 +175,9 @@ def test_any_result_has_a_report_without_holes(case):
     report = dhsim.Report(ODD[case]())
     assert not re.search(r"\b(nan|inf|None)\b", words(report))
     assert report.figures["production"].to_json()
+
+
+def test_what_is_no_result_is_refused_at_once():
+    for source in (dhsim.load("minimal"), None, {}):
+        with pytest.raises(dhsim.InputError, match=f"of a {type(source).__name__}; give what"):
+            dhsim.Report(source)

@@ -124,3 +124,8 @@ def test_a_missing_file_or_folder_is_named(folder):
         dhsim.load_result(folder)
     with pytest.raises(dhsim.InputError, match=r"has no result\.json"):
         dhsim.load_result(folder / "elsewhere")
+
+
+def test_prices_show_no_trace_of_how_ties_were_broken(tmp_path):
+    lines = (dhsim.run("minimal").save(tmp_path) / "prices.csv").read_text("utf-8").splitlines()
+    assert {line.split(",")[1] for line in lines[1:]} == {"30", "110"}
