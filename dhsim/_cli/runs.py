@@ -1,5 +1,7 @@
 """`dhsim run` and `dhsim plan`."""
 
+import atexit
+import gc
 import os
 from collections.abc import Callable
 from enum import StrEnum
@@ -89,6 +91,7 @@ def _produce(
     from .._results import check_result_folder
     from .summary import summary_text
 
+    atexit.register(gc.freeze)  # or Python's last look through numba and pandas takes 0.4 s
     scenario = load_scenario(source, assignments)
     check_result_folder(folder)
     if report:
