@@ -40,7 +40,7 @@ def source_layers(source: str | os.PathLike[str] | Mapping[str, Any]) -> list[La
     if isinstance(source, Mapping):
         layer = _layer(source, "scenario", [Path.cwd()])
     elif isinstance(source, str | os.PathLike):
-        layer = _file_layer(_find(os.fspath(source), Path.cwd()))
+        layer = _file_layer(find_scenario(os.fspath(source), Path.cwd()))
     else:
         raise InputError(f"a scenario is a path, a shipped name or a dict, not {shown(source)}")
     chain = [layer]
@@ -49,7 +49,7 @@ def source_layers(source: str | os.PathLike[str] | Mapping[str, Any]) -> list[La
         if not isinstance(base, str):
             raise InputError(f"{where}: must be one path in quotes, not {shown(base)}")
         try:
-            path = _find(base, Path(layer.path).parent if layer.path else Path.cwd())
+            path = find_scenario(base, Path(layer.path).parent if layer.path else Path.cwd())
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if any(seen.path and os.path.samefile(seen.path, path) for seen in chain):
@@ -79,7 +79,8 @@ def override_layers(
     return layers
 
 
-def _find(text: str, folder: Path) -> str:
+def find_scenario(text: str, folder: Path) -> str:
+    """Return the path of a file, relative to `folder`, or else of a shipped scenario."""
     path = locate(text, [folder])
     if os.path.isfile(path):
         return path

@@ -12,8 +12,9 @@ from .._errors import InputError
 from .._policies import Policy
 from .._scenario import Scenario, kinds
 from .._scenario.inputs import label, locate, missing_file, sha256
+from .._scenario.layers import find_scenario
 from .._scenario.limits import MAX_FILE_BYTES
-from .._scenario.shipped import shipped_folder, shipped_names
+from .._scenario.shipped import shipped_folder
 from .._scenario.syntax import parse_toml
 from .._scenario.validation import unknown_key
 from .._scenario.wording import choices, dotted, shown
@@ -149,15 +150,10 @@ def _scenario(given: Any, origin: str, folder: Path) -> Any:
     if not isinstance(given, str | os.PathLike):
         fault = "is missing" if given is None else f"cannot be {shown(given)}"
         raise InputError(f'{where}: {fault}; give a path or a shipped name, as in "town.toml"')
-    text = os.fspath(given)
-    if os.path.isfile(path := locate(text, [folder])):
-        return path
-    if text in shipped_names():
-        return shipped_folder() / f"{text}.toml"
-    if Path(text).name != text or Path(text).suffix or os.path.isfile(f"{path}.toml"):
-        raise InputError(f"{where}: {missing_file(path)}")
-    mend = choices(text, shipped_names(), "give a path")
-    raise InputError(f"{where}: {shown(text)} is neither a file nor a shipped scenario; {mend}")
+    try:
+        return find_scenario(os.fspath(given), folder)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def _choices(
