@@ -110,10 +110,11 @@ def _round_prices(values: Floats) -> None:
 
 def _clear_savings_of_outages(world: World, record: Record) -> None:
     """A plan takes a planned outage for a capacity of 0, but a wider pipe would be no less out."""
+    out = ~world.available["pipe"]
     for outage in world.scenario._details.outages:
         if outage.asset.kind == "pipe":
-            savings = record.pipe_savings[outage.first : outage.stop]
-            savings[:, outage.asset.indices] *= 0  # keeps the NaN of a policy without plans
+            out[outage.first : outage.stop, outage.asset.indices] = True
+    record.pipe_savings[out] *= 0  # keeps the NaN of a policy without plans
 
 
 def _sweep_dust(system: System, record: Record) -> None:
