@@ -12,7 +12,7 @@ from dhsim._series import Series, SeriesOptions
 from dhsim._series.clock import as_standard
 from dhsim._series.intervals import lengths_after, with_gaps
 from dhsim._series.one_file import FileData, read_file
-from dhsim._series.reading import _in_mw
+from dhsim._series.reading import in_mw
 
 from .steps import Floats, Indices, Steps, local_times, means_on
 
@@ -122,7 +122,7 @@ def _issue(
         starts, ends = times - lengths_after(-times[::-1], stated[::-1])[::-1], times
     else:
         starts, ends = times, times + lengths_after(times, stated)
-    values, notes = _in_mw(file.values[rows], ends - starts, [file], options)
+    values, notes = in_mw(file.values[rows], ends - starts, [file], options)
     edges, owner, is_gap = with_gaps(starts, ends, most_rows=0)
     return Issue(issued, edges, np.where(is_gap, np.nan, values[owner])), notes
 

@@ -38,7 +38,7 @@ def read_series(
         raise InputError(f"{files[0].source}: the column has no values; name another `column`.")
 
     starts, ends = _intervals(table, files[0].at_end, files[0].zone)
-    values, unit_notes = _in_mw(table["value"].to_numpy(), ends - starts, files, options)
+    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, files, options)
     notes += unit_notes + _describe_steps(starts, ends)
     notes += _span_autumn_hours(starts, ends, table, files)
     edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)
@@ -118,9 +118,10 @@ def _span_autumn_hours(
     ]
 
 
-def _in_mw(
+def in_mw(
     values: np.ndarray, seconds: np.ndarray, files: list[FileData], options: SeriesOptions
 ) -> tuple[np.ndarray, list[str]]:
+    """Values over intervals of `seconds`, converted as `options.unit` says; and notes."""
     unit, stated = options.unit, next((file.unit for file in files if file.unit), "")
     if unit is None:
         is_mw = stated == "MW" or (stated == "MWh" and (seconds == 3600).all())
