@@ -83,15 +83,16 @@ def offset_at(utc: int, zone: tzinfo) -> int:
 
 def as_counted_hours(stamps: Stamps, zone: tzinfo) -> np.ndarray | None:
     """UTC, if hours are counted through the day, so that the days of change have 23 and 25."""
-    if not stamps.are_bare_hours or stamps.time_of_day is None:
+    step = stamps.period or (_HOUR if stamps.are_bare_hours else None)
+    if step is None or stamps.time_of_day is None:
         return None
     midnights = stamps.wall - stamps.time_of_day
     days, index, counts = np.unique(midnights, return_inverse=True, return_counts=True)
     starts, ends = _localized(days, zone, True), _localized(days + DAY, zone, True)
     if (starts == _NO_TIME).any() or (ends == _NO_TIME).any():
         return None
-    for day in np.flatnonzero((ends - starts != DAY) & (counts * _HOUR == ends - starts)):
-        if (np.diff(np.sort(stamps.time_of_day[index == day])) == _HOUR).all():
+    for day in np.flatnonzero((ends - starts != DAY) & (counts * step == ends - starts)):
+        if (np.diff(np.sort(stamps.time_of_day[index == day])) == step).all():
             return starts[index] + stamps.time_of_day
     return None
 

@@ -8,14 +8,16 @@ from dhsim._series.cells import Cell, as_text, listed, quoted, words
 from dhsim._series.dates import looks_like_date, split_date
 from dhsim._series.layout import Layout, is_time_heading, role_of
 from dhsim._series.numbers import looks_like_number
-from dhsim._series.stamps import numeric_kind, read_stamps
+from dhsim._series.stamps import numeric_kind, period_length, read_stamps
 from dhsim._series.times_of_day import read_times_of_day
-from dhsim._series.zones import zone_in_heading
+from dhsim._series.zones import offsets_in_column, zone_in_heading
 
 _END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}
 _START_WORDS = {"start", "from", "von", "fra", "från"}
 _BOOKKEEPING_WORDS = {"created", "updated", "modified", "published", "exported", "imported"}
 _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\s*[-–]\s*\d\d?)")
+_OFFSET_HEADING = re.compile(r"(?i)(utc|gmt)[ _-]?offset|time[ _]?zone|zeitzone|tids?[sz]on")
+_PERIOD_WORDS = {"period", "periode", "periodo", "quarter", "interval", "sp", "isp", "ptu", "mtu"}
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,20 @@ def find_time_columns(
     )
 
 
+def find_offset_column(layout: Layout, taken: set[int]) -> int | None:
+    """The first column headed like "UTC offset" or "Time zone"."""
+    for column in sorted(set(range(len(layout.names))) - taken):
+        heading, cells = layout.heading(column), layout.column(column)
+        if _OFFSET_HEADING.search(heading) and not any(map(looks_like_date, cells)):
+            return column
+        # A bare "offset" or "zone" may be anything, so its cells must show what it is.
+        if words(heading) & {"offset", "zone", "tz"} and cells:
+            texts = [as_text(cell) for cell in cells]
+            if not any(map(looks_like_number, cells)) and offsets_in_column(texts):
+                return column
+    return None
+
+
 def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int:
     """The only column of numbers that is no part of the time."""
     free = [i for i in range(len(layout.names)) if i not in {*time.by_role.values(), *taken}]
@@ -94,6 +110,12 @@ def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int
     candidates = sorted(numeric + blank)
     if len(candidates) == 1:
         return candidates[0]
+    if _has_hours_across(layout):
+        raise InputError(
+            f"{layout.source}: there is a column for each hour, but a series needs a row for each "
+            "time; rearrange it (in Excel: Power Query, Unpivot Columns), or set `column` to read "
+            "one value a day."
+        )
     if not candidates:
         raise InputError(
             f"{layout.source}: no column beside the time holds numbers, from row "
@@ -189,7 +211,8 @@ def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> 
         for i in others
         if not _holds_dates(layout, i)
         and (
-            role_of(layout.names[i]) == "time"
+            (role_of(layout.names[i]) == "time" and not _has_hours_across(layout))
+            or _counts_periods(layout, i)
             or _mostly([bool(_TIME_OF_DAY.fullmatch(as_text(cell))) for cell in layout.column(i)])
         )
     ]
@@ -203,6 +226,18 @@ def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> 
             if is_next or role_of(layout.names[i]) == "minute":
                 return {**roles, "minute": i}
     return roles
+
+
+def _counts_periods(layout: Layout, column: int) -> bool:
+    texts = [as_text(cell) for cell in layout.column(column)]
+    return bool(words(layout.heading(column)) & _PERIOD_WORDS and period_length(texts))
+
+
+def _has_hours_across(layout: Layout) -> bool:
+    """Whether there is a column for each hour of the day, as in "Hour 1" to "Hour 24"."""
+    numbered = (re.fullmatch(r"(\D*)(\d\d?)(:00.*|\s*-.*)?", name) for name in layout.names)
+    hours = {int(m[2]) for m in numbered if m and (m[1] in ("", "H") or role_of(m[1]) == "time")}
+    return hours >= set(range(1, 24))
 
 
 def _roles_of_named(layout: Layout, columns: list[int], free: list[int]) -> dict[str, int]:

@@ -40,13 +40,14 @@ _FORMS = (
     rf"(\d{{4}})[-/.] ?(\d\d?|{_NAME})[-/.] ?(\d\d?)(?!\d)",
     rf"(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?| (?=\d{{4}})){_YEAR}",
     rf"(\d\d?)(?:st|nd|rd|th)?[-/. ]{{0,2}}({_NAME})[-/., ]{{0,2}}{_YEAR}",
-    rf"({_NAME})[-/. ]{{1,2}}(\d\d?)(?:st|nd|rd|th)?[-/., ]{{1,2}}{_YEAR}",
+    rf"({_NAME})[-/. ]{{1,2}}(\d\d?)(?:st|nd|rd|th)?[-/., ]{{1,2}}(?!\d\d[-/.]\d){_YEAR}",
+    r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
     r"((?:19|2[01])\d\d)([01]\d)([0-3]\d)(?=\d\d|\d{4}|\d{6}|\D|$)",
 )
 _COMPACT_GROUP = 3 * len(_FORMS)
 _DATE = re.compile(rf"{_WEEKDAY}(?:{'|'.join(_FORMS)})")
 # After a date, the signs of a line that was cut at the wrong separator.
-_FURTHER_CELLS = re.compile(r"[;|\t]|(?<!:\d\d:\d\d),\S|,.*[,.]|^\d*[.,]\d|:\d\d +\d+$")
+_FURTHER_CELLS = re.compile(r"[;|\t]|,[^\d\s]|(?<!:\d\d:\d\d),\S|,.*[,.]|^\d*[.,]\d|:\d\d +\d+$")
 
 
 class Written(NamedTuple):

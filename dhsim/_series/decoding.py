@@ -33,7 +33,14 @@ _ALPHABETS = (
 )
 _SYMBOLS = "€£°º²³µ§±×·½©®™–—‘’“”„…•«»\xa0"
 # A symbol or an accented capital inside a word is the sign of a wrong code page.
-_MISSPELT = re.compile(r"[a-zA-Z][€£µ§±©®™“”„…•«»À-ÞŒŠŽŸ][a-z]|[a-z][°º²³][a-z]|£[^\W\d_]")
+_MISSPELT = re.compile(
+    r"[a-zA-Z][€£µ§±©®™“”„…•«»À-ÞŒŠŽŸ][a-z]|[a-z][°º²³][a-z]|£[^\W\d_]|[À-ž][±§µ]|[±§µ][À-ž]"
+)
+# Two bytes for each of the common characters, or for punctuation. Korean's lie within Chinese's.
+_CHINESE = re.compile(rb"(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])+")
+_KOREAN = re.compile(rb"(?:[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])+")
+_ENOUGH_BYTES = 20  # so many in Korean's range are hardly Chinese
+_PLENTY_OF_BYTES = 80  # for statistical detection
 _SAMPLE_BYTES = 1_000_000
 
 
@@ -63,7 +70,14 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file's content, with no byte-order mark and with "\\n" between lines."""
-    return decode(read_bytes(path), str(path))[0]
+    data = read_bytes(path)
+    text, encoding = decode(data, str(path))
+    if encoding == "cp949" and sum(map(len, _foreign_words(data))) < _ENOUGH_BYTES:
+        raise InputError(
+            f"{path}: too few letters tell whether its code page is Chinese or Korean; "
+            "save the file again as UTF-8."
+        )
+    return text
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, str]:
@@ -95,6 +109,29 @@ def _detect(data: bytes) -> str:
     return "utf-8"
 
 
+def _foreign_words(data: bytes) -> set[bytes]:
+    return set(re.findall(rb"[\x80-\xff]+", data))
+
+
+def _other_script(sample: bytes) -> str | None:
+    """The code page in which a few words with no Latin letters are well formed."""
+    found = _foreign_words(sample)
+    stands_alone = re.search(rb"(?<![a-zA-Z\x80-\xff])[\x80-\xff]{3,}+(?![a-zA-Z])", sample)
+    if not stands_alone or sum(map(len, found)) >= _PLENTY_OF_BYTES:
+        return None
+    for name, letters in (("cp1251", "[Ё-ґ]+"), ("cp1253", "[Ά-ώ]+")):
+        texts = [word.decode(name, "replace").strip("«»“”„–—…°№\xa0") for word in found]
+        if all(
+            re.fullmatch(letters, text) and text in (text.lower(), text.upper(), text.title())
+            for text in filter(None, texts)
+        ):
+            return name
+    for name, word in (("cp949", _KOREAN), ("gbk", _CHINESE)):
+        if all(map(word.fullmatch, found)):
+            return name
+    return None
+
+
 def _code_page(data: bytes) -> str:
     start = re.search(rb"[\x80-\xff]", data)
     offset = max(0, start.start() - 100) if start else 0
@@ -109,6 +146,8 @@ def _code_page(data: bytes) -> str:
         spelled = all(letter.isascii() or letter in allowed for letter in set(text))
         if spelled and not _MISSPELT.search(text):
             return name
+    if name_by_words := _other_script(sample):
+        return name_by_words
     # Latin scripts have their accented letters among plain ones; other scripts have them in runs.
     if re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes

@@ -44,7 +44,8 @@ def _is_standard(
         return False
     if not np.isnan(file.stamps.offset).any():
         return None
-    return clock.keeps_standard_time(local, file.values, file.zone, file.refusal)
+    shown = clock.keeps_standard_time(local, file.values, file.zone, file.refusal)
+    return True if shown is None and file.says_standard else shown
 
 
 def _on_utc(

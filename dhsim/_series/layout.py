@@ -20,7 +20,8 @@ ROLE_WORDS = {
     "month": {"month", "mo", "mm", "monat", "månad", "måned", "kuukausi", "kk", "maand", "mois"},
     "day": {"day", "dd", "dy", "tag", "dag", "päivä", "pv", "jour"},
     "time": {"hour", "hours", "hh", "hr", "he", "time", "stunde", "timme", "tim", "tunti", "uur"}
-    | {"heure", "uhrzeit", "zeit", "tid", "klo", "kl", "aika", "klokken", "klockslag"},
+    | {"heure", "uhrzeit", "zeit", "tid", "klo", "kl", "aika", "klokken", "klockslag"}
+    | {"heures", "ora", "hora", "godzina", "hodina"},
     "minute": {"minute", "minutes", "minut", "minutt", "minuutti", "mi"},
 }
 _TIME_WORD = re.compile(

@@ -16,6 +16,7 @@ MISSING = frozenset(
     | {"null", "none", "missing", "<na>", "#n/a", "#na", "#nv", "#i/t", "#saknas!", "#puuttuu!"}
 )
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_HIGH_SENTINELS = (999.9, 9999.9, 99999.0, 99999.9, 999999.0)  # not 9999, which is a price cap
 
 _SPACES = " \xa0\u202f\u2009'’"
 
@@ -168,8 +169,15 @@ def _markers(options: SeriesOptions) -> list[str]:
 
 
 def _sentinel(values: np.ndarray) -> int | None:
-    """Where a value such as -999 first stands, far below all others."""
+    """Where a value such as -999 first stands far below all others, or 999.9 far above."""
     suspect = np.isin(values, _SENTINELS)
     if suspect.any() and not (values[~suspect] < 0.6 * values[suspect].max()).any():
+        return int(suspect.argmax())
+    suspect = np.isin(values, _HIGH_SENTINELS)
+    if (
+        suspect.any()
+        and not suspect.all()
+        and not (values[~suspect] > 0.1 * values[suspect].min()).any()
+    ):
         return int(suspect.argmax())
     return None

@@ -11,7 +11,13 @@ import numpy as np
 
 from dhsim._errors import InputError
 from dhsim._series.cells import Cell, Grid, as_text, cell_at, listed, quoted
-from dhsim._series.columns import TimeColumns, find_time_columns, find_value_column, names_an_end
+from dhsim._series.columns import (
+    TimeColumns,
+    find_offset_column,
+    find_time_columns,
+    find_value_column,
+    names_an_end,
+)
 from dhsim._series.grids import read_grids
 from dhsim._series.layout import Layout, find_layout
 from dhsim._series.numbers import looks_like_number, mark_shown, read_numbers
@@ -20,11 +26,11 @@ from dhsim._series.records import check_first_rows, read_records
 from dhsim._series.series import moment
 from dhsim._series.stamps import Stamps, read_stamps
 from dhsim._series.times_of_day import DAY
-from dhsim._series.zones import find_zone, zone_in_heading
+from dhsim._series.zones import find_zone, names_standard_time, offsets_in_column, zone_in_heading
 
 _ZONE_REMARK = re.compile(
     r"(?:time[ _]?zone|zeitzone|tids?[sz]one?|aikavyöhyke|times? (?:are |is )?in)\W+"
-    r"((?:UTC|GMT) ?[+-] ?[\d:]+|[A-Z]+/[A-Z_/]+|[A-Z]{3}\b)",
+    r"((?:UTC|GMT) ?[+-] ?[\d:]+|[A-Z]+/[A-Z_/]+|[A-Z]{3,4}(?:/[A-Z]{3,4})?\b)",
     re.IGNORECASE,
 )
 
@@ -39,6 +45,7 @@ class FileData:
     values: np.ndarray
     at_end: bool  # whether a stamp marks its interval's end
     zone: tzinfo  # of the stamps that carry no offset
+    says_standard: bool  # whether its heading says that it never follows summer time
     unit: str  # as the file states it; blank if it does not
     notes: list[str]
 
@@ -56,21 +63,30 @@ def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
     if options.where:
         heading, _, wanted = options.where.partition("=")
         where = layout.find(heading.strip(), "where"), wanted.strip().strip("\"'")
+    offsets = find_offset_column(
+        layout, {*time.by_role.values(), *([] if value is None else [value])}
+    )
+    offset_role = {} if offsets is None else {"offset": offsets}
     if value is None:
-        value = find_value_column(layout, time, {where[0]} if where else set())
+        value = find_value_column(
+            layout, time, {*offset_role.values(), *([where[0]] if where else [])}
+        )
     if value in time.by_role.values():
         raise InputError(
             f"{grid.source}: `column` and `time_column` name the same column; change one."
         )
 
-    records = read_records(grid, layout, time.by_role, value, where)
+    records = read_records(grid, layout, time.by_role | offset_role, value, where)
+    offset_cells = records.times.pop("offset", [])
     stamps = read_stamps(records.times, records.rows, grid.source, options.date_order)
+    time_heading = " ".join(layout.heading(i) for i in time.by_role.values())
+    if offsets is not None and zone_in_heading(time_heading) != "UTC":
+        _take_offsets(stamps, offset_cells, layout.names[offsets], options)
     mark = _usual_mark(grid, layout, time, records.values)
     values, unit, number_notes = read_numbers(
         records.values, records.rows, grid.source, options, mark
     )
 
-    time_heading = " ".join(layout.heading(i) for i in time.by_role.values())
     at_end, label_notes = _find_label(stamps, time_heading, options, grid.source)
     zone, zone_notes = _find_zone(layout, time, time_heading, options, run_zone)
     time_names = " and ".join(quoted(layout.names[i]) for i in time.by_role.values())
@@ -88,7 +104,17 @@ def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
         notes.append("newest first")
         rows, values, stamps = rows[::-1], values[::-1], _reversed(stamps)
     unit = unit or _unit_in(layout.heading(value))
-    return FileData(grid.source, rows, stamps, values, at_end, zone, unit, notes)
+    return FileData(
+        grid.source,
+        rows,
+        stamps,
+        values,
+        at_end,
+        zone,
+        names_standard_time(time_heading),
+        unit,
+        notes,
+    )
 
 
 def _find_series(path: Path, options: SeriesOptions) -> tuple[Grid, Layout]:
@@ -129,6 +155,21 @@ def _usual_mark(grid: Grid, layout: Layout, time: TimeColumns, values: list[Cell
     if shown is None and grid.separator == "," and not any("," in str(cell) for cell in values):
         return "."
     return shown
+
+
+def _take_offsets(stamps: Stamps, cells: list[Cell], name: str, options: SeriesOptions) -> None:
+    """Give the stamps the offsets that stand in a column of their own.
+
+    One offset throughout may be only the zone's standard one, so `timezone` goes before it.
+    """
+    offsets = offsets_in_column([as_text(cell) for cell in cells])
+    if (
+        offsets
+        and np.isnan(stamps.offset).all()
+        and (len(set(offsets)) > 1 or not options.timezone)
+    ):
+        stamps.offset = np.array(offsets, dtype=float)
+        stamps.notes.append(f"offsets from UTC are in {quoted(name)}")
 
 
 def _find_label(

@@ -33,6 +33,7 @@ class Stamps:
     notes: list[str] = field(default_factory=list)
     are_ranges: bool = False
     are_bare_hours: bool = False
+    period: int | None = None  # seconds, where the day's half or quarter hours are numbered
     time_of_day: np.ndarray | None = None  # seconds as written, where 24:00 is not yet tomorrow
 
 
@@ -87,6 +88,10 @@ def read_stamps(
             _serials_as_text([t], refusal)[0] if numeric_kind(t) == "serial" else t for t in texts
         ]
 
+    if set(columns) & {"time", "minute", "end"} == {"time"}:
+        numbers = [_whole(cell) for cell in columns["time"]]
+        if period := period_length(numbers):
+            return _numbered_periods(_text_stamps(texts, order, refusal), numbers, period)
     if "time" in columns:
         times = _time_column(columns["time"], columns.get("minute"))
         pairs = zip(texts, times, strict=True)
@@ -97,6 +102,29 @@ def read_stamps(
     stamps = _text_stamps(texts, order, refusal)
     stamps.notes += notes
     return stamps
+
+
+def period_length(numbers: list[str]) -> int | None:
+    """Seconds, if these number a day's half or quarter hours from 1. It may have 23 to 25 hours."""
+    distinct = set(numbers)
+    if not all(re.fullmatch(r"\d{1,3}", text, re.ASCII) for text in distinct):
+        return None
+    if set(map(int, distinct)) != set(range(1, len(distinct) + 1)):
+        return None
+    return next((step for step in (1800, 900) if len(distinct) * step / 3600 in (23, 24, 25)), None)
+
+
+def _numbered_periods(days: Stamps, numbers: list[str], period: int) -> Stamps:
+    seconds = (np.array(numbers, dtype=np.int64) - 1) * period
+    return Stamps(
+        wall=days.wall // DAY * DAY + seconds,
+        offset=np.full(len(seconds), np.nan),
+        length=np.full(len(seconds), period),
+        notes=[*days.notes, f"each day's periods of {period // 60}min are numbered from 1"],
+        are_ranges=True,
+        period=period,
+        time_of_day=seconds,
+    )
 
 
 def _restore_lost_digits(texts: list[str], rows: Sequence[int]) -> list[str]:
@@ -168,7 +196,25 @@ def _time_column(cells: list[Cell], minutes: list[Cell] | None) -> list[str]:
     if are_fractions and any(len(text) != 4 for text in distinct):  # 0.15 is a quarter past
         days = np.array([float(text.replace(",", ".")) for text in texts])
         return [f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in _snapped(days * DAY, texts)]
+    # Where 13.50 is never joined by 13.30, it is half past.
+    are_quarters = all(re.fullmatch(r"\d\d?([.,](0|25|5|75)0*)?", text) for text in distinct)
+    if are_quarters and any(re.search(r"[.,]5", text) for text in distinct):
+        counts = (round(float(text.replace(",", ".")) * 60) for text in texts)
+        return [f"{count // 60}:{count % 60:02}" for count in counts]
     return texts
+
+
+def _midnight_closes_day(days: np.ndarray, seconds: np.ndarray) -> bool:
+    """Whether every 0:00 follows the late evening of its own date, as when Excel shows 24:00."""
+    for way in (slice(None), slice(None, None, -1)):
+        day, second = days[way], seconds[way]
+        midnights = np.flatnonzero(second == 0)
+        if len(midnights) and midnights[0] > 1:
+            evening, earlier = second[midnights - 1], second[midnights - 2]
+            in_step = (evening > earlier) & (DAY - evening == evening - earlier)
+            if (day[midnights - 1] == day[midnights]).all() and in_step.mean() > 0.5:
+                return True
+    return False
 
 
 def _text_stamps(texts: list[str], order: DateOrder | None, refusal: Refusal) -> Stamps:
@@ -194,8 +240,12 @@ def _text_stamps(texts: list[str], order: DateOrder | None, refusal: Refusal) ->
         lambda written, problem: refusal(date_index.index(dates[written]), problem),
     )
     seconds = np.array([clock.seconds for clock in clocks])[time_index]
+    days = np.array(list(day_of.values()), dtype=np.int64)[date_index]
+    if _midnight_closes_day(days, seconds):
+        seconds = np.where(seconds == 0, DAY, seconds)
+        notes.append("0:00 stands last under each date, and is read as 24:00")
     return Stamps(
-        wall=np.array(list(day_of.values()), dtype=np.int64)[date_index] * DAY + seconds,
+        wall=days * DAY + seconds,
         offset=np.array([clock.offset for clock in clocks], dtype=float)[time_index],
         length=np.array([clock.length or 0 for clock in clocks])[time_index],
         notes=notes,

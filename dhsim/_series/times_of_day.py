@@ -5,15 +5,14 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from dhsim._series.dates import split_date
+from dhsim._series.zones import HOURS_AHEAD
 
-_HOURS_AHEAD = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-_HOURS_AHEAD |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
-
+# German files write the hour that repeats in autumn as 2A:00 and 2B:00.
 _CLOCK = re.compile(
-    r"(?:(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?:(?P<hour>\d\d?)(?:[ab](?=:))?(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"|(?P<digits>\d{4}|\d{6}))?"
     r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
-    rf" ?\(?(?P<name>{'|'.join(_HOURS_AHEAD)})?"
+    rf" ?\(?(?P<name>{'|'.join(HOURS_AHEAD)})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?)?\)?(?:\[[\w/+-]+\])?"
 )
 _LEAD = re.compile(r"^[.,]? ?(?:t|_|:|- |kl\.? |klo |at )?")
@@ -83,7 +82,7 @@ def _clock(text: str) -> TimeOfDay | None:
     total = hours * 3600 + minutes * 60 + round(seconds)
     if minutes > 59 or seconds >= 61 or total > DAY + 3600 * is_bare_hour:
         return None
-    offset = _HOURS_AHEAD[match["name"]] * 3600 if match["name"] else None
+    offset = HOURS_AHEAD[match["name"]] * 3600 if match["name"] else None
     if match["sign"]:
         offset = int(match["hours"]) * 3600 + int(match["minutes"] or 0) * 60
         if offset > 14 * 3600 or not hour:

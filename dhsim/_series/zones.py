@@ -1,9 +1,13 @@
 """Time zones by name, as users and file headings write them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
+
+HOURS_AHEAD = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
+HOURS_AHEAD |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+\-−])\s*(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _ZONE_OF_WORD = {
@@ -13,7 +17,24 @@ _ZONE_OF_WORD = {
     "mez": "Europe/Berlin",
     "eet": "Europe/Helsinki",
     "wet": "Europe/Lisbon",
+    "est": "America/New_York",
+    "pst": "America/Los_Angeles",
 }
+# These go first, since "GMT/BST" is not UTC.
+_ZONE_OF_SUMMER_WORD = {
+    "bst": "Europe/London",
+    "cest": "Europe/Berlin",
+    "mesz": "Europe/Berlin",
+    "eest": "Europe/Helsinki",
+    "edt": "America/New_York",
+    "pdt": "America/Los_Angeles",
+}
+_IANA_NAME = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+")
+# Not "W. Europe Standard Time", which is how Windows names a zone that follows summer time.
+_STANDARD_TIME = re.compile(
+    r"\blst\b|(?:local |\()standard time|(?:normal|[wv]inter) ?(?:tid|zeit|tijd|time)|talviaika"
+)
+_SUMMER_TIME = re.compile(r"s[ou]mm[ae]r|zomer|kesä|daylight")
 
 
 def find_zone(name: str) -> tzinfo:
@@ -37,11 +58,45 @@ def find_zone(name: str) -> tzinfo:
 
 def zone_in_heading(heading: str) -> str | None:
     """The zone that a heading such as "HourUTC" or "MTU (CET/CEST)" states."""
+    if name := _IANA_NAME.search(heading):
+        with suppress(ValueError):
+            return str(find_zone(name[0]))
     offset = re.search(r"(?:UTC|GMT)\s*[+\-−]\s*(?:1[0-4]|0?\d)(?::?[0-5]\d)?(?!\d)", heading, re.I)
     if offset:
         return offset[0]
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    for word in re.findall(r"[^\W\d_]+", spaced.lower()):
-        if word in _ZONE_OF_WORD:
-            return _ZONE_OF_WORD[word]
+    for zone_of in (_ZONE_OF_SUMMER_WORD, _ZONE_OF_WORD):
+        for word in re.findall(r"[^\W\d_]+", spaced.lower()):
+            if word in zone_of:
+                return zone_of[word]
     return "UTC" if heading.lower().endswith("utc") else None
+
+
+def names_standard_time(heading: str) -> bool:
+    """Whether a heading such as "Tid(norsk normaltid)" says that there is no summer time."""
+    text = heading.lower()
+    return bool(_STANDARD_TIME.search(text)) and not _SUMMER_TIME.search(text)
+
+
+def offsets_in_column(texts: list[str]) -> list[int] | None:
+    """Seconds ahead of UTC, if a column gives each row's own: "+02:00", "2", or CET and CEST.
+
+    One name throughout is that of a zone, which may well follow summer time.
+    """
+    offset_of = {text: _offset_in(text) for text in set(texts)}
+    known = {text: offset for text, offset in offset_of.items() if offset is not None}
+    if len(known) < len(offset_of):
+        return None
+    is_summer = texts[0].lower() in _ZONE_OF_SUMMER_WORD
+    if len(known) == 1 and texts[0][0].isalpha() and not is_summer:
+        return None
+    return [known[text] for text in texts]
+
+
+def _offset_in(text: str) -> int | None:
+    if text.lower() in HOURS_AHEAD:
+        return HOURS_AHEAD[text.lower()] * 3600
+    match = _OFFSET.fullmatch(f"+{text}" if re.fullmatch(r"\d\d?(:\d\d)?", text) else text)
+    if not match or int(match[2]) > 14:
+        return None
+    return (int(match[2]) * 3600 + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
