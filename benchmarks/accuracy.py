@@ -54,7 +54,7 @@ def commitment() -> None:
 
 
 def robustness() -> None:
-    """Consecutive warm plans, 100 on each system."""
+    """Consecutive warm plans, 100 on each system, timed in processor seconds."""
     seconds, failures, slowest = [], 0, ""
     for seed in count(10_000):
         problem, horizon = (
@@ -64,9 +64,9 @@ def robustness() -> None:
         plans = rolling_plans(Planner(problem), problem, horizon, seed=seed)
         failures += not next(plans)[0].optimal
         for _ in range(100):
-            began = time.perf_counter()
+            began = time.thread_time()
             plan = next(plans)[0]
-            seconds.append(time.perf_counter() - began)
+            seconds.append(time.thread_time() - began)
             if not plan.optimal:
                 failures += 1
                 print(f"seed {seed}, step {plan.first}: gap {plan.gap:.1e}", flush=True)

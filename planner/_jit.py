@@ -5,7 +5,8 @@ import os
 import platform
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -40,18 +41,29 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield platformdirs.user_cache_path("dhsim")
+    yield Path(__file__).parent / "__pycache__"
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            private = Path(tempfile.gettempdir(), f"dhsim-{os.getuid()}")
+            private.mkdir(mode=0o700, exist_ok=True)
+            # The cache holds code that we run, so nobody else may be able to write there.
+            status = private.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+                yield private
+
+
 def _cache_folder() -> Path | None:
     """The first place that takes files, or None: then every process compiles for itself."""
-    build = _fingerprint()
-    roots = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("dhsim")]
-    for root in filter(None, [*roots, Path(__file__).parent / "__pycache__"]):
-        folder = Path(root) / f"kernels-{build}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
+    name = f"kernels-{_fingerprint()}"
+    for root in _cache_roots():
+        with suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
     return None
 
 

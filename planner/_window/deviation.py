@@ -70,6 +70,30 @@ def _price_range(system: System, guide: Guide, t: int, n: int) -> tuple[float, f
 
 
 @inner
+def _drift(system: System, window: Window, guide: Guide, n: int) -> tuple[float, float]:
+    """The MWh by which a node's stores are above the plan, and that as a share of their size."""
+    t, drift, size = window.first - guide.first, 0.0, 0.0
+    for s in range(len(system.stores) if t else 0):
+        if system.stores[s].node == n:
+            drift += window.store_levels[s] - guide.stores[t - 1, s]
+            size += value_at(system, system.stores[s].capacity, window.first - 1)
+    if abs(drift) <= 1e-6 * system.energy_scale:
+        return 0.0, 0.0
+    return drift, drift / max(size, abs(drift))
+
+
+@inner
+def _correction(system: System, guide: Guide, t: int, p: int, drift: float) -> float:
+    """A pipe's part in working off a drift at its far end, slow enough not to overshoot."""
+    pipe, inflow = system.pipes[p], 0.0
+    for other in range(len(system.pipes)):
+        inflow += guide.pipes[t, other] if system.pipes[other].target == pipe.target else 0.0
+    if inflow == 0.0:
+        return 0.0
+    return drift * guide.pipes[t, p] / inflow / (1.0 + pipe.delay / system.hours[guide.first + t])
+
+
+@inner
 def _add_pipe(program: Program, system: System, window: Window, guide: Guide, p: int) -> None:
     """Two columns: the flow up to the planned one, and the flow beyond it."""
     pipe, step = system.pipes[p], window.first
@@ -80,6 +104,11 @@ def _add_pipe(program: Program, system: System, window: Window, guide: Guide, p:
     if system.clock[step] + pipe.delay > system.clock[end] - TIME_SLACK:
         capacity = min(capacity, value_at(system, pipe.end_flow, step) * hours)
         worth, cost = worth + system.unmet_penalty / 2, cost + system.unmet_penalty / 2
+    drift, share_off = _drift(system, window, guide, pipe.target)
+    planned = guide.pipes[step - guide.first, p] * hours
+    if drift != 0.0 and pipe.delay > 0.0:
+        planned -= _correction(system, guide, step - guide.first, p, drift)
+    planned = min(max(planned, 0.0), capacity)
     for later in range(step + 1, end):
         if system.clock[later] > system.clock[step + 1] + pipe.delay - TIME_SLACK:
             break
@@ -87,8 +116,10 @@ def _add_pipe(program: Program, system: System, window: Window, guide: Guide, p:
         if share > 0.0:
             share *= 1.0 - value_at(system, pipe.loss, step)
             more, less = _price_range(system, guide, later - guide.first, pipe.target)
+            price = guide.network_prices[later - guide.first, pipe.target]
+            price -= share_off * abs(price)
+            more, less = min(more, price), max(less, price)
             worth, cost = worth + share * more, cost + share * less
-    planned = min(guide.pipes[step - guide.first, p] * hours, capacity)
     add_column(program, pipe.flow, 0.0, planned, -cost).centre = planned
     add_sending(program, system, pipe.flow, step, 0, p)
     beyond = system.columns_per_step + len(system.stores) + p
@@ -114,9 +145,11 @@ def _add_level(program: Program, system: System, window: Window, guide: Guide, s
     reluctance = _RELUCTANCE * system.price_scale / 2
     capacity = value_at(system, store.capacity, step)
     planned = min(guide.stores[t, s], capacity)
-    add_column(program, below, 0.0, planned, -worth - reluctance).centre = planned
+    # Heat is worth less in a store that has drifted above the plan, and more in one below it.
+    revised = worth - _drift(system, window, guide, store.node)[1] * abs(worth)
+    add_column(program, below, 0.0, planned, -max(worth, revised) - reluctance).centre = planned
     add_entry(program, below, store.row, -1.0)
-    add_column(program, store.level, 0.0, capacity - planned, reluctance - worth)
+    add_column(program, store.level, 0.0, capacity - planned, reluctance - min(worth, revised))
     add_entry(program, store.level, store.row, -1.0)
 
 

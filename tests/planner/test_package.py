@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
@@ -25,3 +27,12 @@ def test_kernels_are_cached_in_the_next_place_that_takes_files(tmp_path):
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).startswith(str(tmp_path))
     elsewhere = python(code, NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"))
     assert "kernels-" in elsewhere and not elsewhere.startswith(str(tmp_path))
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs Unix permissions")
+def test_a_temporary_cache_is_used_only_if_it_is_private(tmp_path):
+    code = "from planner._jit import _cache_roots; print(list(_cache_roots())[-1])"
+    private = tmp_path / f"dhsim-{os.getuid()}"
+    assert python(code, TMPDIR=str(tmp_path)) == str(private)
+    private.chmod(0o777)
+    assert python(code, TMPDIR=str(tmp_path)).endswith("__pycache__")

@@ -72,6 +72,23 @@ def test_a_store_is_used_before_a_peak_unit():
     assert step.unmet[0] == approx([0, 0])
 
 
+@pytest.mark.parametrize(("drift", "sent"), [(6, 17), (0, 20), (-6, 23)])
+def test_a_store_that_has_drifted_from_the_plan_is_steered_back(drift, sent):
+    tank = Store(name="tank", node="town", capacity=100, initial=50, end_level=50)
+    problem = Problem(
+        hours=[1.0] * 6,
+        nodes=[Node(name="plant"), Node(name="town", demand=20)],
+        units=[replace(BASE, quadratic_cost=0.01)],
+        pipes=[Pipe(name="main", source="plant", target="town", delay=1, initial_flow=20)],
+        stores=[tank],
+    )
+    planner = Planner(problem)
+    plan = planner.plan()
+    state = advance(problem, planner.initial_state(), plan)
+    state.store_levels = state.store_levels + drift
+    assert planner.balance(plan, 1, state).pipes[0] == approx([sent], abs=1e-4)
+
+
 def test_a_ramp_holds_in_real_time():
     step = balanced(15, replace(BASE, ramp=1, initial_heat=30), PEAK)
     assert step.units[0] == approx([31, 4])
