@@ -5,7 +5,7 @@ python -m benchmarks.accuracy [dispatch] [ramps] [commitment] [robustness]
 
 import argparse
 import time
-from itertools import count
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -53,30 +53,28 @@ def commitment() -> None:
     )
 
 
+def warm_plans(seed: int) -> tuple[list[float], int, str]:
+    """100 consecutive warm plans: their processor seconds, the failures, and the system's size."""
+    problem, horizon = random_problem(seed, ramps=seed % 4 == 0, steps=148), 12 * 2 ** (seed % 3)
+    plans = rolling_plans(Planner(problem), problem, horizon, seed=seed)
+    seconds, failures = [], int(not next(plans)[0].optimal)
+    for _ in range(100):
+        began = time.thread_time()
+        plan = next(plans)[0]
+        seconds.append(time.thread_time() - began)
+        if not plan.optimal:
+            failures += 1
+            print(f"seed {seed}, step {plan.first}: not optimal", flush=True)
+    return seconds, failures, f"seed {seed}, {len(problem.nodes)} nodes, {horizon} steps"
+
+
 def robustness() -> None:
-    """Consecutive warm plans, 100 on each system, timed in processor seconds."""
-    seconds, failures, slowest = [], 0, ""
-    for seed in count(10_000):
-        problem, horizon = (
-            random_problem(seed, ramps=seed % 4 == 0, steps=148),
-            12 * 2 ** (seed % 3),
-        )
-        plans = rolling_plans(Planner(problem), problem, horizon, seed=seed)
-        failures += not next(plans)[0].optimal
-        for _ in range(100):
-            began = time.thread_time()
-            plan = next(plans)[0]
-            seconds.append(time.thread_time() - began)
-            if not plan.optimal:
-                failures += 1
-                print(f"seed {seed}, step {plan.first}: gap {plan.gap:.1e}", flush=True)
-        if max(seconds[-100:]) == max(seconds):
-            slowest = f"seed {seed}, {len(problem.nodes)} nodes, {horizon} steps"
-        if len(seconds) >= 100_000:
-            break
+    with ProcessPoolExecutor(initializer=compile_kernels) as pool:
+        seconds, failures, sizes = zip(*pool.map(warm_plans, range(10_000, 11_000)), strict=True)
     print(
-        f"{len(seconds)} warm plans, {failures} not optimal; median {np.median(seconds) * 1e3:.2f} "
-        f"ms, mean {np.mean(seconds) * 1e3:.1f} ms, slowest {max(seconds):.2f} s ({slowest})"
+        f"{np.size(seconds)} warm plans, {sum(failures)} not optimal; median "
+        f"{np.median(seconds) * 1e3:.2f} ms, mean {np.mean(seconds) * 1e3:.1f} ms, slowest "
+        f"{np.max(seconds):.2f} s ({sizes[np.max(seconds, axis=1).argmax()]})"
     )
 
 

@@ -19,7 +19,7 @@ from planner._window.inputs import make_window
 from planner._window.system import pack
 
 ACCURACY = 1e-6
-OSQP_SECONDS = 10  # for one window
+WINDOW_SECONDS = 10  # the cap for Clarabel and OSQP
 
 
 @dataclass
@@ -127,7 +127,7 @@ class Clarabel:
         eye = sparse.eye(first.cost.size, format="csr")
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False  # presolve would forbid updates
-        settings.tol_gap_rel = gap
+        settings.tol_gap_rel, settings.time_limit = gap, WINDOW_SECONDS
         bounds = self.capped.sum() + self.floored.sum()
         self.solver = clarabel.DefaultSolver(
             sparse.diags(programs.curvature, format="csc"),
@@ -161,7 +161,7 @@ class Osqp:
             eps_abs=ACCURACY,
             eps_rel=gap,
             max_iter=10**8,
-            time_limit=OSQP_SECONDS,
+            time_limit=WINDOW_SECONDS,
             polishing=True,
             verbose=False,
         )

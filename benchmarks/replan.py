@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from memory import PeakMemory
-from peers import ACCURACY, OSQP_SECONDS, Programs, compact_programs, peers_for
+from peers import ACCURACY, WINDOW_SECONDS, Programs, compact_programs, peers_for
 
 import dhsim
 from dhsim._simulation import record_windows
@@ -72,7 +72,7 @@ def replay_peer(make, programs: Programs, cap: float, ours: Replay) -> Replay:
             if replay.out_of_time(cap):
                 break
         replay.megabytes = memory.megabytes()
-        if replay.error(ours) <= ACCURACY or max(replay.seconds) > 0.99 * OSQP_SECONDS:
+        if replay.error(ours) <= ACCURACY or max(replay.seconds) > 0.99 * WINDOW_SECONDS:
             break
         del peer
     return replay

@@ -18,6 +18,7 @@ _MOST_STEPS = 100
 _MOST_REFINEMENTS = 30
 _TARGET = 1e-12  # mean complementarity, in typical flows and prices like the rest
 _RESIDUAL = 1e-10
+_MOST_PROXIMAL = 1e-4
 _RUNAWAY = 1e20
 _TO_BOUNDARY = 0.995
 
@@ -95,7 +96,7 @@ def barrier_steps(
 ) -> Iterator[None]:
     """Mehrotra's predictor and corrector. Each step leaves its prices and x in the program.
 
-    The program is scaled by a typical `energy` and `price`. `proximal` is 1/σ in those units.
+    The program is scaled by a typical `energy` and `price`. `proximal` is the first 1/σ.
     """
     totals = program.totals[0]
     rows, columns = program.rows[: totals["rows"]], program.columns[: totals["columns"]]
@@ -119,6 +120,9 @@ def barrier_steps(
         mean = (room * rent).mean()
         if mean < _TARGET and max(np.abs(primal).max(), np.abs(dual).max()) < _RESIDUAL:
             return
+        if mean < 1e3 * _TARGET and np.abs(primal).max() > 10 * _RESIDUAL:
+            # The factors have too few digits to close the balances: narrow the weights' range.
+            proximal = min(10 * proximal, _MOST_PROXIMAL)
         stiffness = rent / room
         weights = 1.0 / (curvature + proximal + stiffness[0] + stiffness[1])
         normal.factor(weights)

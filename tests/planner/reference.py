@@ -4,6 +4,7 @@ It shares no code with the planner.
 """
 
 from collections import defaultdict
+from itertools import product
 
 import clarabel
 import numpy as np
@@ -177,18 +178,21 @@ def clarabel_objective(problem, schedule=None):
     below, above = ~equal & (high < np.inf), ~equal & (low > -np.inf)
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    settings.static_regularization_constant = 1e-10  # the default stalls on some systems
-    solution = clarabel.DefaultSolver(
+    data = (
         sparse.diags(2 * square * power / price, format="csc"),
         linear / price,
         sparse.csc_matrix(sparse.vstack([matrix[equal], matrix[below], -matrix[above]])),
         np.concatenate([high[equal], high[below], -low[above]]),
         [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
-        settings,
-    ).solve()
-    assert str(solution.status) in ("Solved", "AlmostSolved"), solution.status
-    return solution.obj_val * power * price + model.constant
+    )
+    # Each of these stalls on a few systems, and an "almost solved" objective can be 1e-6 off.
+    for tolerance, regularization in product([1e-11, 1e-10, 1e-9], [1e-8, 1e-10, 1e-9, 1e-12]):
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        settings.static_regularization_constant = regularization
+        solution = clarabel.DefaultSolver(*data, settings).solve()
+        if str(solution.status) == "Solved":
+            return solution.obj_val * power * price + model.constant
+    raise AssertionError(f"Clarabel ended with {solution.status}")
 
 
 def milp_optimum(problem):

@@ -1,6 +1,7 @@
 """One plan after another: warm starts and real-time balancing."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -19,6 +20,20 @@ def test_warm_and_cold_plans_have_the_same_objective(seed):
         other = cold.plan(plan.first, 12, state, forecast)
         assert plan.optimal and other.optimal
         assert plan.objective == approx(other.objective, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [436, 464, 598])
+def test_clusters_do_not_push_a_full_link_to_and_fro(seed):
+    problem = random_problem(seed, steps=100, whole_delays=True)
+    plans = rolling_plans(Planner(problem), problem, horizon=12 * 2 ** (seed % 3))
+    assert max(plan.iterations for plan, _, _ in plans) < 300
+
+
+@pytest.mark.parametrize(("seed", "count"), [(10103, 2), (10157, 10), (10189, 23)])
+def test_nearly_singular_part_step_delays_converge(seed, count):
+    problem = random_problem(seed, steps=148)
+    plans = rolling_plans(Planner(problem), problem, horizon=12 * 2 ** (seed % 3), seed=seed)
+    assert all(plan.optimal for plan, _, _ in islice(plans, count))
 
 
 @pytest.mark.parametrize("seed", range(30))
