@@ -3,7 +3,7 @@
     python benchmarks/against_pypsa.py SCENARIO
 
 The scenario must have one node, linear costs and hourly plans. PyPSA gets an easier problem,
-with no level to reach at the end of each window.
+with no level to reach at the end of each window, and windows cut short by the end of its run.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def main() -> None:
 
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    for steps in (2, 2 * HORIZON):  # the first only warms it up
+    for steps in (2, HORIZON):  # the first only warms it up
         system, began = network(scenario.problem, steps), time.perf_counter()
         system.optimize.optimize_with_rolling_horizon(
             horizon=HORIZON, overlap=HORIZON - 1, io_api="direct", log_to_console=False

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from memory import PeakMemory
+from replan import replay_ours
 
 import dhsim
+from dhsim._simulation import record_windows
 
 SCENARIOS = Path(__file__).parent / "scenarios"
 
@@ -41,12 +43,13 @@ def synthetic_network(nodes: int, seed: int) -> dict:
 
 
 def replan_ms(nodes: int, horizon: int) -> float:
-    """The mean of 24 warm plans on each of three networks."""
+    """The mean of 12 warm plans on each of three networks."""
     seconds = []
     for seed in range(3):
         length = {"policy.horizon": f"{horizon}h", "time.duration": f"{horizon + 24}h"}
         scenario = dhsim.load(synthetic_network(nodes, seed), length)
-        seconds += dhsim.run(scenario).plans["seconds"].iloc[1:25].tolist()
+        windows = record_windows(scenario, steps=13)
+        seconds += replay_ours(scenario.problem, windows, np.inf, warm=True).seconds[1:]
     return float(np.mean(seconds)) * 1e3
 
 

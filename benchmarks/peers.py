@@ -113,6 +113,8 @@ class Piqp:
 
 def fastest_piqp(programs: Programs, gap: float) -> Piqp:
     """PIQP with whichever of its factorisations suits the problem."""
+    if programs.curvature.size > 100_000:  # trying the others takes many minutes
+        return Piqp(programs, gap)
     kinds = ["sparse_ldlt", "sparse_ldlt_eq_cond"]
     kinds += ["sparse_multistage"] * (programs.curvature.size < 5000)  # its blocks are dense
     tries = 1 + 50_000 // programs.curvature.size

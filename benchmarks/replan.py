@@ -34,7 +34,7 @@ class Replay:
         self.objectives.append(objective)
 
     def out_of_time(self, cap: float) -> bool:
-        return len(self.seconds) > 2 and sum(self.seconds) > cap
+        return len(self.seconds) > 1 and sum(self.seconds) > cap
 
     def error(self, other: "Replay") -> float:
         exact = np.array(other.objectives[: len(self.objectives)])
@@ -90,8 +90,8 @@ def describe(name: str, replay: Replay, ours: Replay) -> str:
 
 def compare(path: Path, cap: float, chosen: list[str]) -> None:
     scenario = dhsim.load(path)
-    windows = record_windows(scenario, seed=1)
-    windows = [window for window in windows if window.steps == windows[0].steps]
+    whole_windows = max(len(scenario.times) - scenario._details.policy.horizon, 0) + 1
+    windows = record_windows(scenario, seed=1, steps=whole_windows)
     programs = compact_programs(scenario.problem, windows)
     print(f"\n{path.stem}: {programs.matrix.shape[0]} rows, {programs.matrix.shape[1]} variables\n")
     print("| solver | windows | mean, ms | p99, ms | × ours | iterations | peak MB | error |")
