@@ -3,13 +3,11 @@
 import base64
 import json
 from importlib.resources import files
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import RunError
+from .bundle import installed_script, trimmed
 from .page import Cell, Chart, Page, Table
 
 _ASSETS = files(__package__) / "assets"
@@ -23,26 +21,19 @@ def html(page: Page) -> str:
     )
     for name, kind in (("chart", Chart), ("table", Table), ("cell", Cell)):
         environment.tests[name] = lambda value, kind=kind: isinstance(value, kind)
+    figures = {chart.name: chart.figure for chart in page.charts}
+    trace_types = {trace["type"] for figure in figures.values() for trace in figure["data"]}
     return environment.from_string(_asset("report.html")).render(
         page=page,
         style=_asset("report.css"),
         script=_asset("report.js"),
-        plotly=_plotly_js(),
-        figures=_packed({chart.name: chart.figure for chart in page.charts}),
+        plotly=trimmed(installed_script(), trace_types),
+        figures=_packed(figures),
     )
 
 
 def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
-
-
-def _plotly_js() -> str:
-    """Read the script that the plotly package carries, without the time that importing takes."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise RunError("plotly is not installed")
-    path = Path(spec.origin).parent / "package_data" / "plotly.min.js"
-    return path.read_text(encoding="utf-8")
 
 
 def _packed(figures: dict[str, Any]) -> str:

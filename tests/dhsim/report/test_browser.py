@@ -1,9 +1,13 @@
 """Reports as headless Chromium shows them."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import dhsim
+from dhsim._report import render
 from tests.dhsim.simulation.systems import boiler
 
 UNITS = ["<script>", "</script><b>", "%{y} &amp; $x$", "{{ 7 * 7 }}", "<!--"]
@@ -168,16 +172,37 @@ def test_a_long_plan_shows_daily_means_until_it_is_zoomed(opened):
     assert "Daily means" not in texts(page, ".resolution")[0]
 
 
-def test_a_study_is_drawn_and_its_names_stay_text(opened):
-    study = {
+@pytest.fixture(scope="module")
+def study():
+    keys = {
         "scenario": awkward(),
         "replications": 2,
         "variants": {UNITS[1]: {}, "%{x}": {"sweep": {"penalties.unmet": [500, 900]}}},
         "policies": {UNITS[0]: {}, "<b>": {"horizon": "4h"}},
     }
-    page = opened(dhsim.Report(dhsim.study(study, workers=0)))
+    return dhsim.study(keys, workers=0)
+
+
+def test_a_study_is_drawn_and_its_names_stay_text(opened, study):
+    page = opened(dhsim.Report(study))
     assert_drawn(page, ["differences", "policies", "risk", "regret", "sweep_1"])
     assert "</script><b> · <b>" in texts(page, "#chart-differences .ytick")
     assert texts(page, "#chart-sweep_1 .legendtext") == ["<script>", "<b>"]
     assert "“%{x} penalties.unmet=500” with" in texts(page, ".answer")[0]
     assert page.locator("main :is(script, img, b, u, svg a)").count() == 0
+
+
+def test_the_trimmed_script_draws_just_what_the_whole_one_does(opened, result, study, monkeypatch):
+    both = dhsim.Report(result)
+    both._page = replace(
+        both._page, sections=both._page.sections | dhsim.Report(study)._page.sections
+    )
+    pages = [opened(both)]
+    monkeypatch.setattr(render, "trimmed", lambda script, trace_types: script)
+    pages.append(opened(both))
+    # Each drawing has random names for its clip paths and traces.
+    names = re.compile(r' (id|class|clip-path)="[^"]*"|url\([^)]*\)')
+    drawings = [names.sub("", page.locator("main").inner_html()) for page in pages]
+    assert drawings[0].count("<path") > 100
+    assert drawings[0].split("<") == drawings[1].split("<")
+    assert pages[0].faults == pages[1].faults == []
