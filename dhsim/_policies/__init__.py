@@ -5,20 +5,19 @@ from .interface import Decision, Policy, Situation
 from .merit_order import MeritOrder
 from .rolling import (
     PlannedDecision,
-    PlanNote,
     RollingPlans,
     Window,
     load_kernels,
     make_planner,
     single_plan,
 )
-from .system import System, stack
+from .system import Flags, System, stack
 
 __all__ = [
     "Decision",
+    "Flags",
     "MeritOrder",
     "PerfectForesight",
-    "PlanNote",
     "PlannedDecision",
     "Policy",
     "RollingPlans",

@@ -7,7 +7,8 @@ import numpy as np
 
 from planner import Forecast
 
-from .system import Flags, Floats, System
+from .._scenario.model import Floats
+from .system import Flags, System
 
 
 class MeritList:

@@ -22,8 +22,6 @@ class MeritOrder(Policy):
         self._system = system = System(problem)
         self._grid = Grid(system)
         self._day = max(round(LOOK_AHEAD_HOURS / system.hours), 1)
-        self._min_up = system.vector(problem.units, "min_up")
-        self._min_down = system.vector(problem.units, "min_down")
         self._sent = system.vector(problem.pipes, "initial_flow")
         self._quick = np.flatnonzero((self._grid.lag == 1) & (system.delay < 1)).tolist()
 
@@ -61,11 +59,11 @@ class MeritOrder(Policy):
     ) -> tuple[Flags, Flags]:
         """Return which units the list would have on, and which may be switched in this step."""
         system = self._system
-        waited = state.unit_hours + 1e-9 >= np.where(state.unit_on, self._min_up, self._min_down)
+        waited = state.unit_hours + 1e-9 >= np.where(state.unit_on, system.min_up, system.min_down)
         free = system.commit & may_run & waited
         on = may_run & (state.unit_on | ~system.commit)
         for unit in np.flatnonzero(free & ~on):
-            spell = int(np.ceil(self._min_up[unit] / system.hours - 1e-9))
+            spell = int(np.ceil(system.min_up[unit] / system.hours - 1e-9))
             free[unit] = system.scheduled[step : step + spell, unit].all()
         cheapest_first = [unit for unit in np.argsort(merit.cost[0], kind="stable") if free[unit]]
         for unit in cheapest_first:

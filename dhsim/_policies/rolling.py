@@ -12,9 +12,10 @@ import planner
 from planner import Forecast, Plan, Planner, Problem, ProblemError, State
 
 from .._errors import InputError, RunError
+from .._scenario.model import Floats
 from .._scenario.model import Policy as Settings
 from .interface import Decision, Policy, Situation
-from .system import Floats, System
+from .system import retention
 
 
 class Window(NamedTuple):
@@ -67,7 +68,8 @@ class RollingPlans(Policy):
         self._on_window = on_window
 
     def start(self, problem: Problem) -> None:
-        self._system = System(problem)
+        self._steps, self._hours = len(problem.hours), float(problem.hours[0])
+        self._retention = retention(problem)
         self._planner = make_planner(problem, self._settings, history=self._history)
         load_kernels()
 
@@ -118,7 +120,7 @@ class RollingPlans(Policy):
 
     def _replan(self, situation: Situation, reason: str) -> PlanNote:
         step = situation.step
-        steps = min(self._settings.horizon, self._system.steps - step)
+        steps = min(self._settings.horizon, self._steps - step)
         window = Window(step, steps, situation.state, situation.forecast(steps))
         if self._on_window:
             self._on_window(window)
@@ -132,7 +134,7 @@ class RollingPlans(Policy):
             plan.iterations,
             plan.gap,
             seconds,
-            plan.optimal,
+            bool(plan.optimal),
             reason,
             plan.objective,
             plan.lower_bound,
@@ -141,13 +143,13 @@ class RollingPlans(Policy):
     def _charging(self, plan: Plan, row: int, state: State) -> Floats:
         """MW of net charge that the plan means, for the network to work out the levels from."""
         before = plan.stores[row - 1] if row else state.store_levels
-        return np.asarray((plan.stores[row] - self._system.retention * before) / self._system.hours)
+        return np.asarray((plan.stores[row] - self._retention * before) / self._hours)
 
     def _require_feasible(self, plan: Plan, what: str) -> None:
         if not plan.feasible:
             limited = self._settings.iterations is not None
             raise RunError(
-                f"{what} at step {plan.first + 1} of {self._system.steps} cannot be carried out: "
+                f"{what} at step {plan.first + 1} of {self._steps} cannot be carried out: "
                 f"after {plan.iterations} iterations a heat balance is still off by "
                 f"{plan.imbalance:.3g} MW" + ("; allow more iterations" if limited else "")
             )

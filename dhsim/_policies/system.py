@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from planner import Problem
 
-Floats: TypeAlias = NDArray[np.float64]
+from .._scenario.model import Floats
+
 Flags: TypeAlias = NDArray[np.bool_]
 
 RELATIVE_TOLERANCE = 1e-7
@@ -22,6 +23,11 @@ def stack(values: Iterable[Any], steps: int) -> Floats:
     table = np.column_stack([np.broadcast_to(column, steps) for column in columns])
     table.flags.writeable = False
     return table
+
+
+def retention(problem: Problem) -> Floats:
+    """The share of each store's level that is left after a step."""
+    return (1 - System.vector(problem.stores, "loss_per_hour")) ** float(problem.hours[0])
 
 
 class System:
@@ -52,6 +58,7 @@ class System:
         self.quadratic_cost = self.table(units, "quadratic_cost")
         self.fixed_cost = self.table(units, "fixed_cost")
         self.ramp = self.vector(units, "ramp") * self.hours  # MW from one step to the next
+        self.min_up, self.min_down = self.vector(units, "min_up"), self.vector(units, "min_down")
         self.min_heat = self.table(units, "min_heat")
         self.max_heat = self.table(units, "max_heat")
         self.scheduled: Flags = self.table(units, "on") > 0.5
@@ -66,7 +73,7 @@ class System:
         self.max_discharge = self.table(stores, "max_discharge")
         self.end_level = self.table(stores, "end_level")
         self.end_value = self.table(stores, "end_value")
-        self.retention = (1 - self.vector(stores, "loss_per_hour")) ** self.hours  # over a step
+        self.retention = retention(problem)
         self.tolerance = RELATIVE_TOLERANCE * self._typical_power()  # MW; less is rounding
 
     def table(self, components: Sequence[Any], key: str) -> Floats:

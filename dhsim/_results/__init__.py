@@ -1,6 +1,7 @@
 """Results: tables in memory, and folders of files."""
 
 from .folder import add_file, check_folder, write_folder
+from .paths import without_folders
 from .result import Result, limit_by_step
 from .saved import reading
 from .storage import check_result_folder, load_result
@@ -16,5 +17,6 @@ __all__ = [
     "load_result",
     "read_records",
     "reading",
+    "without_folders",
     "write_folder",
 ]

@@ -12,11 +12,15 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from .._errors import InputError, RunError
 
 MANIFEST = ".dhsim-files.json"
 MEND = "choose another folder"
+
+Text: TypeAlias = str | Iterable[str]
+"""What a file holds, whole or in pieces."""
 
 
 def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
@@ -31,7 +35,7 @@ def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}); {MEND}") from error
 
 
-def write_folder(folder: Path, kind: str, files: Iterable[tuple[str, str]]) -> None:
+def write_folder(folder: Path, kind: str, files: Iterable[tuple[str, Text]]) -> None:
     """Write (name, text) pairs in place of our earlier files of this kind, such as "result".
 
     The last file marks the set as whole: even if the process is killed, it is never found
@@ -74,10 +78,13 @@ def _write_manifest(folder: Path, kind: str, hashes: dict[str, str]) -> None:
     _write(folder / MANIFEST, json.dumps({"format": 1, "kind": kind, "files": hashes}))
 
 
-def _write(path: Path, text: str) -> str:
-    data = text.encode("utf-8")
-    path.write_bytes(data)
-    return hashlib.sha256(data).hexdigest()
+def _write(path: Path, text: Text) -> str:
+    digest = hashlib.sha256()
+    with path.open("wb") as file:
+        for piece in [text] if isinstance(text, str) else text:
+            file.write(data := piece.encode("utf-8"))
+            digest.update(data)
+    return digest.hexdigest()
 
 
 def _nearest_folder(folder: Path) -> Path:

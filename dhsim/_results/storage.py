@@ -14,10 +14,11 @@ import pandas as pd
 import tomli_w
 
 from .._errors import InputError
-from .folder import check_folder, write_folder
+from .folder import Text, check_folder, write_folder
+from .paths import anchored, relative
 from .result import Result
 from .saved import reading
-from .tables import csv_text, parse_times, read_records, read_steps, step_csv_text, time_cells
+from .tables import parse_times, read_records, read_steps, record_csv, step_csv, time_cells
 
 FORMAT = 1
 ABOUT, SCENARIO, SUMMARY = "result.json", "resolved-scenario.toml", "summary.json"
@@ -40,17 +41,17 @@ def check_result_folder(folder: Path) -> None:
 
 
 def save_result(result: Result, folder: Path) -> Path:
-    write_folder(folder, "result", _files(result))
+    write_folder(folder, "result", _files(result, folder))
     return folder
 
 
-def _files(result: Result) -> Iterator[tuple[str, str]]:
+def _files(result: Result, folder: Path) -> Iterator[tuple[str, Text]]:
     """Yield the name and text of every file of one save. A new file also goes into FILES."""
     stamps = time_cells(result.demand.index)
     for name in TABLES:
         table = getattr(result, name)
-        yield f"{name}.csv", csv_text(table) if name in RECORDS else step_csv_text(table, stamps)
-    yield SCENARIO, tomli_w.dumps(result.scenario)
+        yield f"{name}.csv", record_csv(table) if name in RECORDS else step_csv(table, stamps)
+    yield SCENARIO, tomli_w.dumps(relative(result.scenario, folder))
     yield ABOUT, _json({"format": FORMAT, "warnings": result.warnings, **result.about})
     # Last, as the mark of a whole result. JSON has no infinity, for a bound not yet found.
     summary = result.summary.items()
@@ -87,5 +88,5 @@ def load_result(folder: str | PathLike[str]) -> Result:
             if own_stamps != stamps:
                 raise ValueError("its rows are not the run's steps")
             tables[name] = table.set_axis(times).astype(np.int64 if name == "on" else float)
-        scenario = tomllib.loads(saved.text(SCENARIO))
+        scenario = anchored(tomllib.loads(saved.text(SCENARIO)), folder)
     return Result(summary=summary, warnings=warnings, scenario=scenario, about=about, **tables)

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 NUMBER = "%.10g"
+PIECE_CELLS = 2**12  # turned into text at a time, so that no whole file is held in memory
 # Spreadsheets run a cell that starts like this. Text that starts with our own guard, an
 # apostrophe, and goes on like this is guarded too, so that every name reads back unchanged.
 FORMULA = re.compile(r"[\s']*[=+\-@]|'*[\t\r]")
@@ -26,40 +27,57 @@ def _original(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell, 1) else cell
 
 
-def time_cells(times: pd.DatetimeIndex) -> list[str]:
-    """Return ISO 8601 stamps with offsets."""
-    if times.empty:
-        return []
-    local = times.tz_localize(None).to_numpy()
-    offsets = local - times.tz_convert(None).to_numpy()
-    _, examples, kinds = np.unique(offsets, return_index=True, return_inverse=True)
-    suffixes = np.array([times[index].isoformat(timespec="seconds")[19:] for index in examples])
-    return np.char.add(np.datetime_as_string(local, unit="s"), suffixes[kinds]).tolist()
+def time_cells(times: pd.DatetimeIndex) -> np.ndarray:
+    """Return ISO 8601 stamps with offsets, as an array of ASCII bytes."""
+    cells = np.empty(len(times), dtype=f"S{len('2025-01-01T00:00:00+01:00')}")
+    for rows in _pieces(len(times), 4):
+        part = times[rows]
+        local = part.tz_localize(None).to_numpy()
+        offsets = local - part.tz_convert(None).to_numpy()
+        _, examples, kinds = np.unique(offsets, return_index=True, return_inverse=True)
+        suffixes = np.array([part[index].isoformat(timespec="seconds")[19:] for index in examples])
+        stamps = np.char.add(local.astype("M8[s]").astype("S19"), suffixes.astype(bytes)[kinds])
+        # An offset from before standard time has seconds too.
+        cells = cells.astype(np.promote_types(cells.dtype, stamps.dtype), copy=False)
+        cells[rows] = stamps
+    return cells
 
 
-def _lines(header: Iterable[str], rows: Iterable[str]) -> str:
-    return "\n".join([",".join(map(text_cell, header)), *rows, ""])
+def _pieces(rows: int, columns: int) -> Iterator[slice]:
+    size = max(PIECE_CELLS // max(columns, 1), 1)
+    return (slice(first, first + size) for first in range(0, rows, size))
 
 
-def step_csv_text(table: pd.DataFrame, stamps: list[str]) -> str:
-    """Write a table of numbers with a row per step. NaN becomes an empty cell."""
-    row = "%s" + f",{NUMBER}" * table.shape[1]
-    values = table.to_numpy(dtype=float)
-    rows = (row % (stamp, *numbers.tolist()) for stamp, numbers in zip(stamps, values, strict=True))
-    if np.isnan(values).any():
-        rows = (line.replace("nan", "") for line in rows)
-    return _lines(["time", *table.columns], rows)
+def _header(names: Iterable[str]) -> str:
+    return ",".join(map(text_cell, names)) + "\n"
+
+
+def step_csv(table: pd.DataFrame, stamps: np.ndarray) -> Iterator[str]:
+    """Write, in pieces, a table of numbers with a row per step. NaN becomes an empty cell."""
+    yield _header(["time", *table.columns])
+    line = b"%s" + f",{NUMBER}".encode() * table.shape[1] + b"\n"
+    values = table.to_numpy()
+    for rows in _pieces(len(table), table.shape[1] + 1):
+        cells = zip(stamps[rows].tolist(), *values[rows].T.tolist(), strict=True)
+        yield b"".join(map(line.__mod__, cells)).replace(b"nan", b"").decode("ascii")
+
+
+def record_csv(table: pd.DataFrame) -> Iterator[str]:
+    """Write, in pieces, a table whose columns hold times, numbers or text, without its index."""
+    yield _header(table.columns)
+    for rows in _pieces(*table.shape):
+        columns = [_cells(column) for _, column in table.iloc[rows].items()]
+        yield "".join([",".join(cells) + "\n" for cells in zip(*columns, strict=True)])
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Write a table of records, whose columns hold times, numbers or text, without its index."""
-    columns = [_cells(column) for _, column in table.items()]
-    return _lines(table.columns, map(",".join, zip(*columns, strict=True)))
+    """`record_csv` in one piece."""
+    return "".join(record_csv(table))
 
 
 def _cells(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return time_cells(pd.DatetimeIndex(column))
+        return time_cells(pd.DatetimeIndex(column)).astype(str).tolist()
     if pd.api.types.is_numeric_dtype(column):
         numbers = (column.to_numpy(dtype=float) + 0.0).tolist()
         return ["" if number != number else NUMBER % number for number in numbers]
@@ -67,7 +85,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def read_steps(text: str) -> tuple[list[str], pd.DataFrame]:
-    """Read what `step_csv_text` wrote: the stamps, and the numbers without an index."""
+    """Read what `step_csv` wrote: the stamps, and the numbers without an index."""
     stream = io.StringIO(text, newline="")
     names = [_original(cell) for cell in next(csv.reader(stream))][1:]
     body = pd.read_csv(stream, header=None)
@@ -76,7 +94,7 @@ def read_steps(text: str) -> tuple[list[str], pd.DataFrame]:
 
 
 def read_records(text: str, kinds: dict[str, type], timezone: str = "UTC") -> pd.DataFrame:
-    """Read what `csv_text` wrote. Columns are float, but for `time` and those in `kinds`."""
+    """Read what `record_csv` wrote. Columns are float, but for `time` and those in `kinds`."""
     header, *rows = csv.reader(io.StringIO(text, newline=""))
     columns = {}
     for position, name in enumerate(map(_original, header)):

@@ -4,7 +4,7 @@ Arrivals are recomputed from the flows sent, without the state, so that heat whi
 lost or invented on the way from step to step shows up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,8 @@ from planner import State
 from .._errors import RunError
 from .._policies import System
 from .._scenario.model import Floats
-from .record import Record
-from .world import World
+from .engine import Simulation
+from .record import blocks, previous
 
 # The network may round away one tolerance on each side of a node and in each store.
 MARGIN = 4
@@ -30,82 +30,78 @@ class Books:
     store_loss: float
 
 
-def close_books(world: World, record: Record, opening: State, closing: State) -> Books:
+def close_books(simulation: Simulation) -> Books:
     """Check each balance by step, and the total. Raise RunError if one does not close."""
+    world, record = simulation.world, simulation.record
     system, hours = world.system, world.system.hours
-    nodes, stores = system.names["node"], system.names["store"]
-    tolerance = MARGIN * system.tolerance
-
-    before = np.vstack([opening.store_levels, record.stores[:-1]])
-    charged = (record.stores - system.retention * before) / hours
-    _require_zero(world, charged - record.charging, tolerance, "the level of store", stores)
-
-    net_sent = record.pipes * (1 - system.pipe_loss)
     initial_flow = system.vector(system.problem.pipes, "initial_flow") * (1 - system.pipe_loss[0])
-    arrivals = _arrivals(system, net_sent, initial_flow)
-    network_side = (
-        _by_node(system, system.target, arrivals)
-        - _by_node(system, system.source, record.pipes)
-        - _by_node(system, system.store_node, record.charging)
-        - record.exchange
-        - record.network_surplus
-    )
-    _require_zero(world, network_side, tolerance, "the network side of node", nodes)
+    in_pipes, pipe_loss, store_loss = np.empty_like(record.pipes), 0.0, 0.0
+    for rows in blocks(system):
+        levels = previous(record.stores, rows, simulation.opening.store_levels)
+        arrivals = _arrivals(system, record.pipes, initial_flow, rows)
+        for what, kind, errors in _imbalances(simulation, rows, levels, arrivals):
+            if len(wrong := np.argwhere(~(np.abs(errors) <= MARGIN * system.tolerance))):
+                row, column = wrong[0]
+                raise RunError(
+                    f"the energy books do not close: at {world.stamp(rows.start + row)} {what} of "
+                    f"{kind} {system.names[kind][column]!r} is off by {errors[row, column]:.6g} MW"
+                )
+        sent, loss = record.pipes[rows], system.pipe_loss[rows]
+        in_pipes[rows] = sent * (1 - loss) - arrivals
+        pipe_loss += float((sent * loss).sum() * hours)
+        store_loss += float((levels * (1 - system.retention)).sum())
+    np.cumsum(in_pipes, axis=0, out=in_pipes)
+    in_pipes += initial_flow * system.delay
+    in_pipes *= hours
 
-    slack = record.local_surplus + record.cooling - record.unmet
-    local_side = (
-        _by_node(system, system.unit_node, record.units) + record.exchange - world.demand - slack
-    )
-    _require_zero(world, local_side, tolerance, "the local side of node", nodes)
-
-    off_plan = np.nan_to_num(slack + record.network_surplus - record.planned_slack)
-    _require_zero(world, off_plan, tolerance, "the planned balance of node", nodes)
-
-    books = Books(
-        in_pipes=(initial_flow * system.delay + np.cumsum(net_sent - arrivals, axis=0)) * hours,
-        pipe_loss=float((record.pipes * system.pipe_loss).sum() * hours),
-        store_loss=float((before * (1 - system.retention)).sum()),
-    )
-    flows = record.units.sum() - world.demand.sum() - slack.sum() - record.network_surplus.sum()
-    gained = _stock(closing) - _stock(opening)
-    missing = flows * hours - books.pipe_loss - books.store_loss - gained
+    used = world.demand.sum() - record.unmet.sum() + record.cooling.sum() + record.surplus.sum()
+    gained = stock(simulation.closing) - stock(simulation.opening)
+    missing = (record.units.sum() - used) * hours - pipe_loss - store_loss - gained
     # Rounding errors mostly cancel, so all nodes together get about one tolerance per step.
-    allowed = tolerance * hours * (system.steps + len(nodes))
+    allowed = MARGIN * system.tolerance * hours * (system.steps + len(system.names["node"]))
     if not abs(missing) <= allowed:
         raise RunError(f"the energy books do not close: the total is off by {missing:.6g} MWh")
-    return books
+    return Books(in_pipes=in_pipes, pipe_loss=pipe_loss, store_loss=store_loss)
 
 
-def _stock(state: State) -> float:
+def stock(state: State) -> float:
+    """MWh in stores and pipes."""
     return float(state.store_levels.sum() + state.in_transit.sum())
 
 
-def _arrivals(system: System, net_sent: Floats, initial_flow: Floats) -> Floats:
+def _imbalances(
+    simulation: Simulation, rows: slice, levels_before: Floats, arrivals: Floats
+) -> Iterator[tuple[str, str, Floats]]:
+    """Yield each balance's name, its kind of component, and the MW by which it is off."""
+    system, record = simulation.world.system, simulation.record
+
+    def by_node(nodes: np.ndarray, table: Floats) -> Floats:
+        total = np.zeros((len(table), len(system.names["node"])))
+        np.add.at(total.T, nodes, table.T)
+        return total
+
+    charging, exchange = record.charging[rows], record.exchange[rows]
+    charged = (record.stores[rows] - system.retention * levels_before) / system.hours
+    yield "the level", "store", charged - charging
+
+    spilt = record.network_surplus[rows]
+    taken = by_node(system.source, record.pipes[rows]) + by_node(system.store_node, charging)
+    yield "the network side", "node", by_node(system.target, arrivals) - taken - exchange - spilt
+
+    slack = record.surplus[rows] + record.cooling[rows] - record.unmet[rows]
+    supply = by_node(system.unit_node, record.units[rows]) + exchange
+    yield "the local side", "node", supply - simulation.world.demand[rows] - (slack - spilt)
+    yield "the planned balance", "node", np.nan_to_num(slack - record.planned_slack[rows])
+
+
+def _arrivals(system: System, sent: Floats, initial_flow: Floats, rows: slice) -> Floats:
     """MW delivered by step and pipe."""
-    arrivals = np.zeros_like(net_sent)
-    for pipe, delay in enumerate(system.delay):
-        whole, part = divmod(delay, 1)
-        for lag, share in ((int(whole), 1 - part), (int(whole) + 1, part)):
-            lag = min(lag, system.steps)
-            arrivals[:lag, pipe] += share * initial_flow[pipe]
-            arrivals[lag:, pipe] += share * net_sent[: system.steps - lag, pipe]
-    return arrivals
+    whole, part = np.divmod(system.delay, 1)
+    steps, pipes = np.arange(rows.start, rows.stop)[:, None], np.arange(len(whole))
 
+    def sent_before(lag: Floats) -> Floats:
+        when = np.maximum(steps - lag, 0).astype(np.intp)
+        net = sent[when, pipes] * (1 - system.pipe_loss[when, pipes])
+        return np.where(steps < lag, initial_flow, net)
 
-def _by_node(system: System, nodes: np.ndarray, table: Floats) -> Floats:
-    total = np.zeros((system.steps, len(system.names["node"])))
-    for column, node in enumerate(nodes):
-        total[:, node] += table[:, column]
-    return total
-
-
-def _require_zero(
-    world: World, errors: Floats, tolerance: float, what: str, names: Sequence[str]
-) -> None:
-    wrong = np.argwhere(~(np.abs(errors) <= tolerance))
-    if len(wrong):
-        step, column = wrong[0]
-        raise RunError(
-            f"the energy books do not close: at {world.scenario.times[step].isoformat()} "
-            f"{what} {names[column]!r} is off by {errors[step, column]:.6g} MW"
-        )
+    return (1 - part) * sent_before(whole) + part * sent_before(whole + 1)

@@ -1,12 +1,13 @@
 """The SimPy processes. Within a step: outages, then the world, the operator and the network."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
 import simpy
 
-from planner import Forecast
+from planner import Forecast, State
 
 from .._errors import RunError
 from .._policies import Decision, Policy, Situation
@@ -20,58 +21,74 @@ Progress: TypeAlias = Callable[[int, int], None]
 """Is called after each step with the steps done and the steps in all."""
 
 
+@dataclass(frozen=True, eq=False)
 class Simulation:
-    """One closed-loop run. The clock counts steps, and the processes hand each step on."""
+    """What is left of a finished run. The policy and its planner are no part of it."""
 
-    def __init__(
-        self,
-        world: World,
-        forecaster: Forecaster,
-        policy: Policy,
-        progress: Progress | None = None,
-    ) -> None:
-        policy.start(forecaster.problem)
-        self.world = world
-        self.record = Record(world.system)
-        self.network = Network(world, self.record)
-        self._forecaster, self._policy, self._progress = forecaster, policy, progress
+    world: World
+    record: Record
+    opening: State
+    closing: State
+
+
+def operate(
+    world: World, policy: Policy, steps: int, progress: Progress | None = None
+) -> Simulation:
+    """Simulate the first `steps` steps."""
+    return _ClosedLoop(world, policy, progress).run(steps)
+
+
+class _ClosedLoop:
+    """The clock counts steps, and the processes hand each step on."""
+
+    def __init__(self, world: World, policy: Policy, progress: Progress | None) -> None:
+        self._world, self._policy, self._progress = world, policy, progress
+        self._forecaster = Forecaster(world.scenario, world.system)
+        policy.start(self._forecaster.problem)
+        self._network = Network(world)
+        self._record = self._network.record
         self._env = simpy.Environment()
-        self._news = simpy.Store(self._env)  # from the world to the operator
-        self._orders = simpy.Store(self._env)  # from the operator to the network
+        self._news = self._env.event()  # from the world to the operator
+        self._orders = self._env.event()  # from the operator to the network
 
-    def run(self, steps: int) -> None:
-        """Simulate the first `steps` steps."""
-        self.world.start(self._env)
-        self._env.process(self._world_process(steps))
-        self._env.process(self._operator_process(steps))
-        self._env.run(until=self._env.process(self._network_process(steps)))
+    def run(self, steps: int) -> Simulation:
+        env, network, opening = self._env, self._network, self._network.state
+        self._world.start(env)
+        world = self._world_process(steps)
+        env.process(world)
+        env.process(self._operator_process(steps))
+        env.run(until=env.process(self._network_process(steps)))
+        world.close()  # left waiting, it would keep the tables alive until a garbage collection
+        return Simulation(self._world, self._record, opening, network.state)
 
     def _world_process(self, steps: int) -> Process:
         for step in range(steps):
             yield self._env.timeout(0)  # lets outages that are due at this instant go first
-            self._news.put(self.world.reveal(step))
+            self._news.succeed(self._world.reveal(step))
             yield self._env.timeout(1)
 
     def _operator_process(self, steps: int) -> Process:
         for step in range(steps):
-            now, failures = yield self._news.get()
+            now, failures = yield self._news
+            self._news = self._env.event()
             situation = Situation(
                 step=step,
-                state=self.network.snapshot(),
+                state=self._network.snapshot(),
                 now=now,
                 forecast=partial(self._forecast, step, failures),
             )
             decision = self._policy.decide(situation)
             if not isinstance(decision, Decision):
                 raise RunError(f"a policy must return a Decision, not {type(decision).__name__}")
-            self.record.note_decision(step, decision)
+            self._record.note_decision(step, decision)
             self._forecaster.observe(step, now)  # only now: forecasts date from the step's start
-            self._orders.put(decision)
+            self._orders.succeed(decision)
 
     def _network_process(self, steps: int) -> Process:
         for step in range(steps):
-            decision = yield self._orders.get()
-            self.network.advance(step, decision)
+            decision = yield self._orders
+            self._orders = self._env.event()
+            self._network.advance(step, decision)
             if self._progress:
                 self._progress(step + 1, steps)
 
@@ -80,5 +97,5 @@ class Simulation:
             raise RunError("a situation can give forecasts only during its own step")
         forecast = self._forecaster.forecast(step, max(steps, 0), failures)
         assert forecast.demand is not None
-        self.record.note_forecast(step, forecast.demand)
+        self._record.note_forecast(step, forecast.demand)
         return forecast

@@ -24,9 +24,10 @@ class Forecaster:
         problem: the whole run as it is expected at the start, for a policy to begin with.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, system: System | None = None) -> None:
+        """`system` is that of the scenario, if there is one to share."""
         details = scenario._details
-        self._system = system = System(scenario.problem)
+        self._system = system = system or System(scenario.problem)
         self._demand = DemandForecaster(system.demand, details.demand_uncertainty, system.hours)
         self._cost = system.cost
         self._quantile = details.policy.demand_quantile

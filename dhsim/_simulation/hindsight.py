@@ -1,6 +1,6 @@
 """What hindsight would have made of a run: its realised inputs, and the bound on its cost."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import simpy
@@ -10,7 +10,7 @@ from planner import Forecast, Planner, Problem, Unit
 from .._policies import load_kernels
 from .._scenario import Scenario
 from .accounts import tidy
-from .books import MARGIN
+from .books import MARGIN, stock
 from .engine import Simulation
 from .world import World
 
@@ -19,13 +19,11 @@ def realised(scenario: Scenario, seed: int, replication: int) -> Forecast:
     """Run a twin of the world ahead, outage processes and all, and return what it reveals."""
     twin, env = World(scenario, seed, replication), simpy.Environment()
     twin.start(env)
-    rows = []
     for step in range(len(scenario.times)):
         while env.peek() <= step:
             env.step()
-        rows.append(twin.reveal(step)[0])
-    names = [field.name for field in fields(Forecast)]
-    return Forecast(**{name: np.vstack([getattr(row, name) for row in rows]) for name in names})
+        twin.reveal(step)
+    return twin.truth()
 
 
 def is_random(scenario: Scenario) -> bool:
@@ -37,8 +35,7 @@ def is_random(scenario: Scenario) -> bool:
 
 def heat_left(simulation: Simulation) -> float:
     """MWh in stores and pipes at the end of a run."""
-    state = simulation.network.state
-    return tidy(state.store_levels.sum() + state.in_transit.sum())
+    return tidy(stock(simulation.closing))
 
 
 def hindsight_bound(simulation: Simulation) -> float:
@@ -49,18 +46,12 @@ def hindsight_bound(simulation: Simulation) -> float:
     NaN means that the plan did not converge, and its bound would be too loose to tell anything.
     """
     world = simulation.world
-    truth = Forecast(
-        demand=world.demand,
-        cost=world.cost,
-        unit_available=world.available["unit"],
-        pipe_available=world.available["pipe"],
-    )
     load_kernels()
     settings = world.scenario._details.policy
     planner = Planner(
         _matched_problem(simulation), commitment=settings.commitment, time_limit=settings.time_limit
     )
-    plan = planner.plan(forecast=truth)
+    plan = planner.plan(forecast=world.truth())
     return tidy(plan.lower_bound) if plan.feasible else np.nan
 
 

@@ -15,10 +15,11 @@ from .world import World
 class Network:
     """Owns the state, and writes what happens into the record."""
 
-    def __init__(self, world: World, record: Record) -> None:
-        self._world, self._record = world, record
+    def __init__(self, world: World) -> None:
+        self._world = world
         self._system = system = world.system
-        self.opening = self.state = Planner(system.problem).initial_state()
+        self.state = Planner(system.problem).initial_state()
+        self.record = Record(system)
 
         # A delay of 1.25 steps delivers 75 % in row 1 and 25 % in row 2. The state's rows are
         # cut at the run's length; heat due later than that waits in the last row.
@@ -35,7 +36,7 @@ class Network:
 
     def advance(self, step: int, decision: Decision) -> None:
         """Carry out one step."""
-        system, record, state = self._system, self._record, self.state
+        system, record, state = self._system, self.record, self.state
         heat = record.units[step] = self._vector(decision.units, "units", "unit")
         sent = record.pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
         charging = record.charging[step] = self._vector(decision.charging, "charging", "store")
@@ -47,11 +48,10 @@ class Network:
         levels = np.minimum(np.maximum(levels, 0), system.store_capacity[step])
         record.stores[step] = levels
 
-        network_side = (
-            self._by_node(system.target, arrivals)
-            - self._by_node(system.source, sent)
-            - self._by_node(system.store_node, charging)
-        )
+        network_side = -self._by_node(system.store_node, charging)
+        if len(sent):
+            delivered = self._by_node(system.target, arrivals)
+            network_side += delivered - self._by_node(system.source, sent)
         local_side = self._by_node(system.unit_node, heat) - self._world.demand[step]
         self._settle_nodes(step, decision, network_side, local_side)
 
@@ -66,8 +66,7 @@ class Network:
     def _switches(self, step: int, decision: Decision, heat: Floats) -> np.ndarray:
         if decision.on is not None:
             return self._vector(decision.on, "on", "unit") > 0.5
-        may_run = self._system.scheduled[step] & self._world.available["unit"][step]
-        return may_run & (~self._system.commit | (heat > 0))
+        return self._world.may_run(step) & (~self._system.commit | (heat > 0))
 
     def _move_along_pipes(self, step: int, sent: Floats) -> tuple[Floats, Floats]:
         """Return the MW that each pipe delivers now, and the MWh due in each later step."""
@@ -86,25 +85,27 @@ class Network:
         self, step: int, decision: Decision, network_side: Floats, local_side: Floats
     ) -> None:
         """Close balances (4) and (6), given the MW to spare on each side before any exchange."""
-        system, record = self._system, self._record
+        system, record = self._system, self.record
         if decision.exchange is None:
             useful = np.clip(system.cooler[step] - local_side, 0, system.max_import[step])
             exchange = np.minimum(network_side, useful)
         else:
             exchange = self._vector(decision.exchange, "exchange", "node")
         record.exchange[step] = exchange
+        network_side, local_side = network_side - exchange, local_side + exchange
+        if not np.count_nonzero(np.maximum(network_side, np.abs(local_side)) > system.tolerance):
+            return  # as in most steps
         # Heat that is sent but was never made shows in no slack, so the books will fail.
-        record.network_surplus[step] = self._beyond_rounding(network_side - exchange)
-        local_side = local_side + exchange
+        spilt = record.network_surplus[step] = self._beyond_rounding(network_side)
         record.unmet[step] = np.minimum(
             self._beyond_rounding(-local_side), self._world.demand[step]
         )
         cooling = np.minimum(self._beyond_rounding(local_side), system.cooler[step])
         record.cooling[step] = cooling
-        record.local_surplus[step] = self._beyond_rounding(local_side - cooling)
+        record.surplus[step] = self._beyond_rounding(local_side - cooling) + spilt
 
     def _beyond_rounding(self, power: Floats) -> Floats:
-        return power * (power > self._system.tolerance)
+        return np.where(power > self._system.tolerance, power, 0.0)
 
     def _by_node(self, nodes: np.ndarray, power: Floats) -> Floats:
         count = len(self._system.names["node"])

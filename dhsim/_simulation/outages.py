@@ -14,12 +14,12 @@ from .streams import stream
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 
 
-@dataclass(kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False, slots=True)
 class Failure:
     """An unplanned outage, as the operator sees it: its end is unknown until it comes."""
 
     asset: Asset
-    cause: str  # "forced" or "surprise"
+    cause: str  # the event: "forced_outage" or "surprise_outage"
     first: int  # the first step that starts with the asset out
     expected_steps: int
     stop: int | None = None
@@ -50,14 +50,14 @@ class Outages:
     def _surprise(self, outage: Outage) -> Process:
         steps = outage.stop - outage.first
         yield self._env.timeout(outage.first)
-        yield from self._be_out(outage.asset, "surprise", steps, expected=steps)
+        yield from self._be_out(outage.asset, "surprise_outage", steps, expected=steps)
 
     def _fail_at_random(self, forced: ForcedOutages, draws: np.random.Generator) -> Process:
         mean_repair = forced.repair_time / self._hours
         while True:
             yield self._env.timeout(draws.exponential(forced.mtbf / self._hours))
             repair = draws.exponential(mean_repair)
-            yield from self._be_out(forced.asset, "forced", repair, expected=mean_repair)
+            yield from self._be_out(forced.asset, "forced_outage", repair, expected=mean_repair)
 
     def _be_out(self, asset: Asset, cause: str, steps: float, expected: float) -> Process:
         first = math.ceil(self._env.now)

@@ -1,40 +1,76 @@
 """The arrays that a run fills in, a row per step."""
 
+from array import array
+from collections.abc import Iterator, MutableSequence
+from typing import Any
+
 import numpy as np
 
-from .._policies import Decision, PlannedDecision, PlanNote, System
+from .._policies import Decision, PlannedDecision, System
 from .._scenario.model import Floats
+
+BLOCK_CELLS = 2**13
+
+
+def blocks(system: System) -> Iterator[slice]:
+    """Cut the steps into stretches, so that work on a table needs no second one of its size."""
+    size = max(BLOCK_CELLS // max(map(len, system.names.values())), 1)
+    for first in range(0, system.steps, size):
+        yield slice(first, min(first + size, system.steps))
+
+
+def previous(table: np.ndarray, rows: slice, opening: np.ndarray) -> np.ndarray:
+    """The row before each of `rows`. `opening` stands before the first step."""
+    before = table[rows.start - 1] if rows.start else opening
+    return np.vstack([before, table[rows][:-1]])
 
 
 class Record:
-    """Flows are MW and levels MWh. NaN marks what a policy did not tell or ask for."""
+    """Flows are MW and levels MWh. NaN marks what a policy did not tell or ask for.
+
+    The tables become the result's own, without a copy.
+    """
 
     def __init__(self, system: System) -> None:
-        def table(kind: str, fill: float = 0.0) -> Floats:
-            return np.full((system.steps, len(system.names[kind])), fill)
+        def zeros(kind: str) -> Floats:
+            return np.zeros((system.steps, len(system.names[kind])))
+
+        def blank(kind: str) -> Floats:
+            return np.full((system.steps, len(system.names[kind])), np.nan)
 
         # What the network did.
-        self.units = table("unit")
+        self.units = zeros("unit")
         self.on = np.zeros(self.units.shape, dtype=bool)
-        self.pipes = table("pipe")
-        self.charging = table("store")
-        self.stores = table("store")
-        self.exchange = table("node")
-        self.unmet = table("node")
-        self.cooling = table("node")
-        self.local_surplus = table("node")
-        self.network_surplus = table("node")
+        self.pipes = zeros("pipe")
+        self.stores = zeros("store")
+        self.exchange = zeros("node")
+        self.unmet = zeros("node")
+        self.cooling = zeros("node")
+        self.surplus = zeros("node")  # on both sides
 
         # What the operator thought.
-        self.forecast = table("node", np.nan)
-        self.forecast_day_ahead = table("node", np.nan)
-        self.prices = table("node", np.nan)
-        self.network_prices = table("node", np.nan)
-        self.planned_slack = table("node", np.nan)  # surplus and cooling, less unmet
-        self.unit_savings = table("unit", np.nan)
-        self.pipe_savings = table("pipe", np.nan)
-        self.store_savings = table("store", np.nan)
-        self.plans: list[PlanNote] = []
+        self.forecast = blank("node")
+        self.forecast_day_ahead = blank("node")
+        self.prices = blank("node")
+        self.network_prices = blank("node")
+        self.unit_savings = blank("unit")
+        self.pipe_savings = blank("pipe")
+        self.store_savings = blank("store")
+        self.plans: dict[str, MutableSequence[Any]] = {  # a column per field of PlanNote
+            "step": array("q"),
+            "iterations": array("q"),
+            "gap": array("d"),
+            "seconds": array("d"),
+            "optimal": array("q"),
+            "reason": [],
+            "objective": array("d"),
+            "lower_bound": array("d"),
+        }
+
+        # What only the checks need.
+        self.charging = zeros("store")
+        self.network_surplus = zeros("node")
+        self.planned_slack = blank("node")  # surplus and cooling, less unmet
 
         # A forecast's row 0 is one step past the last observation, so this row is a day past it.
         self._day_ahead_row = max(round(24 / system.hours) - 1, 0)
@@ -58,4 +94,9 @@ class Record:
             self.pipe_savings[step] = plan.pipe_savings[row]
             self.store_savings[step] = plan.store_savings[row]
             if decision.note:
-                self.plans.append(decision.note)
+                for column, value in zip(self.plans.values(), decision.note, strict=True):
+                    column.append(value)
+
+    def forget_checked(self) -> None:
+        """Free what only the checks need."""
+        del self.charging, self.network_surplus, self.planned_slack

@@ -1,80 +1,93 @@
 """Checks that what was carried out kept every limit, whichever policy decided it."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from planner import State
-
 from .._errors import RunError
-from .._policies.system import Flags
+from .._policies import Flags
+from .._scenario.model import Floats
 from .books import MARGIN
-from .record import Record
-from .world import World
+from .engine import Simulation
+from .record import blocks, previous
 
 Rule = tuple[str, str, Flags]
 """A kind of component, what it must not do, and by step and component where it did not."""
 
 
-def check_rules(world: World, record: Record, opening: State) -> None:
+def check_rules(simulation: Simulation) -> None:
     """Raise RunError for the earliest broken limit."""
-    broken = [
-        (divmod(int(kept.argmin()), kept.shape[1]), kind, wrong)
-        for rules in (_unit_rules, _network_rules)
-        for kind, wrong, kept in rules(world, record, opening)
-        if not kept.all()
-    ]
-    if broken:
-        (step, column), kind, wrong = min(broken, key=lambda fault: fault[0])
-        raise RunError(
-            f"the policy broke a limit: at {world.scenario.times[step].isoformat()} "
-            f"{kind} {world.system.names[kind][column]!r} {wrong}"
+    world = simulation.world
+    last_switch = -simulation.opening.unit_hours / world.system.hours
+    for rows in blocks(world.system):
+        rules = chain(
+            _unit_rules(simulation, rows),
+            _minimum_times(simulation, rows, last_switch),
+            _network_rules(simulation, rows),
         )
+        broken = [
+            (divmod(int(kept.argmin()), kept.shape[1]), kind, wrong)
+            for kind, wrong, kept in rules
+            if not kept.all()
+        ]
+        if broken:
+            (row, column), kind, wrong = min(broken, key=lambda fault: fault[0])
+            raise RunError(
+                f"the policy broke a limit: at {world.stamp(rows.start + row)} "
+                f"{kind} {world.system.names[kind][column]!r} {wrong}"
+            )
 
 
-def _unit_rules(world: World, record: Record, opening: State) -> Iterator[Rule]:
-    system, heat, on = world.system, record.units, record.on
-    units, tolerance = system.problem.units, MARGIN * system.tolerance
-    may_run = system.scheduled & world.available["unit"]
+def _unit_rules(simulation: Simulation, rows: slice) -> Iterator[Rule]:
+    system, record, opening = simulation.world.system, simulation.record, simulation.opening
+    heat, on, may_run = record.units[rows], record.on[rows], simulation.world.may_run(rows)
+    least, most, tolerance = system.min_heat[rows], system.max_heat[rows], MARGIN * system.tolerance
     yield "unit", "is given no finite output", np.isfinite(heat)
     yield "unit", "is on while out of service", may_run | ~on
     yield "unit", "is off, which needs `commit`", system.commit | on | ~may_run
     yield "unit", "gives heat while off", on | (np.abs(heat) <= tolerance)
-    yield "unit", "is below its min_heat", ~on | (heat >= system.min_heat - tolerance)
-    yield "unit", "is above its max_heat", heat <= system.max_heat + tolerance
+    yield "unit", "is below its min_heat", ~on | (heat >= least - tolerance)
+    yield "unit", "is above its max_heat", heat <= most + tolerance
 
-    was_on = np.vstack([opening.unit_on, on[:-1]])
-    before = np.where(was_on, np.vstack([opening.unit_heat, heat[:-1]]), 0)  # NaN frees the ramp
-    reach = system.vector(units, "ramp") * system.hours
-    # Where a ramp contradicts the bounds, the bounds win.
-    highest = np.maximum(before + reach, system.min_heat)
-    lowest = np.minimum(before - reach, system.max_heat)
+    was_on = previous(record.on, rows, opening.unit_on)
+    before = np.where(was_on, previous(record.units, rows, opening.unit_heat), 0)
+    # NaN frees the ramp. Where a ramp contradicts the bounds, the bounds win.
+    highest = np.maximum(before + system.ramp, least)
+    lowest = np.minimum(before - system.ramp, most)
     too_fast = (heat > highest + tolerance) | (heat < lowest - tolerance)
     yield "unit", "changes faster than its ramp", ~(on & too_fast)
 
-    step = np.arange(system.steps)[:, None]
-    switched = on != was_on
-    latest = np.maximum.accumulate(np.where(switched, step, -opening.unit_hours / system.hours))
-    previous = np.vstack([-opening.unit_hours / system.hours, latest[:-1]])
-    hours = (step - previous) * system.hours + 1e-9  # on or off, before this step
-    by_choice = switched & system.commit & may_run
-    early_stop = by_choice & ~on & (hours < system.vector(units, "min_up"))
-    early_start = by_choice & on & (hours < system.vector(units, "min_down"))
+
+def _minimum_times(simulation: Simulation, rows: slice, last_switch: Floats) -> Iterator[Rule]:
+    """`last_switch` holds the step of each unit's latest switch, and is brought past `rows`."""
+    system, on = simulation.world.system, simulation.record.on[rows]
+    step = np.arange(rows.start, rows.stop)[:, None]
+    switched = on != previous(simulation.record.on, rows, simulation.opening.unit_on)
+    latest = np.maximum.accumulate(np.vstack([last_switch, np.where(switched, step, -np.inf)]))
+    last_switch[:] = latest[-1]
+    hours = (step - latest[:-1]) * system.hours + 1e-9  # on or off, before this step
+    by_choice = switched & system.commit & simulation.world.may_run(rows)
+    early_stop = by_choice & ~on & (hours < system.min_up)
+    early_start = by_choice & on & (hours < system.min_down)
     yield "unit", "stops before its min_up is over", ~early_stop
     yield "unit", "starts before its min_down is over", ~early_start
 
 
-def _network_rules(world: World, record: Record, opening: State) -> Iterator[Rule]:
+def _network_rules(simulation: Simulation, rows: slice) -> Iterator[Rule]:
+    world, record = simulation.world, simulation.record
     system, tolerance = world.system, MARGIN * world.system.tolerance
-    capacity = np.where(world.available["pipe"], system.pipe_capacity, 0)
-    yield "pipe", "is given no flow of 0 or more", record.pipes >= -tolerance
-    yield "pipe", "takes in more than its capacity", record.pipes <= capacity + tolerance
+    sent, charging, exchange = record.pipes[rows], record.charging[rows], record.exchange[rows]
+    capacity = np.where(world.available["pipe"][rows], system.pipe_capacity[rows], 0)
+    yield "pipe", "is given no flow of 0 or more", sent >= -tolerance
+    yield "pipe", "takes in more than its capacity", sent <= capacity + tolerance
 
     # A shrinking store may overflow faster than it can discharge, but only as surplus.
-    shrinks = np.diff(system.store_capacity, axis=0, prepend=opening.store_levels[None]) < 0
-    outflow = system.max_discharge + shrinks * record.network_surplus[:, system.store_node]
-    yield "store", "exceeds its max_charge", record.charging <= system.max_charge + tolerance
-    yield "store", "exceeds its max_discharge", -record.charging <= outflow + tolerance
+    size = system.store_capacity
+    shrinks = size[rows] < previous(size, rows, simulation.opening.store_levels)
+    outflow = system.max_discharge[rows] + shrinks * record.network_surplus[rows, system.store_node]
+    yield "store", "exceeds its max_charge", charging <= system.max_charge[rows] + tolerance
+    yield "store", "exceeds its max_discharge", -charging <= outflow + tolerance
 
-    yield "node", "exceeds its max_import", record.exchange <= system.max_import + tolerance
-    yield "node", "exceeds its max_export", -record.exchange <= system.max_export + tolerance
+    yield "node", "exceeds its max_import", exchange <= system.max_import[rows] + tolerance
+    yield "node", "exceeds its max_export", -exchange <= system.max_export[rows] + tolerance

@@ -9,8 +9,7 @@ from .._errors import InputError
 from .._policies import MeritOrder, PerfectForesight, Policy, RollingPlans, Window, single_plan
 from .._results import Result
 from .._scenario import Scenario, check_single_plan, load
-from .engine import Progress, Simulation
-from .forecaster import Forecaster
+from .engine import Progress, Simulation, operate
 from .hindsight import realised
 from .tabulate import tabulate
 from .world import World, without_chance
@@ -51,10 +50,7 @@ def simulate(
         policy = _built_in_policy(scenario, seed, replication)
     elif not isinstance(policy, Policy):
         raise InputError(f"policy: must be an instance of a dhsim.Policy, not {policy!r}")
-    world = World(scenario, seed, replication)
-    simulation = Simulation(world, Forecaster(scenario), policy, progress)
-    simulation.run(len(scenario.times))
-    return simulation
+    return operate(World(scenario, seed, replication), policy, len(scenario.times), progress)
 
 
 def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
@@ -82,8 +78,7 @@ def plan(scenario: Source, *, method: str | None = None, iterations: int | None 
     check_single_plan(scenario)
     scenario, steps = without_chance(scenario), len(scenario.times)
     policy = RollingPlans(single_plan(scenario._details.policy, steps), history=True)
-    simulation = Simulation(World(scenario, 0, 0), Forecaster(scenario), policy)
-    simulation.run(steps)
+    simulation = operate(World(scenario, 0, 0), policy, steps)
     return tabulate(simulation, "plan", policy.plan.dual_history)
 
 
@@ -92,8 +87,7 @@ def record_windows(scenario: Scenario, *, seed: int = 0, steps: int | None = Non
     windows: list[Window] = []
     policy = RollingPlans(scenario._details.policy, on_window=windows.append)
     total = len(scenario.times)
-    simulation = Simulation(World(scenario, seed, 0), Forecaster(scenario), policy)
-    simulation.run(total if steps is None else min(steps, total))
+    operate(World(scenario, seed, 0), policy, total if steps is None else min(steps, total))
     return windows
 
 

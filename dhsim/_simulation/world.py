@@ -7,7 +7,7 @@ import simpy
 
 from planner import Forecast
 
-from .._policies import System, stack
+from .._policies import Flags, System, stack
 from .._scenario import Scenario
 from .._scenario.model import Floats, Outlook
 from .demand import draw_demand
@@ -60,6 +60,23 @@ class World:
     def start(self, env: simpy.Environment) -> None:
         """Start the outage processes."""
         self.outages = Outages(env, self.scenario._details, self.seed, self.replication)
+
+    def may_run(self, rows: int | slice) -> Flags:
+        """Which units are scheduled and in service, in steps that have been revealed."""
+        return self.system.scheduled[rows] & self.available["unit"][rows]
+
+    def truth(self) -> Forecast:
+        """The realised inputs of the whole run, once every step has been revealed."""
+        return Forecast(
+            demand=self.demand,
+            cost=self.cost,
+            unit_available=self.available["unit"],
+            pipe_available=self.available["pipe"],
+        )
+
+    def stamp(self, step: int) -> str:
+        """When a step starts, for messages."""
+        return self.scenario.times[step].isoformat()
 
     def reveal(self, step: int) -> tuple[Forecast, tuple[Failure, ...]]:
         """Return a step's realised inputs, and the failures in force at its start."""
