@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._results import Result
-from .facts import AT_LIMIT, at_limit, has_commitment, penalty, pipe_of, size, used
+from .facts import AT_LIMIT, at_limit, has_commitment, penalty, scenario_names, size, used
 from .page import Block, Cell, Remark, Table
 from .wording import brief, number, per, titled
 
@@ -24,7 +24,7 @@ def bottlenecks(result: Result) -> pd.DataFrame:
     }
     parts = []
     for kind, table in savings.items():
-        names = pipe_of(result) if kind == "pipe" else {name: name for name in table}
+        names = scenario_names(result, kind)
         limit = size(result, kind)
         # A plan may put a price on a limit that was never reached: its forecast was wrong, or it
         # stopped early.

@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._results import Result, limit_by_step
-from .facts import AT_LIMIT, NEAR_PENALTY, out_of_service, penalty, pipe_of, size, store_retention
+from .facts import (
+    AT_LIMIT,
+    NEAR_PENALTY,
+    out_of_service,
+    penalty,
+    scenario_names,
+    size,
+    store_retention,
+)
 
 # The most telling first: a unit at full output is the rule in a shortage, and an outage is news.
 ORDER = (
@@ -34,7 +42,7 @@ class Tracer:
         self._hours = result.about["step_hours"]
         self._nodes = {name: index for index, name in enumerate(topology["nodes"])}
         self._units, self._pipes = topology["units"], topology["pipes"]
-        self._stores, self._pipe_of = topology["stores"], pipe_of(result)
+        self._stores, self._pipe_of = topology["stores"], scenario_names(result, "pipe")
         self._at: dict[tuple[str, str], list[int]] = defaultdict(list)
         for table, end in (("units", "node"), ("stores", "node"), ("pipes", "to")):
             for index, item in enumerate(topology[table]):

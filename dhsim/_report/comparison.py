@@ -1,24 +1,16 @@
 """A study's cells as a reader meets them: named, ranked, and set against each other."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from .._study import StudyResult
 from .._study.statistics import ACCURACY, Names, paired
+from .estimates import Estimate
 from .wording import label
 
 CELL = ["variant", "policy"]
-
-
-class Estimate(NamedTuple):
-    """A mean and its confidence interval. NaN stands for what the runs cannot tell."""
-
-    mean: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    within_noise: bool | None = None  # of a difference
 
 
 class Comparison:

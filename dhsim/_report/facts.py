@@ -22,10 +22,10 @@ def has_commitment(result: Result) -> bool:
     return any(unit["commit"] for unit in result.about["topology"]["units"])
 
 
-def pipe_of(result: Result) -> dict[str, str]:
-    """Map each pipe in the tables to its name in the scenario, where a way back has none."""
-    given = result.scenario.get("pipes", {})
-    return {name: name if name in given else name.removesuffix(BACK) for name in result.pipes}
+def scenario_names(result: Result, kind: str) -> dict[str, str]:
+    """Map each column to its name in the scenario, which for a pipe's way back is the pipe's."""
+    given = result.scenario.get(f"{kind}s", {})
+    return {name: name if name in given else name.removesuffix(BACK) for name in used(result, kind)}
 
 
 def store_retention(result: Result, name: str) -> float:
@@ -54,8 +54,7 @@ def out_of_service(result: Result, kind: str) -> pd.DataFrame:
     """Whether each unit or pipe had an outage, by step."""
     table, events = used(result, kind), result.events
     out = np.zeros(table.shape, dtype=bool)
-    names = pipe_of(result) if kind == "pipe" else {name: name for name in table}
-    owners = np.array(list(names.values()), dtype=object)
+    owners = np.array(list(scenario_names(result, kind).values()), dtype=object)
     events = events[events["event"].isin(OUTAGES) & (events["kind"] == kind)]
     firsts = table.index.get_indexer(pd.DatetimeIndex(events["time"]))
     for first, name, hours in zip(firsts, events["name"], events["hours"], strict=True):

@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._results import Result
 from . import style
-from .facts import at_limit, pipe_of
+from .flows import Link, node_means, pipe_links
 from .page import Chart, Trace
-from .placement import free_angles, place, side
+from .placement import fitted, free_angles, place, side
 from .style import ALARM, GREY, INK, MUTED, ORANGE
 from .wording import brief, label, number, percent
 
@@ -26,20 +26,9 @@ CONGESTION = (
 )
 
 
-class Link(NamedTuple):
-    """A pipe, with both its directions, pointing the way that most of its heat went."""
-
-    name: str
-    source: str
-    target: str
-    forth: float  # mean MW
-    back: float
-    full: float  # share of the time
-
-
 def network(result: Result, colours: dict[str, str]) -> Chart:
-    topology, links = result.about["topology"], _links(result)
-    nodes = _nodes(result, links)
+    topology, links = result.about["topology"], pipe_links(result)
+    nodes = node_means(result, links)
     caption = "Places are schematic. A node's size shows its demand or its production."
     if len(nodes) > MOST_NODES:
         caption += f" The {MOST_NODES} busiest of {len(nodes):,} nodes are drawn."
@@ -53,7 +42,7 @@ def network(result: Result, colours: dict[str, str]) -> Chart:
     vertex = {name: index for index, name in enumerate(nodes.index)}
     points = place(len(nodes), [(vertex[link.source], vertex[link.target]) for link in links])
     height = 320 if len(nodes) < 3 else 480 if len(nodes) < 60 else 680
-    points = _pixels(points, *((580, height - 230) if assets else (860, height - 100)))
+    points = fitted(points, *((580, height - 230) if assets else (860, height - 100)))
     at = dict(zip(nodes.index, points, strict=True))
     angles = _angles(at, links, Counter(asset["node"] for asset in assets))
     sides = [side(angles[name].pop(0)) for name in at]
@@ -78,13 +67,6 @@ def network(result: Result, colours: dict[str, str]) -> Chart:
     return Chart("network", "Flows and congestion", caption, figure)
 
 
-def _pixels(points: np.ndarray, width: int, height: int) -> np.ndarray:
-    """Stretch the picture over a box, though not by much more one way than the other."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    scale = np.array([width, height]) / np.maximum(high - low, 1e-9)
-    return np.asarray((points - (low + high) / 2) * np.minimum(scale, min(2.2 * scale.min(), 360)))
-
-
 def _angles(
     at: dict[str, np.ndarray], links: list[Link], assets: Counter[str]
 ) -> dict[str, list[float]]:
@@ -95,34 +77,6 @@ def _angles(
             across, up = at[there] - at[here]
             taken[here].append(float(np.arctan2(up, across)))
     return {name: free_angles(taken[name], 1 + assets[name]) for name in at}
-
-
-def _links(result: Result) -> list[Link]:
-    names, flow = pipe_of(result), result.pipes.mean()
-    full = at_limit(result, "pipe").T.groupby(names).any().mean(axis=1)
-    back = {names[name]: flow[name] for name in names if names[name] != name}
-    links = []
-    for pipe in result.about["topology"]["pipes"]:
-        if names[name := pipe["name"]] == name:
-            ends, flows = (pipe["from"], pipe["to"]), (flow[name], back.get(name, 0.0))
-            if flows[1] > flows[0]:
-                ends, flows = ends[::-1], flows[::-1]
-            links.append(Link(name, *ends, *flows, full[name]))
-    return links
-
-
-def _nodes(result: Result, links: list[Link]) -> pd.DataFrame:
-    """Mean MW by node, and the MWh that went unmet."""
-    hours = result.about["step_hours"]
-    made = result.unit_totals.groupby("node")["heat_mwh"].sum() / (hours * len(result.demand))
-    nodes = pd.DataFrame({"demand": result.demand.mean(), "unmet": result.unmet.sum() * hours})
-    nodes["unmet_share"] = result.unmet.sum() / result.demand.sum()
-    nodes["made"] = made.reindex(nodes.index, fill_value=0.0)
-    traffic = (nodes["demand"] + nodes["made"]).to_dict()
-    for link in links:
-        for end in (link.source, link.target):
-            traffic[end] += link.forth + link.back
-    return nodes.assign(traffic=pd.Series(traffic))
 
 
 def _segments(ends: list[tuple[np.ndarray, np.ndarray]]) -> Trace:

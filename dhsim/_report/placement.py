@@ -68,3 +68,10 @@ def free_angles(taken: Sequence[float], count: int) -> list[float]:
         for k in range(share)
     ]
     return sorted(angles, key=lambda angle: np.cos(around - angle).max())
+
+
+def fitted(points: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Stretch the picture over a box, though not by much more one way than the other."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    scale = np.array([width, height]) / np.maximum(high - low, 1e-9)
+    return np.asarray((points - (low + high) / 2) * np.minimum(scale, min(2.2 * scale.min(), 360)))

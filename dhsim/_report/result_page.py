@@ -9,6 +9,7 @@ from .bands import unit_bands, unit_colours
 from .bottlenecks import bottleneck_table, bottlenecks
 from .network import network
 from .page import Block, Cell, Page, Table
+from .production import duration, production
 from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import commitment_note, solver_blocks
 from .timeline import Timeline
@@ -28,14 +29,14 @@ def result_page(result: Result) -> Page:
     colours, spells = unit_colours(bands), shortages(result, MOST_ROWS)
     sections: dict[str, list[Block | None]] = {
         "Operation": [
-            operation.production(result, timeline, bands),
+            production(result, timeline, bands),
             operation.storage(result, timeline),
             operation.prices(result, timeline),
             operation.forecasts(result, timeline) if is_run else None,
         ],
         "System": [
             network(result, colours),
-            operation.duration(result, bands),
+            duration(result, bands),
             _unit_table(result, colours),
         ],
         "Why": [

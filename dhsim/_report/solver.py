@@ -45,11 +45,14 @@ def solver_blocks(result: Result, timeline: Timeline) -> list[Block]:
     return [_health(result), _effort(result, timeline)]
 
 
-def _caption(result: Result) -> str:
-    return (
+def _table(result: Result, facts: dict[str, str]) -> Table:
+    caption = (
         "The gap is the distance from a plan's objective down to a proven lower bound, relative "
         "to the objective. Every limit and heat balance was checked again after the "
         f"{result.about['command']}, and held."
+    )
+    return Table(
+        "solver", "Solver health", caption, [*facts], ">" * len(facts), [[*facts.values()]]
     )
 
 
@@ -65,9 +68,7 @@ def _health(result: Result) -> Table:
         "Slowest plan": f"{number(1000 * plans['seconds'].max())} ms",
         "All plans": f"{number(plans['seconds'].sum())} s",
     }
-    return Table(
-        "solver", "Solver health", _caption(result), [*facts], ">" * 8, [[*facts.values()]]
-    )
+    return _table(result, facts)
 
 
 def _certificate(result: Result) -> Table:
@@ -81,25 +82,17 @@ def _certificate(result: Result) -> Table:
         "Iterations": f"{summary['iterations']:,}",
         "Time": f"{number(result.plans['seconds'].sum())} s",
     }
-    return Table(
-        "solver", "Solver health", _caption(result), [*facts], "<>>>>>>", [[*facts.values()]]
-    )
+    return _table(result, facts)
 
 
 def _effort(result: Result, timeline: Timeline) -> Chart:
     latest = result.plans.set_index("time")[["iterations", "gap"]].reindex(result.demand.index)
     latest = latest.ffill()
-    line = {"color": BLUE, "width": 1.2, "shape": "hv"}
     traces = [
-        timeline.held(latest["iterations"])
-        | {"name": "Iterations", "line": line, "hovertemplate": "%{y:.3~r}"},
+        timeline.held(latest["iterations"]) | style.line("Iterations", BLUE, "", 1.2),
         timeline.held(latest["gap"].clip(lower=SMALLEST_GAP))
-        | {
-            "name": "Gap",
-            "line": line | {"color": INK},
-            "hovertemplate": "%{y:.1e}",
-            "yaxis": "y2",
-        },
+        | style.line("Gap", INK, "", 1.2)
+        | {"hovertemplate": "%{y:.1e}", "yaxis": "y2"},
     ]
     gap_axis = style.axis("Gap", type="log", exponentformat="e", dtick=4, range=[-13, 0.5])
     figure = timeline.figure(

@@ -1,36 +1,19 @@
-"""Charts of a study: paired differences, cost against risk, regret, and sweeps."""
+"""Charts of a study: paired differences, regret, and cost against risk."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from . import style
-from .comparison import Comparison, Estimate, Names
+from .comparison import Comparison, Names
+from .estimates import in_words, whiskers
 from .page import Block, Chart, Figure, Remark, Trace
 from .style import BLUE, INK, MUTED
 from .wording import label, number, percent, signed, titled
 
 MOST_ROWS = 30
-MOST_CURVES = 8
-MOST_SWEEPS = 6
-SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
-
-
-def _spread(side: str, estimates: Sequence[Estimate], colour: str, scale: float = 1) -> Trace:
-    """The means along "x" or "y", with their intervals as whiskers."""
-    mean, low, high = scale * np.array([estimate[:3] for estimate in estimates]).reshape(-1, 3).T
-    reach = {"array": np.nan_to_num(high - mean), "arrayminus": np.nan_to_num(mean - low)}
-    look = {"type": "data", "symmetric": False, "color": colour, "thickness": 1.5, "width": 0}
-    return {side: mean, f"error_{side}": reach | look}
-
-
-def _told(estimate: Estimate) -> str:
-    if not estimate.high > estimate.low:
-        return number(estimate.mean)
-    return f"{number(estimate.mean)} ({number(estimate.low)} to {number(estimate.high)})"
 
 
 def _by_row(traces: list[Trace], names: list[str], values: list[str], title: str) -> Figure:
@@ -96,9 +79,9 @@ def _paired(
     ):
         if rows := [row for row, estimate in enumerate(found) if estimate.within_noise is noise]:
             marker = {"size": 10, "color": fill, "line": {"color": colour, "width": 2}}
-            hover = [f"{comparison.label(cells[row])}<br>{_told(found[row])}" for row in rows]
+            hover = [f"{comparison.label(cells[row])}<br>{in_words(found[row])}" for row in rows]
             traces.append(
-                _spread("x", [found[row] for row in rows], colour)
+                whiskers("x", [found[row] for row in rows], colour)
                 | {"y": rows, "mode": "markers", "marker": marker, "name": text}
                 | {"hovertext": hover, "hoverinfo": "text"}
             )
@@ -115,9 +98,9 @@ def regret(comparison: Comparison) -> Block:
     cells, remark = _limited(known, comparison)
     found = [comparison.estimate(cell, "regret") for cell in cells]
     found = [item._replace(low=max(item.low, min(item.mean, 0.0))) for item in found]
-    bars = _spread("x", found, INK) | {"type": "bar", "orientation": "h", "width": 0.55}
+    bars = whiskers("x", found, INK) | {"type": "bar", "orientation": "h", "width": 0.55}
     bars |= {"y": list(range(len(cells))), "marker": {"color": "#56B4E9"}, "showlegend": False}
-    bars |= {"hovertext": list(map(_told, found)), "hoverinfo": "text"}
+    bars |= {"hovertext": list(map(in_words, found)), "hoverinfo": "text"}
     shares = [label(percent(comparison.regret_share(cell))) for cell in cells]
     names = list(map(comparison.label, cells))
     caption = (
@@ -148,24 +131,24 @@ def risk(comparison: Comparison) -> Block:
         if comparison.is_grid:
             colour = about["policies"].index(members[0][1])
             symbol = about["variants"].index(members[0][0])
-        marker: Trace = {"color": style.colour(colour), "symbol": SYMBOLS[symbol % len(SYMBOLS)]}
+        marker: Trace = {"color": style.colour(colour), "symbol": style.symbol(symbol)}
         marker |= {"size": 11 if few else 7, "line": {"color": "white", "width": 1}}
         whisker = style.faded(style.colour(colour), 0.4 if few else 0.15)
         costs = [comparison.estimate(cell, "cost") for cell in members]
         chances = [comparison.chance(cell) for cell in members]
         amounts = [comparison.estimate(cell, "unmet_mwh") for cell in members]
         hover = [
-            f"<b>{comparison.label(cell)}</b><br>Cost {_told(cost)}<br>"
+            f"<b>{comparison.label(cell)}</b><br>Cost {in_words(cost)}<br>"
             f"Unmet heat in {label(percent(chance.mean))} of runs, {number(amount.mean)} MWh a run"
             for cell, cost, chance, amount in zip(members, costs, chances, amounts, strict=True)
         ]
-        shared = _spread("y", costs, whisker) | {"mode": "markers", "marker": marker, "name": name}
+        shared = whiskers("y", costs, whisker) | {"mode": "markers", "marker": marker, "name": name}
         shared |= {"hovertext": hover, "hoverinfo": "text", "legendgroup": str(place)}
         shared |= {"cliponaxis": False}
         amounts = [amount._replace(low=max(amount.low, 0.0)) for amount in amounts]
-        traces.append(shared | _spread("x", chances, whisker, 100) | {"showlegend": few})
+        traces.append(shared | whiskers("x", chances, whisker, 100) | {"showlegend": few})
         traces.append(
-            shared | _spread("x", amounts, whisker) | {"xaxis": "x2", "showlegend": False}
+            shared | whiskers("x", amounts, whisker) | {"xaxis": "x2", "showlegend": False}
         )
     figure = style.figure(
         traces,
@@ -182,73 +165,3 @@ def risk(comparison: Comparison) -> Block:
             " These intervals are not paired, so they may overlap where a difference is real."
         )
     return Chart("risk", title, caption, figure)
-
-
-def sweeps(comparison: Comparison) -> Iterator[Chart]:
-    table = comparison.study.sweeps
-    for place, ((axis, key), rows) in enumerate(table.groupby(["axis", "key"], sort=False)):
-        if place < MOST_SWEEPS and (curves := _curves(comparison, str(axis), rows)):
-            yield _sweep(comparison, f"sweep_{place + 1}", str(key), rows, curves)
-
-
-def _curves(comparison: Comparison, axis: str, rows: pd.DataFrame) -> dict[str, dict[str, Names]]:
-    """For each curve's name, the cell at each value of the swept key. All else is held fixed."""
-    table, key = comparison.study.sweeps, rows["key"].iloc[0]
-    held: dict[str, list[str]] = {}
-    for row in table[(table["axis"] == axis) & (table["key"] != key)].to_dict("records"):
-        held.setdefault(row["name"], []).append(f"{row['key']}={row['value']}")
-    points = {row["name"]: row for row in rows.to_dict("records")}
-    side = 0 if axis == "variant" else 1
-    several_groups = rows["group"].nunique() > 1
-    several_across = len(comparison.study.about["variants" if side else "policies"]) > 1
-    curves: dict[str, dict[str, Names]] = {}
-    for cell in comparison.cells:
-        if point := points.get(cell[side]):
-            parts = [point["group"]] * several_groups + held.get(cell[side], [])
-            name = " · ".join(parts + [cell[1 - side]] * several_across)
-            curves.setdefault(name, {})[point["value"]] = cell
-    return curves
-
-
-def _sweep(
-    comparison: Comparison,
-    name: str,
-    key: str,
-    rows: pd.DataFrame,
-    curves: dict[str, dict[str, Names]],
-) -> Chart:
-    at = dict(zip(rows["value"], rows["number"].tolist(), strict=True))
-    if not all(map(math.isfinite, at.values())):
-        at = {value: place for place, value in enumerate(at)}
-    traces = []
-    for place, (curve, cells) in enumerate(list(curves.items())[:MOST_CURVES]):
-        values, colour = sorted(cells, key=at.__getitem__), style.colour(place)
-        totals = [comparison.estimate(cells[value], "total") for value in values]
-        changes = [comparison.difference(cells[value], cells[values[0]]) for value in values]
-        marker = {"size": 8, "symbol": SYMBOLS[place % len(SYMBOLS)]}
-        shared = {"x": [at[value] for value in values], "mode": "lines+markers", "marker": marker}
-        shared |= {"name": label(curve, 60), "legendgroup": str(place), "line": {"color": colour}}
-        for estimates, panel in (
-            (totals, {"y": [total.mean for total in totals], "showlegend": len(curves) > 1}),
-            (changes, _spread("y", changes, colour) | {"xaxis": "x2", "yaxis": "y2"}),
-        ):
-            hover = [f"{label(v)}: {_told(e)}" for v, e in zip(values, estimates, strict=True)]
-            told = {"hovertext": hover, "hoverinfo": "text+name", "showlegend": False}
-            traces.append(shared | told | panel)
-    swept = style.axis(label(key, 60), zeroline=False)
-    if len(at) <= 12:
-        swept |= {"tickvals": list(at.values()), "ticktext": [label(value, 16) for value in at]}
-    figure = style.figure(
-        traces,
-        340,
-        xaxis=swept | {"domain": [0, 0.44]},
-        xaxis2=swept | {"domain": [0.56, 1], "anchor": "y2"},
-        yaxis=style.axis(label(titled("Total cost", comparison.currency))),
-        yaxis2=style.axis(label(titled("Change", comparison.currency)), anchor="x2"),
-        hovermode="closest",
-    )
-    caption = "The total cost at each value, and on the right its change from the first value"
-    caption += ", paired, with confidence intervals." if comparison.random else "."
-    if len(curves) > MOST_CURVES:
-        caption += f" The first {MOST_CURVES} of {len(curves):,} curves are shown."
-    return Chart(name, f"Sweep of {key}", caption, figure)

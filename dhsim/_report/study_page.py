@@ -5,8 +5,10 @@ import math
 from .._scenario.wording import counted
 from .._study import StudyResult
 from . import study_charts
-from .comparison import Comparison, Estimate, Names
+from .comparison import Comparison, Names
+from .estimates import Estimate
 from .page import Block, Page, Table, Tile
+from .sweeps import sweeps
 from .wording import forecast_note, money, number, percent, rounded, sentences, signed, titled
 
 MOST_ROWS = 500
@@ -20,7 +22,7 @@ def study_page(study: StudyResult) -> Page:
         sections = {
             "Comparison": [*study_charts.differences(comparison)],
             "Risk and regret": [study_charts.risk(comparison), study_charts.regret(comparison)],
-            "Sweeps": [*study_charts.sweeps(comparison)],
+            "Sweeps": [*sweeps(comparison)],
             "Figures": [_figures(comparison)],
         }
     if len(study.failures):

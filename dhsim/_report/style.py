@@ -10,6 +10,7 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"),
     *("#332288", "#F0E442", "#882255", "#999933", "#7A5C3E"),
 )
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
 BLUE, ORANGE = PALETTE[:2]
 ALARM = "#D55E00"
 INK, MUTED, GREY, GRID = "#1F2933", "#5F6B77", "#A9B2BB", "#E8EBEE"
@@ -18,6 +19,10 @@ FONT = "'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 
 def colour(position: int) -> str:
     return PALETTE[position % len(PALETTE)]
+
+
+def symbol(position: int) -> str:
+    return SYMBOLS[position % len(SYMBOLS)]
 
 
 def faded(hex_colour: str, opacity: float) -> str:
@@ -53,3 +58,17 @@ def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
     }
     return {"data": [{"type": "scatter"} | trace for trace in traces], "layout": shared | layout}
+
+
+def _hover(unit: str) -> Trace:
+    return {"hovertemplate": f"%{{y:,.4~r}} {unit}"}
+
+
+def area(name: str, colour: str, unit: str = "MW", stack: str = "up", shape: str = "hv") -> Trace:
+    line = {"width": 0, "color": colour, "shape": shape}
+    return {"name": name, "stackgroup": stack, "fillcolor": colour, "line": line} | _hover(unit)
+
+
+def line(name: str, colour: str, unit: str, width: float = 1.5, shape: str = "hv") -> Trace:
+    drawn = {"width": width, "color": colour, "shape": shape}
+    return {"name": name, "line": drawn} | _hover(unit)

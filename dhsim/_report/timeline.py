@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from . import style
-from .page import Figure
+from .page import Figure, Trace
 
 MOST_POINTS = 18_000  # in a line; longer runs are averaged, to keep the page small
 _BLOCK_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24)
@@ -29,7 +29,7 @@ class Timeline:
         # As text, since plotly would show a number in the time zone of the reader's computer.
         self.stamps = np.datetime_as_string(clock, unit="s")
 
-    def held(self, values: ArrayLike) -> dict[str, Any]:
+    def held(self, values: ArrayLike) -> Trace:
         """A trace of means over steps, such as MW, each drawn flat across its step."""
         values = np.asarray(values, dtype=float)
         if self._averaged:
@@ -37,7 +37,7 @@ class Timeline:
             values = np.add.reduceat(values, self._starts) / lengths
         return self._trace(np.append(values, values[-1]))
 
-    def levels(self, values: ArrayLike, opening: float) -> dict[str, Any]:
+    def levels(self, values: ArrayLike, opening: float) -> Trace:
         """A trace of amounts at the ends of steps, such as MWh in a store."""
         points = np.append(opening, np.asarray(values, dtype=float))
         return self._trace(points[np.append(self._starts, self._steps)])
@@ -46,15 +46,14 @@ class Timeline:
         """The ends of a spell of whole steps, as places on the axis."""
         first = (start - self._start) / pd.Timedelta(hours=self._point_hours)
         stop = math.ceil(round(first + hours / self._point_hours, 6))
-        return str(self.stamps[int(round(first, 6))]), str(
-            self.stamps[min(stop, len(self._starts))]
-        )
+        ends = self.stamps[[int(round(first, 6)), min(stop, len(self._starts))]]
+        return str(ends[0]), str(ends[1])
 
-    def _trace(self, points: NDArray[np.float64]) -> dict[str, Any]:
+    def _trace(self, points: NDArray[np.float64]) -> Trace:
         return {"x": self.stamps, "y": points, "mode": "lines"}
 
     def figure(
-        self, traces: list[dict[str, Any]], height: int, *panels: dict[str, Any], low: float = 0.25
+        self, traces: list[Trace], height: int, *panels: dict[str, Any], low: float = 0.25
     ) -> Figure:
         """Stack one or two y axes over the time axis. The second, "y2", gets the share `low`."""
         axes = {"yaxis": panels[0]}
