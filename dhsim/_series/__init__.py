@@ -4,7 +4,7 @@ A series passes through these modules in turn:
 
     decoding, delimited, workbook, grids      bytes to rows of cells
     layout, columns, records                  the header, the chosen columns, the rows of data
-    numbers, stamps, one_file                 cells to values and readings of a clock
+    numbers, dates, stamps, one_file          cells to values and readings of a clock
     clock, joining, intervals, reading        one series in UTC from all its files
     resampling                                values on the run's steps
 

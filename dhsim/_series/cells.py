@@ -5,8 +5,11 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from dhsim._errors import InputError
+
 Cell = str | float | bool  # trimmed; a blank is "", and a workbook's dates are ISO text
 Row = tuple[int, list[Cell]]  # with its number as the user sees it
+Refusal = Callable[[int, str], InputError]  # from a cell's place in its column, and its fault
 
 SUMMARY_WORDS = (
     {"sum", "total", "totals", "subtotal", "mean", "average", "avg", "median", "count"}
@@ -26,6 +29,7 @@ class Grid:
     separator: str | None = None  # None in a workbook; " " for any white space
     ends_midline: bool = False
     sheet: str = ""
+    guessed_encoding: str | None = None  # a code page, which nothing in a file declares
 
 
 def cell_at(cells: list[Cell], column: int) -> Cell:

@@ -1,13 +1,12 @@
 """Readings of a clock to UTC, across its changes in spring and autumn."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
 
-from dhsim._errors import InputError
+from dhsim._series.cells import Refusal
 from dhsim._series.series import moment
 from dhsim._series.stamps import Stamps
 from dhsim._series.times_of_day import DAY
@@ -98,7 +97,7 @@ def as_counted_hours(stamps: Stamps, zone: tzinfo) -> np.ndarray | None:
 
 
 def keeps_standard_time(
-    local: Local, values: np.ndarray, zone: tzinfo, refusal: Callable[[int, str], InputError]
+    local: Local, values: np.ndarray, zone: tzinfo, refusal: Refusal
 ) -> bool | None:
     """Whether a file ignores summer time; None if it spans no change that would tell."""
     impossible = local.skipped & ~np.isnan(values)

@@ -49,7 +49,7 @@ def find_time_columns(
     if not dated:
         raise InputError(
             f"{layout.source}: no column is clearly the time; set `time_column` to one or "
-            f"several of {listed(layout.names)}."
+            f"several of {listed(layout.names)}.{layout.encoding_hint}"
         )
     choices = [_with_time_of_day(layout, {"date": i}, free) for i in dated]
 
@@ -77,7 +77,7 @@ def find_time_columns(
         return TimeColumns(in_utc[0], chosen_for_utc=True)
     raise InputError(
         f"{layout.source}: several columns hold times; set `time_column` to one of "
-        f"{listed([layout.names[choice['date']] for choice in choices])}."
+        f"{listed([layout.names[choice['date']] for choice in choices])}.{layout.encoding_hint}"
     )
 
 
@@ -123,7 +123,7 @@ def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int
         )
     raise InputError(
         f"{layout.source}: several columns may hold the values; set `column` to one of "
-        f"{listed([layout.names[i] for i in candidates])}."
+        f"{listed([layout.names[i] for i in candidates])}.{layout.encoding_hint}"
     )
 
 

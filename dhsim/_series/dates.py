@@ -1,16 +1,19 @@
 """The date in a stamp. Day against month is settled for a whole column, never cell by cell."""
 
 import re
-from collections.abc import Callable
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-from dhsim._errors import InputError
-from dhsim._series.cells import Cell
-from dhsim._series.options import DateOrder
+import numpy as np
 
-FIRST_YEAR, LAST_YEAR = 1900, 2200
+from dhsim._series.cells import Cell, Refusal
+from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
+from dhsim._series.options import DateOrder
+from dhsim._series.swaps import Swap, find_swap
+
+_FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_UNDO_SWAP = "use the file as it was first exported, or fill in the column of dates anew"
 _EPOCH = date(1970, 1, 1).toordinal()
 
 # How month names begin in English, German, Dutch, French and the Nordic languages.
@@ -108,11 +111,19 @@ def _month(name: str) -> int:
 
 def settle_dates(
     dates: list[Written],
+    places: np.ndarray,
     order: DateOrder | None,
     may_be_monthly: bool,
-    refusal: Callable[[Written, str], InputError],
-) -> tuple[dict[Written, int], list[str]]:
-    """The day number of each of a column's distinct dates, and a note on the order taken."""
+    refusal: Refusal,
+) -> tuple[np.ndarray, list[str]]:
+    """Each cell's day number, and a note on the order taken.
+
+    `dates` are the column's distinct dates, and `places` has each cell's place among them.
+    """
+
+    def first_cell(written: Written) -> int:
+        return int((places == dates.index(written)).argmax())
+
     doubtful = [w for w in dates if len(w.first) < 3 and w.first.isdigit() and w.second.isdigit()]
     orders: list[DateOrder] = [order] if order else ["dmy", "mdy", "ymd"] if doubtful else ["dmy"]
     readings = {each: [day_number(written, each) for written in dates] for each in orders}
@@ -123,25 +134,58 @@ def settle_dates(
     }
     if not valid:
         nearest = min(orders, key=lambda each: readings[each].count(None))
-        how = f' in the order "{nearest}"' if doubtful else ""
-        mend = "mend it or `date_order`" if order else "mend it"
         wrong = dates[readings[nearest].index(None)]
-        raise refusal(wrong, f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {mend}")
-    _check_half_converted(dates, doubtful, refusal)
+        raise refusal(first_cell(wrong), _no_date(wrong, nearest, wrong in doubtful, bool(order)))
+    if _is_half_converted(dates, doubtful):
+        raise refusal(
+            first_cell(doubtful[0]),
+            "is text, while dates up to the 12th were converted by a spreadsheet, which has "
+            f"probably swapped their day and month; {_UNDO_SWAP}",
+        )
 
     likely = [each for each, days in valid.items() if _is_regular(days, may_be_monthly)] or [*valid]
     if "dmy" in likely and all(written.dotted for written in doubtful):
         likely = ["dmy"]  # nobody writes the month first with points
-    if len({tuple(valid[each]) for each in likely}) > 1:
+    columns = {each: np.array(valid[each], dtype=np.int64)[places] for each in likely}
+    is_settled = len({tuple(valid[each]) for each in likely}) == 1
+    # 13/01/25 is year first only by a stretch, which must not hide a swap in the other orders.
+    usual = [each for each in likely if each != "ymd"] or likely
+    swaps = [find_swap(columns[each]) for each in usual]
+    if (swap := swaps[0]) and all(one and one.is_certain for one in swaps):
+        raise refusal(swap.index, _swapped(swap))
+    if not is_settled:
         choices = " or ".join(f'"{each}"' for each in likely)
         raise refusal(
-            doubtful[0],
+            first_cell(doubtful[0]),
             "can be read with day and month either way round, and so can all the dates; "
             f"set `date_order` to {choices}",
         )
-    names = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-    notes = [f"dates have the {names[likely[0]]}"] if doubtful else []
-    return dict(zip(dates, valid[likely[0]], strict=True)), notes
+    if swap and order is None:
+        as_read = likely[0] if doubtful else "ymd"
+        raise refusal(
+            swap.index, f'{_swapped(swap)}. If the dates are right, set date_order = "{as_read}"'
+        )
+    return columns[likely[0]], [f"dates have the {_FIRST[likely[0]]} first"] if doubtful else []
+
+
+def _no_date(written: Written, order: DateOrder, is_doubtful: bool, is_given: bool) -> str:
+    other: DateOrder = "mdy" if order == "dmy" else "dmy"
+    if is_doubtful and not is_given and day_number(written, other) is not None:
+        return (
+            f"has the {_FIRST[other]} first, while other dates have the {_FIRST[order]} first; "
+            "write them all in one order, or use the file as it was first exported"
+        )
+    how = f' in the order "{order}"' if is_doubtful else ""
+    mend = "mend it or `date_order`" if is_given else "mend it"
+    return f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {mend}"
+
+
+def _swapped(swap: Swap) -> str:
+    read, meant = (date.fromordinal(_EPOCH + day) for day in (swap.read, swap.meant))
+    return (
+        f"reads as {read.day} {read:%B}, but the other dates point to {meant.day} {meant:%B}. A "
+        f"spreadsheet has probably swapped day and month in dates up to the 12th; {_UNDO_SWAP}"
+    )
 
 
 def _is_regular(days: list[int], may_be_monthly: bool) -> bool:
@@ -153,21 +197,13 @@ def _is_regular(days: list[int], may_be_monthly: bool) -> bool:
     return ordered[-1] - ordered[0] + 1 <= 1.5 * len(ordered)
 
 
-def _check_half_converted(
-    dates: list[Written], doubtful: list[Written], refusal: Callable[[Written, str], InputError]
-) -> None:
+def _is_half_converted(dates: list[Written], doubtful: list[Written]) -> bool:
     """Excel with other regional settings swaps the dates that it can, and leaves the rest text."""
     converted = [
         written for written in dates if len(written.first) == 4 and written.first.isdigit()
     ]
-    if (
-        converted
-        and doubtful
+    return (
+        bool(converted and doubtful)
         and all(int(written.third) <= 12 for written in converted)
         and all(max(int(written.first), int(written.second)) > 12 for written in doubtful)
-    ):
-        raise refusal(
-            doubtful[0],
-            "is text, while dates up to the 12th were converted by a spreadsheet, which has "
-            "probably swapped their day and month; use the file as it was first exported",
-        )
+    )

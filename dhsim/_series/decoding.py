@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from dhsim._errors import InputError
+from dhsim._series.code_pages import find_code_page, is_chinese_or_korean
 from dhsim._series.limits import MAX_FILE_BYTES
 
 _MARKS = (
@@ -14,34 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
-# Statistical detection fails on a file with three non-ASCII letters. So a code page is first tried
-# by whether it spells them all in one alphabet. The earlier of two that fit is the likelier here.
-_NORDIC_AND_GERMAN = "åäöæøüéß"
-_ALPHABETS = (
-    ("cp1252", _NORDIC_AND_GERMAN),
-    ("cp1252", "àâçéèêëîïôùûüœ"),
-    ("cp1252", "áéíóúñüãõçâêôà"),
-    ("cp1252", "áéíóúýþæöðø"),
-    ("cp1252", "äöõüšž"),
-    ("cp1250", "ąćęłńóśźż"),
-    ("cp1250", "áäčďéěíĺľňóôřšťúůýž"),
-    ("cp1250", "áéíóöőúüű"),
-    ("cp1257", "ąčęėįšųūžāēģīķļņ"),
-    ("cp850", _NORDIC_AND_GERMAN),  # Excel's "CSV (MS-DOS)"
-    ("mac-roman", _NORDIC_AND_GERMAN),  # and "CSV (Macintosh)"
-)
-_SYMBOLS = "€£°º²³µ§±×·½©®™–—‘’“”„…•«»\xa0"
-# A symbol or an accented capital inside a word is the sign of a wrong code page.
-_MISSPELT = re.compile(
-    r"[a-zA-Z][€£µ§±©®™“”„…•«»À-ÞŒŠŽŸ][a-z]|[a-z][°º²³][a-z]|£[^\W\d_]|[À-ž][±§µ]|[±§µ][À-ž]"
-)
-# Two bytes for each of the common characters, or for punctuation. Korean's lie within Chinese's.
-_CHINESE = re.compile(rb"(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])+")
-_KOREAN = re.compile(rb"(?:[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])+")
-_ENOUGH_BYTES = 20  # so many in Korean's range are hardly Chinese
-_PLENTY_OF_BYTES = 80  # for statistical detection
-_SAMPLE_BYTES = 1_000_000
 
 
 def read_bytes(path: Path) -> bytes:
@@ -70,20 +44,24 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file's content, with no byte-order mark and with "\\n" between lines."""
-    data = read_bytes(path)
-    text, encoding = decode(data, str(path))
-    if encoding == "cp949" and sum(map(len, _foreign_words(data))) < _ENOUGH_BYTES:
+    return decode(read_bytes(path), str(path))[0]
+
+
+def decode(
+    data: bytes, source: str, encoding: str | None = None, names: Sequence[str] | None = None
+) -> tuple[str, str]:
+    """The text in `data`, and the name of its encoding.
+
+    `names` are what the user expects to find in it, which may settle its code page. They are None
+    where the text is to give names of its own, so that a wrong guess would go into the results.
+    """
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    name = marked or encoding or _detect(data, names or ())
+    if names is None and is_chinese_or_korean(data, name):
         raise InputError(
-            f"{path}: too few letters tell whether its code page is Chinese or Korean; "
+            f"{source}: too few letters tell whether its code page is Chinese or Korean; "
             "save the file again as UTF-8."
         )
-    return text
-
-
-def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text in `data`, and the name of its encoding."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    name = marked or encoding or _detect(data)
     try:
         text = data.decode(name)
     except UnicodeError as error:
@@ -97,7 +75,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), name
 
 
-def _detect(data: bytes) -> str:
+def _detect(data: bytes, names: Sequence[str]) -> str:
     head = data[:4000]
     for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 4:
@@ -105,54 +83,5 @@ def _detect(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(data)
+        return find_code_page(data, names)
     return "utf-8"
-
-
-def _foreign_words(data: bytes) -> set[bytes]:
-    return set(re.findall(rb"[\x80-\xff]+", data))
-
-
-def _other_script(sample: bytes) -> str | None:
-    """The code page in which a few words with no Latin letters are well formed."""
-    found = _foreign_words(sample)
-    stands_alone = re.search(rb"(?<![a-zA-Z\x80-\xff])[\x80-\xff]{3,}+(?![a-zA-Z])", sample)
-    if not stands_alone or sum(map(len, found)) >= _PLENTY_OF_BYTES:
-        return None
-    for name, letters in (("cp1251", "[Ё-ґ]+"), ("cp1253", "[Ά-ώ]+")):
-        texts = [word.decode(name, "replace").strip("«»“”„–—…°№\xa0") for word in found]
-        if all(
-            re.fullmatch(letters, text) and text in (text.lower(), text.upper(), text.title())
-            for text in filter(None, texts)
-        ):
-            return name
-    for name, word in (("cp949", _KOREAN), ("gbk", _CHINESE)):
-        if all(map(word.fullmatch, found)):
-            return name
-    return None
-
-
-def _code_page(data: bytes) -> str:
-    start = re.search(rb"[\x80-\xff]", data)
-    offset = max(0, start.start() - 100) if start else 0
-    lines = data[offset : offset + _SAMPLE_BYTES].splitlines()
-    sample = b"\n".join(line for line in lines if not line.isascii())
-    lenient = sample.decode("utf-8", "replace")
-    if len(re.findall(r"[À-ÿ€°]", lenient)) >= lenient.count("\ufffd"):
-        return "utf-8"  # with a damaged or pasted line, which decoding will name
-    for name, alphabet in _ALPHABETS:
-        text = sample.decode(name, "replace")
-        allowed = set(alphabet + alphabet.upper() + _SYMBOLS)
-        spelled = all(letter.isascii() or letter in allowed for letter in set(text))
-        if spelled and not _MISSPELT.search(text):
-            return name
-    if name_by_words := _other_script(sample):
-        return name_by_words
-    # Latin scripts have their accented letters among plain ones; other scripts have them in runs.
-    if re.search(rb"[\x80-\xff]{4}", sample):
-        from charset_normalizer import from_bytes
-
-        usual = ["cp1251", "cp1253", "cp1255", "cp1256", "gbk", "cp932", "cp949", "cp950"]
-        if best := from_bytes(sample, cp_isolation=usual).best():
-            return best.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

@@ -38,6 +38,7 @@ class Layout:
     sample: list[Row]  # the first rows of data
     names: list[str]  # of each column; "column 3" where it has none
     titles: list[list[str]]  # of each column, what stands over it in the rows of the header
+    guessed_encoding: str | None
 
     def column(self, index: int) -> list[Cell]:
         """The sample's cells in a column, but for the missing ones."""
@@ -76,7 +77,17 @@ class Layout:
         guess = f" Did you mean {quoted(nearest[0])}?" if nearest else ""
         raise InputError(
             f"{self.source}: there is no column {quoted(wanted)}.{guess} "
-            f"Set `{key}` to one of {listed(self.names)}."
+            f"Set `{key}` to one of {listed(self.names)}.{self.encoding_hint}"
+        )
+
+    @property
+    def encoding_hint(self) -> str:
+        """To follow a message that lists headings."""
+        if self.guessed_encoding is None or all(name.isascii() for name in self.names):
+            return ""
+        return (
+            f" If these look garbled, the file is not in {self.guessed_encoding}: set `encoding`, "
+            "or save it as UTF-8."
         )
 
 
@@ -136,7 +147,7 @@ def find_layout(grid: Grid) -> Layout | None:
         or f"column {i + 1}"
         for i in range(len(titles))
     ]
-    return Layout(grid.source, header, above, sample, names, titles)
+    return Layout(grid.source, header, above, sample, names, titles, grid.guessed_encoding)
 
 
 def _rows_with_times(head: list[Row]) -> tuple[int, list[int]] | None:

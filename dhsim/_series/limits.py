@@ -6,3 +6,4 @@ MAX_SHEET_CELLS = 10_000_000  # from A1 to the last filled row and column, in al
 MAX_ROWS = 2_000_000  # of a series, in all its files
 MAX_TABLE_CELLS = 1_000_000  # in a table of components
 MAX_LINE_CHARACTERS = 100_000
+FIRST_YEAR, LAST_YEAR = 1900, 2200

@@ -121,7 +121,7 @@ def _find_series(path: Path, options: SeriesOptions) -> tuple[Grid, Layout]:
     """The one sheet that has a column of times, and the column of values if that is named."""
     found: list[tuple[Grid, Layout]] = []
     without_column: list[InputError] = []
-    for grid in read_grids(path, options.sheet, options.encoding):
+    for grid in read_grids(path, options.sheet, options.encoding, options.names):
         if layout := find_layout(grid):
             try:
                 if options.column is not None:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
 from dhsim._series.zones import find_zone
 
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MJ", "GJ", "TJ"]
@@ -59,12 +60,22 @@ class SeriesOptions(BaseModel):
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     encoding: str | None = Field(None, description="Encoding of a text file, such as cp1250.")
     year: int | None = Field(
-        None, ge=1900, le=2200, description="Shift this year of the file onto the run's dates."
+        None,
+        ge=FIRST_YEAR,
+        le=LAST_YEAR,
+        description="Shift this year of the file onto the run's dates.",
     )
 
     @property
     def max_gap_seconds(self) -> float:
         return _seconds(self.max_gap)
+
+    @property
+    def names(self) -> list[str]:
+        """The headings and cells that these keys expect in the file."""
+        times = self.time_column if isinstance(self.time_column, list) else [self.time_column]
+        given = [self.column, *times, *(self.where or "").split("=", 1)]
+        return [name.strip(" \"'") for name in given if name]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """The time columns of a file as readings of a clock. Which clock is left to `clock`."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, as_text, quoted
+from dhsim._series.cells import Cell, Refusal, as_text, quoted
 from dhsim._series.dates import Written, day_number, settle_dates, split_date
 from dhsim._series.options import DateOrder
 from dhsim._series.times_of_day import DAY, read_times_of_day, without_end_date
@@ -21,8 +21,6 @@ _COMPACT = "%Y%m%d%H%M%S"
 _EXCEL_1970 = 25569
 _PER_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
 _NOT_A_TIME = "is not a time such as 2025-01-31 13:00; mend it, or name another `time_column`"
-
-Refusal = Callable[[int, str], InputError]
 
 
 @dataclass
@@ -233,14 +231,9 @@ def _text_stamps(texts: list[str], order: DateOrder | None, refusal: Refusal) ->
         if clock is None:
             raise refusal(time_index.index(place), _NOT_A_TIME)
         clocks.append(clock)
-    day_of, notes = settle_dates(
-        list(dates),
-        order,
-        len(dates) == len(texts) and len(times) == 1,
-        lambda written, problem: refusal(date_index.index(dates[written]), problem),
-    )
+    one_a_day = len(dates) == len(texts) and len(times) == 1
+    days, notes = settle_dates(list(dates), np.array(date_index), order, one_a_day, refusal)
     seconds = np.array([clock.seconds for clock in clocks])[time_index]
-    days = np.array(list(day_of.values()), dtype=np.int64)[date_index]
     if _midnight_closes_day(days, seconds):
         seconds = np.where(seconds == 0, DAY, seconds)
         notes.append("0:00 stands last under each date, and is read as 24:00")

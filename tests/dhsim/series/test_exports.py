@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from dhsim._errors import InputError
-from dhsim._series import read_text
+from dhsim._series import read_table, read_text
 from tests.dhsim.series.files import assert_series, read, rows, write
 
 JULY = "2024-07-01 12:00", "2024-07-01 13:00"
@@ -122,6 +122,8 @@ def test_a_high_marker_is_refused_unless_other_values_come_near(tmp_path):
         *(("gbk", name) for name in ("哈尔滨站", "供热站", "一号锅炉", "沈阳热网")),
         *(("cp1251", name) for name in ("Москва", "ТЭЦ", "Омск", "Котельная")),
         ("cp1253", "Κοζάνη"),
+        *(("cp932", name) for name in ("電力", "札幌", "熱負荷", "ボイラー", "気温", "予測表")),
+        *(("cp950", name) for name in ("熱量", "溫度", "負載", "台北", "電價", "功率")),
         ("cp949", "한국지역난방공사 분당 열병합 발전소"),
     ],
 )
@@ -136,3 +138,33 @@ def test_short_names_in_other_scripts(tmp_path, encoding, name):
 def test_a_name_that_may_be_chinese_or_korean_is_refused(tmp_path, encoding, name):
     with pytest.raises(InputError, match="Chinese or Korean"):
         read_text(write(tmp_path, f'name = "{name}"\n'.encode(encoding)))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "wanted", "other"),
+    [
+        ("cp932", "熱", "温"),
+        ("cp950", "熱", "溫"),
+        ("cp950", "鍋爐", "機組"),
+        ("gbk", "热量", "温度"),
+        ("cp949", "열량", "온도"),
+        ("cp1257", "Ēka", "Māja"),
+    ],
+)
+def test_a_named_column_settles_the_code_page(tmp_path, encoding, wanted, other):
+    text = f"time,{other},{wanted}\n2025-01-13 00:00,5,1\n2025-01-13 01:00,6,2\n"
+    assert_series(read(tmp_path, text.encode(encoding), column=wanted), "2025-01-13", [1, 2])
+
+
+@pytest.mark.parametrize("keys", [{}, {"column": "Heat"}])
+def test_headings_from_a_guessed_code_page_come_with_the_mend(tmp_path, keys):
+    text = "time,熱,溫\n2025-01-13 00:00,5,1\n2025-01-13 01:00,6,2\n".encode("cp950")
+    with pytest.raises(InputError, match=r"If these look garbled.*set `encoding`"):
+        read(tmp_path, text, **keys)
+    with pytest.raises(InputError, match=r"'熱', '溫'\.$"):
+        read(tmp_path, text, encoding="cp950", **keys)
+
+
+def test_a_table_whose_names_may_be_chinese_or_korean_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Chinese or Korean"):
+        read_table(write(tmp_path, "name,demand\n北京,5\n".encode("gbk")))

@@ -191,7 +191,7 @@ def test_day_against_month(tmp_path, stamps, keys, first, step):
     [
         (rows("01/02/2025 00:00", "01/02/2025 01:00"), "row 2: .*`date_order`"),
         (rows("01/01/2025", "02/01/2025", "03/01/2025"), "`date_order`"),
-        (rows("13/01/2025", "01/14/2025"), "row 3: .*is no date"),
+        (rows("13/01/2025", "01/14/2025"), "row 3: .*has the month first, while other"),
         (rows("2025-12-01 23:00", "13/01/2025 00:00"), "swapped their day and month"),
         (rows(A, "2025-02-30 00:00"), "row 3: .*is no date"),
         (rows(A, "2025-01-13 27:00"), "row 3: .*is not a time"),
