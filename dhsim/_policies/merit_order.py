@@ -6,9 +6,11 @@ import numpy as np
 
 from planner import Forecast, Problem, State
 
+from .grid import Grid
 from .interface import Decision, Policy, Situation
-from .loading import Grid, Loading, Outlook
+from .loading import Loading
 from .merit_list import MeritList
+from .offers import View
 from .system import Flags, System
 
 LOOK_AHEAD_HOURS = 24
@@ -23,7 +25,6 @@ class MeritOrder(Policy):
         self._grid = Grid(system)
         self._day = max(round(LOOK_AHEAD_HOURS / system.hours), 1)
         self._sent = system.vector(problem.pipes, "initial_flow")
-        self._quick = np.flatnonzero((self._grid.lag == 1) & (system.delay < 1)).tolist()
 
     def decide(self, situation: Situation) -> Decision:
         system, step = self._system, situation.step
@@ -32,7 +33,8 @@ class MeritOrder(Policy):
         may_run = system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
         merit = MeritList(system, step, ahead, may_run)
         on, free = self._switch(merit, step, situation.state, may_run[0])
-        outlook = Outlook(
+        view = View(
+            grid=self._grid,
             step=step,
             state=situation.state,
             ahead=ahead,
@@ -40,15 +42,15 @@ class MeritOrder(Policy):
             last_sent=self._sent,
             usual_price=merit.usual_price(on | ~system.commit),
         )
-        loading = self._load(outlook, on, standby=free & ~on)
-        if loading.called:
+        loading = self._load(view, on, startable=free & ~on)
+        if len(loading.called):
             on[loading.called] = True
-            loading = self._load(outlook, on)
+            loading = self._load(view, on)
         # A minimum load with nowhere to go is a reason to stop, dearest unit first.
         for unit in np.argsort(-merit.cost[0], kind="stable"):
             if free[unit] and on[unit] and loading.surplus > system.tolerance:
                 fewer = on & (np.arange(len(on)) != unit)
-                trial = self._load(outlook, fewer)
+                trial = self._load(view, fewer)
                 if self._penalty(trial) < self._penalty(loading):
                     on, loading = fewer, trial
         self._sent = loading.sent()
@@ -72,20 +74,18 @@ class MeritOrder(Policy):
             on[unit] = on[unit] and not merit.worth_stopping(unit, on | ~system.commit)
         return on, free
 
-    def _load(self, outlook: Outlook, on: Flags, standby: Flags | None = None) -> Loading:
-        none = np.zeros_like(on)
-        loading = Loading(self._grid, outlook, on, none if standby is None else standby, {})
-        if not self._quick or loading.called:
+    def _load(self, view: View, on: Flags, startable: Flags | None = None) -> Loading:
+        loading = Loading(view, on, startable)
+        if not len(self._grid.quick) or len(loading.called):
             return loading
         # What arrives at once was only guessed. Fix those flows, and load again around them.
-        pinned = dict(zip(self._quick, loading.sent()[self._quick].tolist(), strict=True))
+        pinned = loading.sent()[self._grid.quick]
         for _ in range(PINNING_ROUNDS):
-            loading = Loading(self._grid, outlook, on, none, pinned)
-            met = loading.pins_met()
-            if sum(pinned.values()) - sum(met.values()) <= self._system.tolerance / 10:
+            loading = Loading(view, on, pinned=pinned)
+            if pinned.sum() - loading.pins_met.sum() <= self._system.tolerance / 10:
                 return loading
-            pinned = met
-        return Loading(self._grid, outlook, on, none, dict.fromkeys(pinned, 0.0))
+            pinned = loading.pins_met
+        return Loading(view, on, pinned=np.zeros_like(pinned))
 
     def _penalty(self, loading: Loading) -> float:
         problem = self._system.problem

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -112,6 +114,15 @@ def test_never_breaks_a_limit(seed):
 def test_is_no_straw_man():
     best = total(dhsim.plan(town()))
     assert best < total(dhsim.run(town(RULE))) < 1.15 * best
+
+
+def test_leaves_little_more_unmet_in_a_congested_city_than_it_must():
+    known = {"time.duration": "3d", "uncertainty.demand.sigma": 0}
+    city = dhsim.load(Path(__file__).parents[3] / "benchmarks/scenarios/city-30.toml", known)
+    best, rule = dhsim.plan(city).summary, dhsim.run(city.replace(RULE)).summary
+    assert best["unmet_mwh"] > 100
+    assert rule["unmet_mwh"] < 1.01 * best["unmet_mwh"]
+    assert rule["cost"] < 1.03 * best["cost"]
 
 
 def test_cannot_see_a_surprise_coming():

@@ -1,0 +1,127 @@
+"""The compiled search behind `Routes.serve`. Importing this loads numba."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._jit import inner, kernel
+
+from .._scenario.model import Floats
+from .ports import Indices, Ledger
+
+NONE = -1
+CUT_OFF = np.iinfo(np.intp).max
+
+
+class Graph(NamedTuple):
+    """Arcs between places, and the flows on them. An arc delivers its gain times what is sent."""
+
+    tails: Indices
+    heads: Indices
+    capacities: Floats
+    gains: Floats
+    flows: Floats
+    # The ways out of each place: an arc, or ~arc for taking its flow back.
+    first_exit: Indices
+    exits: Indices
+    beyond: Indices
+    dust: float
+
+
+@kernel
+def serve(
+    graph: Graph, ledger: Ledger, offers: Indices, needs: Indices, links: Indices, work: Indices
+) -> None:
+    """Give each offer in turn to the nearest needs.
+
+    Kernels cannot allocate, so `links` brings room for each need, and `work` four times for each
+    place. `seen` holds the number of the latest search that reached a place.
+    """
+    first_need, seen, queue, came_by = work[0], work[1], work[2], work[3]
+    for place in range(len(seen)):
+        first_need[place], seen[place] = NONE, 0
+    wanting = 0  # places that may still want heat
+    for need in range(len(needs) - 1, -1, -1):
+        if _left(ledger, needs[need]) > graph.dust:
+            place = ledger.places[needs[need]]
+            wanting += first_need[place] == NONE
+            links[need], first_need[place] = first_need[place], need
+
+    search = 0
+    for offer in offers:
+        start = ledger.places[offer]
+        while wanting and seen[start] != CUT_OFF and _left(ledger, offer) > graph.dust:
+            search += 1
+            queue[0], seen[start], visited, found, need = start, search, 0, 1, NONE
+            while visited < found:  # breadth first
+                place = queue[visited]
+                visited += 1
+                need = first_need[place]
+                while need != NONE and _left(ledger, needs[need]) <= graph.dust:
+                    need = links[need]
+                    wanting -= need == NONE
+                first_need[place] = need
+                if need != NONE:
+                    break
+                for way in range(graph.first_exit[place], graph.first_exit[place + 1]):
+                    beyond = graph.beyond[way]
+                    if seen[beyond] < search and _room(graph, graph.exits[way]) > graph.dust:
+                        seen[beyond], came_by[beyond] = search, graph.exits[way]
+                        queue[found] = beyond
+                        found += 1
+            if need == NONE:  # nor will any later offer get out of these places
+                for index in range(found):
+                    seen[queue[index]] = CUT_OFF
+            else:
+                _send(graph, ledger, offer, needs[need], came_by, queue)
+
+
+@inner
+def _send(
+    graph: Graph, ledger: Ledger, offer: int, need: int, came_by: Indices, path: Indices
+) -> None:
+    """Send all that the offer, the need and the way between them allow."""
+    place, length = ledger.places[need], 0
+    while place != ledger.places[offer]:
+        way = path[length] = came_by[place]
+        place = graph.tails[way] if way >= 0 else graph.heads[~way]
+        length += 1
+
+    amount, share = _left(ledger, offer), 1.0  # the share of the offer that gets this far
+    for index in range(length - 1, -1, -1):
+        entering, share = _shares(graph.gains, path[index], share)
+        amount = min(amount, _room(graph, path[index]) / abs(entering))
+    amount = min(amount, _left(ledger, need) / share)
+
+    share = 1.0
+    for index in range(length - 1, -1, -1):
+        way = path[index]
+        entering, share = _shares(graph.gains, way, share)
+        graph.flows[way if way >= 0 else ~way] += amount * entering
+    _use(ledger, offer, amount)
+    _use(ledger, need, amount * share)
+
+
+@inner
+def _shares(gains: Floats, way: int, share: float) -> tuple[float, float]:
+    """For a share of an offer that takes this way: the change of its flow, and the share after."""
+    if way >= 0:
+        return share, share * gains[way]
+    return -share / gains[~way], share / gains[~way]
+
+
+@inner
+def _room(graph: Graph, way: int) -> float:
+    return graph.capacities[way] - graph.flows[way] if way >= 0 else graph.flows[~way]
+
+
+@inner
+def _left(ledger: Ledger, port: int) -> float:
+    return min(ledger.left[ledger.limits[port, 0]], ledger.left[ledger.limits[port, 1]])
+
+
+@inner
+def _use(ledger: Ledger, port: int, amount: float) -> None:
+    ledger.used[port] += amount
+    for limit in ledger.limits[port]:
+        ledger.left[limit] -= amount

@@ -1,0 +1,60 @@
+"""Heat that is offered, or wanted, at a place, in MW.
+
+A port draws on limits, which several ports may share, as they do a tank's contents. Places,
+ports and limits are all numbers that index arrays.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._scenario.model import Floats
+
+Indices: TypeAlias = NDArray[np.intp]
+
+UNLIMITED = 0  # the first limit
+
+
+class Ledger(NamedTuple):
+    """What each port has used, and what is left of each limit."""
+
+    places: Indices
+    limits: Indices  # by port: two that bound it, and two more that its use counts against
+    used: Floats
+    left: Floats
+
+    def unused(self, ports: Indices) -> float:
+        return float(self.left[self.limits[ports, :2]].min(axis=1).sum())
+
+
+class Ports:
+    """Collects the ports and limits of a Ledger."""
+
+    def __init__(self) -> None:
+        self._amounts = [np.array([np.inf])]
+        self._ports: list[Indices] = []
+        self._limit_count, self._port_count = 1, 0
+
+    def limits(self, amounts: Floats) -> Indices:
+        """Add a limit for each amount, and return them in the same shape."""
+        self._amounts.append(amounts.ravel())
+        first, self._limit_count = self._limit_count, self._limit_count + amounts.size
+        return np.arange(first, self._limit_count).reshape(amounts.shape)
+
+    def sharing(self, places: Indices, *limits: ArrayLike) -> Indices:
+        """Add a port at each place, on limits that broadcast to the shape of `places`."""
+        ports = np.full((*places.shape, 5), UNLIMITED, dtype=np.intp)
+        for column, values in enumerate((places, *limits)):
+            ports[..., column] = values
+        self._ports.append(ports.reshape(-1, 5))
+        first, self._port_count = self._port_count, self._port_count + places.size
+        return np.arange(first, self._port_count).reshape(places.shape)
+
+    def add(self, places: Indices, amounts: Floats) -> Indices:
+        """Add ports that each have a limit of their own."""
+        return self.sharing(places, self.limits(amounts))
+
+    def ledger(self) -> Ledger:
+        ports, left = np.concatenate(self._ports), np.concatenate(self._amounts)
+        return Ledger(ports[:, 0].copy(), ports[:, 1:].copy(), np.zeros(len(ports)), left)
