@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
 
 
@@ -26,6 +26,8 @@ def relative(scenario: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     start, home = Path(os.path.realpath(folder)), Path(os.path.realpath(os.path.expanduser("~")))
 
     def shortened(text: str) -> str:
+        if not os.path.isabs(text):  # a full path of another system
+            return text
         path = Path(os.path.realpath(os.path.dirname(text)), os.path.basename(text))
         if home.name and path.is_relative_to(home) and not start.is_relative_to(home):
             return f"~/{path.relative_to(home).as_posix()}"
@@ -41,7 +43,7 @@ def anchored(scenario: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Undo `relative`."""
 
     def absolute(text: str) -> str:
-        if text.startswith("/") or ":" in text[:2]:  # in full, perhaps from another system
+        if PureWindowsPath(text).anchor:  # in full, on whichever system it was saved
             return text
         return os.path.normpath(os.path.join(os.path.realpath(folder), os.path.expanduser(text)))
 
