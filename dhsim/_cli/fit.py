@@ -9,7 +9,7 @@ import typer
 from .._errors import InputError
 from .terminal import say, tell
 
-_HOW_TO_SET = "give such keys as --set load.KEY=VALUE or --set weather.KEY=VALUE"
+_HOW_TO_SET = "(Give such keys as --set load.KEY=VALUE or --set weather.KEY=VALUE.)"
 
 
 def fit(
@@ -44,7 +44,10 @@ def fit(
         ),
     ] = None,
 ) -> None:
-    """Fit a model of demand to measured load and weather, test it, and write it as a scenario."""
+    """Fit a model of demand to measured load and weather.
+
+    The model is tested on time that it has not seen, and written as a scenario.
+    """
     from .. import _fitting
     from .._fitting.saving import check_target
 
@@ -61,7 +64,7 @@ def fit(
         fitted = _fitting.fit(**sources, scenario=scenario, timezone=timezone, test_from=test_from)
     except InputError as error:
         if scenario is None and "`" in str(error):  # the mend names a key of a series
-            raise InputError(*error.problems, _HOW_TO_SET) from None
+            raise InputError(*error.problems[:-1], f"{error.problems[-1]} {_HOW_TO_SET}") from None
         raise
     fitted.save(path)
     for note in fitted.notes:

@@ -3,7 +3,7 @@
 import atexit
 import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -89,7 +89,6 @@ def _produce(
     report: bool,
 ) -> None:
     from .._results import check_result_folder
-    from .summary import summary_text
 
     atexit.register(gc.freeze)  # or Python's last look through numba and pandas takes 0.4 s
     scenario = load_scenario(source, assignments)
@@ -98,8 +97,15 @@ def _produce(
         check_report_file(folder, "result")
     warn(scenario.warnings)
     result = work(scenario)
+    hand_over(result, folder, report, result.warnings[len(scenario.warnings) :])
+
+
+def hand_over(result: "Result", folder: Path, report: bool, warnings: Sequence[str]) -> None:
+    """Save a result, tell of it, and add its report."""
+    from .summary import summary_text
+
     result.save(folder)
-    warn(result.warnings[len(scenario.warnings) :])
+    warn(warnings)
     say(f"{summary_text(result)}\n\nResults are in {folder}")
     if report:
         write_report(result, folder)

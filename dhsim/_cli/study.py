@@ -11,7 +11,7 @@ import typer
 
 from .._errors import InputError, RunError
 from .report import NoReport, check_report_file, write_report
-from .runs import output_folder
+from .runs import hand_over, output_folder
 from .terminal import progress_bar, say, tell, warn
 
 if TYPE_CHECKING:
@@ -88,7 +88,6 @@ def _run_one(
 ) -> None:
     from .._results import check_result_folder
     from .._simulation import run
-    from .summary import summary_text
 
     cell, last = design.cell(variant, policy), design.file.replications - 1
     if not 0 <= replication <= last:
@@ -102,8 +101,4 @@ def _run_one(
             policy=pickle.loads(cell.code.pickled) if cell.code else None,
             progress=progress,
         )
-    result.save(folder)
-    warn(result.warnings)
-    say(f"{summary_text(result)}\n\nResults are in {folder}")
-    if report:
-        write_report(result, folder)
+    hand_over(result, folder, report, result.warnings)

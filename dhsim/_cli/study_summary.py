@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from .._scenario.wording import counted
+from .._scenario.wording import aligned, counted
 from .._study import StudyResult
-from .summary import _aligned, _figure
+from .terminal import figure
 
 MOST_CELLS = 30
 
@@ -51,22 +51,22 @@ def _table(result: StudyResult) -> str:
                 "baseline" if names == baseline else _remark(difference),
                 _rounded(regret["mean"], total["mean"]) if regret else "",
                 f"{risk[names]['chance']:.0%}",
-                _figure(figures[*names, "co2_t"]["mean"]),
+                figure(figures[*names, "co2_t"]["mean"]),
             )
         )
     more = len(risk) - MOST_CELLS
-    return _aligned(lines, "<<>><>>>") + (f"\n  and {more:,} more" if more > 0 else "")
+    return aligned(lines, "<<>><>>>") + (f"\n  and {more:,} more" if more > 0 else "")
 
 
 def _rounded(value: float, beside: float) -> str:
     """Without the digits that are below the planner's accuracy on `beside`."""
-    return _figure(value if abs(value) > 1e-6 * abs(beside) else 0.0)
+    return figure(value if abs(value) > 1e-6 * abs(beside) else 0.0)
 
 
 def _estimate(row: dict[str, Any], sign: str = "") -> str:
     reach = row["high"] - row["mean"]
-    text = (sign if row["mean"] > 0 else "") + _figure(row["mean"])
-    return text if math.isnan(reach) or reach == 0 else f"{text} ± {_figure(reach)}"
+    text = (sign if row["mean"] > 0 else "") + figure(row["mean"])
+    return text if math.isnan(reach) or reach == 0 else f"{text} ± {figure(reach)}"
 
 
 def _remark(difference: dict[str, Any] | None) -> str:

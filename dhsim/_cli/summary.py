@@ -1,11 +1,10 @@
 """The short account of a result that is printed when a command ends."""
 
-import math
-
 import pandas as pd
 
 from .._results import Result
-from .._scenario.wording import counted
+from .._scenario.wording import aligned, counted
+from .terminal import figure
 
 MOST_UNITS = 8
 
@@ -17,26 +16,18 @@ def summary_text(result: Result) -> str:
         f"{about['name']}: {counted(len(times), 'step')}, "
         f"{times[0]:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({about['timezone']})"
     )
-    blocks = [heading, _aligned(_totals(result), "<><"), _solver(result)]
+    blocks = [heading, aligned(_totals(result), "<><"), _solver(result)]
     if len(result.unit_totals):
-        blocks.insert(2, _aligned(_units(result.unit_totals), "<>>>>"))
+        blocks.insert(2, aligned(_units(result.unit_totals), "<>>>>"))
     if notes := about.get("forecasts"):
         blocks.append("\n  ".join(["Forecasts:", *notes]))
     return "\n\n".join(blocks)
 
 
-def _figure(value: float) -> str:
-    """At least three significant digits, and no more decimals than that takes."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value + 0.0:g}"
-    decimals = max(0, 2 - math.floor(math.log10(abs(value))))
-    return f"{value:,.{decimals}f}"
-
-
 def _totals(result: Result) -> list[tuple[str, ...]]:
     summary, currency = result.summary, result.about["currency"]
     served = summary["demand_mwh"] - summary["unmet_mwh"]
-    each = f"({_figure(summary['cost'] / served)} per MWh delivered)" if served > 0 else ""
+    each = f"({figure(summary['cost'] / served)} per MWh delivered)" if served > 0 else ""
     rows = [
         ("Cost", "cost", f"{currency} {each}".strip()),
         ("Penalty", "penalty", currency),
@@ -49,7 +40,7 @@ def _totals(result: Result) -> list[tuple[str, ...]]:
     ]
     always = ("cost", "demand_mwh", "unmet_mwh")
     return [
-        (label, _figure(summary[key]), unit)
+        (label, figure(summary[key]), unit)
         for label, key, unit in rows
         if summary[key] or key in always
     ]
@@ -69,7 +60,7 @@ def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
     def row(name: str, units: pd.DataFrame) -> tuple[str, ...]:
         made = units["heat_mwh"].sum()
         hours = f"{units['running_hours'].sum():,.6g}" if len(units) == 1 else ""
-        return name, _figure(made), f"{made / heat:.0%}", hours, _figure(units["cost"].sum())
+        return name, figure(made), f"{made / heat:.0%}", hours, figure(units["cost"].sum())
 
     shown = len(totals) if len(totals) <= MOST_UNITS + 1 else MOST_UNITS
     rows = [row(totals["unit"].iloc[place], totals.iloc[[place]]) for place in range(shown)]
@@ -80,11 +71,11 @@ def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
 
 def _solver(result: Result) -> str:
     summary, plans = result.summary, result.plans
-    seconds = f"{_figure(plans['seconds'].sum())} s of planning"
+    seconds = f"{figure(plans['seconds'].sum())} s of planning"
     if result.about["command"] == "plan":
         return (
-            f"Objective {_figure(summary['objective'])}, "
-            f"lower bound {_figure(summary['lower_bound'])}, gap {summary['gap']:.1e}: "
+            f"Objective {figure(summary['objective'])}, "
+            f"lower bound {figure(summary['lower_bound'])}, gap {summary['gap']:.1e}: "
             f"{'optimal' if summary['optimal'] else 'not proven optimal'}.\n"
             f"{counted(summary['iterations'], 'iteration')}, {seconds}."
         )
@@ -99,11 +90,3 @@ def _solver(result: Result) -> str:
     if outages := int(result.events["event"].isin(["forced_outage", "surprise_outage"]).sum()):
         text += f"\n{counted(outages, 'unplanned outage')}; see events.csv."
     return text
-
-
-def _aligned(rows: list[tuple[str, ...]], sides: str) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pattern = "  " + "  ".join(
-        f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True)
-    )
-    return "\n".join(pattern.format(*row).rstrip() for row in rows)

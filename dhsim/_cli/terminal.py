@@ -1,5 +1,6 @@
 """Writing to the terminal. Answers go to standard output, and remarks to standard error."""
 
+import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +12,14 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 def plain(text: str) -> str:
     """Spell out control characters, so that a name from a file cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def figure(value: float) -> str:
+    """At least three significant digits, and no more decimals than that takes."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    decimals = max(0, 2 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}"
 
 
 def say(text: str) -> None:

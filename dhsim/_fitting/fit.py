@@ -48,12 +48,13 @@ class Fit:
     _keys: dict[str, Any]
     _account: tuple[str, ...]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, file: str | os.PathLike[str]) -> Path:
         """Write the scenario as TOML. No file is replaced but an unchanged one of this kind."""
-        path = Path(path)
+        path = Path(file)
         if os.path.abspath(path) in self.scenario._details.input_hashes:
             raise InputError(f"{path}: is one of the fit's own inputs; choose another name")
         save_scenario(self._keys, self._account, path)
+        return path
 
     def __str__(self) -> str:
         return "\n".join(self._account)

@@ -12,19 +12,19 @@ from dhsim._forecasting import issues
 from dhsim._forecasting.backtest import Learning, Measured, has_enough
 from dhsim._forecasting.residuals import LEAST_DAYS
 from dhsim._forecasting.steps import last
-from dhsim._series import SeriesOptions, read_series
+from dhsim._series import SeriesOptions, read_issues, read_series
+from dhsim._series.units import doubts_on_unit
 
 from .clock import Clock, instant
 from .demand_models import NamedModel, check_temperature
 from .inputs import Inputs, label
 from .model import Backtest, Scaling, Shock
 from .profiles import Profiles
-from .schema import ForecastKeys, Scaled, ScenarioKeys
+from .schema import NOT_FOR_FORECASTS, ForecastKeys, Scaled, ScenarioKeys
 from .wording import Key, choices, counted, dotted, shown, span
 
 _SPOT = ("market", "electricity")
 _ISSUE_KEYS = ("issued_column", "issued", "lead")
-_NOT_FOR_FORECASTS = ("fill", "max_gap", "year")  # they would bring in values of other times
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class BacktestReader:
         for key in sorted(given & {*SeriesOptions.model_fields, *_ISSUE_KEYS}):
             if not keys.file:
                 document.refuse((*at, key), "applies to a `file` of forecasts; remove it")
-            elif key in _NOT_FOR_FORECASTS or (key == "duplicates" and keys.issued_column):
+            elif key in NOT_FOR_FORECASTS or (key == "duplicates" and keys.issued_column):
                 document.refuse((*at, key), "cannot be used on these forecasts; remove it")
         is_read = name in profiles.series and (keys.model is None or keys.model in self.models)
         return is_read and has_weather and not document.faulty(*at)
@@ -193,7 +193,7 @@ class BacktestReader:
         paths = [Path(label(path)) for path in files]
         how = repr([zone, keys.issued_column, *map(dict(keys).get, SeriesOptions.model_fields)])
         if keys.issued_column:
-            reader = partial(issues.read_issues, paths, keys, keys.issued_column, zone)
+            reader = partial(read_issues, paths, keys, keys.issued_column, zone)
             stamped, notes = self.inputs.read(files, how, reader)
             own = issues.issued_as_stamped(stamped, clock.grid)
             when = f"as issued {counted(len(stamped), 'time')}"
@@ -212,8 +212,8 @@ class BacktestReader:
                 f"{paths[0]} has no forecast made in time for a step of the run, "
                 f"{clock.stamp(0)} to {clock.stamp(clock.steps)}; check its times"
             )
-        if unconverted := [note for note in notes if "not converted" in note]:
-            self.profiles.document.warn(("forecasts",), f"{paths[0]}: {unconverted[0]}")
+        for doubt in doubts_on_unit(notes)[:1]:
+            self.profiles.document.warn(("forecasts",), f"{paths[0]}: {doubt}")
         names = ", ".join(path.name for path in paths)
         return own, f"forecast in {names}, {when} ({covered:,} of {counted(clock.steps, 'step')})"
 

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from dhsim._forecasting.steps import Steps
+from dhsim._series.limits import LAST_YEAR
 
 from .document import Document
-from .limits import LAST_YEAR, MAX_STEPS
+from .limits import MAX_STEPS
 from .model import Policy, Schedule
 from .schema import OutageKeys, PolicyKeys, ShockKeys, TimeKeys
 from .wording import Key, span

@@ -1,6 +1,5 @@
 """A scenario in plain text, so that a user can see that it was read as meant."""
 
-import re
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from .knowledge import forecast_notes
 from .model import Scenario, Shock
-from .wording import counted, listing, span
+from .wording import aligned, counted, listing, span
 
 _MOST_ROWS = 20
 
@@ -23,8 +22,7 @@ def describe(scenario: Scenario) -> str:
         _outages(scenario),
         _shocks(scenario),
     ]
-    text = "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)  # names must not steer a terminal
+    return "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
 
 
 def _overview(scenario: Scenario) -> Iterator[str]:
@@ -51,7 +49,7 @@ def _overview(scenario: Scenario) -> Iterator[str]:
             f"and correlation {random.correlation:g}"
         )
     yield scenario.name
-    yield from _aligned(
+    yield aligned(
         [
             ("Time", f"{_stamp(scenario, 0)} to {_stamp(scenario, len(times))} ({times.tz})"),
             ("Steps", f"{len(times):,} of {_hours(step)}"),
@@ -174,16 +172,9 @@ def _effects(shock: Shock) -> Iterator[str]:
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
     if rows:
         indented = [(f"  {row[0]}", *row[1:]) for row in rows[:_MOST_ROWS]]
-        yield from _aligned([(f"{headings[0]} ({len(rows):,})", *headings[1:]), *indented], "")
+        yield aligned([(f"{headings[0]} ({len(rows):,})", *headings[1:]), *indented], indent="")
     if len(rows) > _MOST_ROWS:
         yield f"  ... and {len(rows) - _MOST_ROWS:,} more"
-
-
-def _aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-        yield (indent + "  ".join(cells)).rstrip()
 
 
 def _stamp(scenario: Scenario, step: int) -> str:

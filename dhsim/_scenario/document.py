@@ -109,14 +109,17 @@ class Document:
             return name
         return f"{name} (from {self.origin(key)})"
 
-    def meant_instead(self, key: Key) -> str | None:
-        """The name, from another source, that a new component's name may be a slip for."""
+    def earlier_names(self, key: Key) -> list[str]:
+        """The components that other sources gave before this one, in its section."""
         if self.has_enough_problems or key in self._rows:
-            return None
+            return []
         section, origin = str(key[0]), self.origin(key)
         earlier = takewhile(lambda name: name != key[1], self.names(section))
-        others = [name for name in earlier if self.origin((section, name)) != origin]
-        return nearest(str(key[1]), others)
+        return [name for name in earlier if self.origin((section, name)) != origin]
+
+    def meant_instead(self, key: Key) -> str | None:
+        """The name, from another source, that a new component's name may be a slip for."""
+        return nearest(str(key[1]), self.earlier_names(key))
 
     def refuse(self, key: Key, fault: str, origin: str | None = None) -> None:
         self._problems[self._message(key, fault, origin)] = None

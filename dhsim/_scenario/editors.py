@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from . import kinds
-from .schema import Scaled, ScenarioKeys, TableFileKeys
+from .schema import NOT_FOR_FORECASTS, ForecastKeys, Scaled, ScenarioKeys, TableFileKeys
 
 _REMOVE = {"type": "boolean", "description": "Removes this table, as inherited through `extends`."}
 
@@ -13,6 +13,8 @@ def json_schema() -> dict[str, Any]:
     """No key is required in it, since a file that extends another may give any few."""
     schema = ScenarioKeys.model_json_schema(ref_template="#/definitions/{model}")
     tables = schema.pop("$defs") | {Scaled.__name__: Scaled.model_json_schema()}
+    for name in NOT_FOR_FORECASTS:
+        del tables[ForecastKeys.__name__]["properties"][name]
     for table in tables.values():
         table["properties"]["remove"] = _REMOVE
     for table in (schema, *tables.values()):

@@ -11,7 +11,6 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from fractions import Fraction
 from math import inf
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -20,8 +19,10 @@ import numpy as np
 from pydantic_core import core_schema
 
 from dhsim._forecasting.issues import Daily
+from dhsim._series.durations import seconds_in
+from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
 
-from .limits import FIRST_YEAR, LAST_YEAR, MAX_NUMBER
+from .limits import MAX_NUMBER
 from .model import Floats
 from .wording import nearest, shown
 
@@ -157,29 +158,23 @@ def choice(*words: str) -> Kind:
     return Kind("text", read, {"enum": list(words)})
 
 
-_SECONDS = {
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86400),
-    **dict.fromkeys(("w", "week", "weeks"), 604800),
-}
-_TERM = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*")
 _LONGEST = timedelta(days=365_000)
 
 
 def read_duration(given: object) -> timedelta:
     if type(given) in (int, float) and given == 0:
         return timedelta(0)
-    text = given.strip().lower() if isinstance(given, str) and len(given) < 60 else ""
-    terms = _TERM.findall(text)
-    if not terms or _TERM.sub("", text) or any(unit not in _SECONDS for _, unit in terms):
+    text = given.strip().lower() if isinstance(given, str) else ""
+    if (seconds := seconds_in(text)) is None:
         if text.startswith("-"):
             raise ValueError(f"must not be negative, as {shown(given)} is")
-        raise ValueError(
+        fault = (
             f'must be a duration with a unit, such as "15min", "1.5h" or "7d", not {shown(given)}'
         )
-    seconds = sum(Fraction(amount) * _SECONDS[unit] for amount, unit in terms)
+        is_uneven = re.fullmatch(r"[\d. ]{1,20}(y|yr|a|years?|mo|months?)", text)
+        raise ValueError(
+            fault + ("; months and years vary, so count the days" if is_uneven else "")
+        )
     if seconds > _LONGEST.total_seconds():
         raise ValueError(f"must be under 1,000 years, not {shown(given)}")
     return timedelta(microseconds=round(seconds * 1_000_000))
@@ -229,7 +224,8 @@ def _read_zone(given: object) -> ZoneInfo:
     zones = sorted(available_timezones())
     cities = {zone.rpartition("/")[2]: zone for zone in zones}
     word = shown(given).strip('"')
-    match = nearest(word, zones) if "/" in word else cities.get(nearest(word, cities) or "")
+    # Among so many names, a loose likeness finds "Aden" for "Sweden".
+    match = nearest(word, zones) if "/" in word else cities.get(nearest(word, cities, 0.8) or "")
     mend = f'did you mean "{match}"?' if match else 'use an IANA name such as "Europe/Stockholm"'
     raise ValueError(f"{shown(given)} is not a time zone; {mend}")
 
@@ -246,7 +242,8 @@ def _read_daily(given: object) -> Daily:
 
 def _read_flag(given: object) -> bool:
     if not isinstance(given, bool):
-        raise ValueError(f"must be true or false, without quotes, not {shown(given)}")
+        quotes = ", without quotes" if str(given).lower() in ("true", "false") else ""
+        raise ValueError(f"must be true or false{quotes}, not {shown(given)}")
     return given
 
 

@@ -96,12 +96,17 @@ def find_scenario(text: str, folder: Path) -> str:
 
 def _file_layer(path: str) -> Layer:
     origin = label(path)
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls"):
+        raise InputError(
+            f"{origin}: holds data, and a scenario is a TOML file that names it under [series]; "
+            "`dhsim new town` writes one to start from"
+        )
     if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
         raise InputError(
             f"{origin}: is {size / 1e6:,.0f} MB, and the limit for a scenario file is "
             f"{MAX_FILE_BYTES / 1e6:.0f} MB; move long lists to series files"
         )
-    data = parse_toml(read_text(Path(path)), origin)
+    data = parse_toml(read_text(Path(origin)), origin)
     if "scenario" in data and not data.keys() & {"nodes", "extends"}:
         raise InputError(f"{origin}: is a study, not a scenario; run it with `dhsim study`")
     return _layer(data, origin, [Path(path).parent], path=path, sha256=sha256(path))

@@ -11,4 +11,3 @@ MAX_EXTENDS = 20
 MAX_NESTING = 10  # tables and lists within each other; no key needs more than six
 MAX_NUMBER = 1e15
 MAX_PROBLEMS = 100  # more than this are counted, not listed
-FIRST_YEAR, LAST_YEAR = 1900, 2200

@@ -10,6 +10,8 @@ from math import inf, nan
 import numpy as np
 from pydantic import BaseModel
 
+from dhsim._series.units import doubts_on_unit
+
 from .clock import Clock
 from .document import Document
 from .kinds import Bounds, number_hint
@@ -55,7 +57,7 @@ class Profiles:
                 key,
                 f"the list has {counted(len(given), 'number')}, but the run has "
                 f"{counted(self.clock.steps, 'step')}; give one per step, or make it the "
-                "`values` of a series, which repeat",
+                "`values` of a series, which repeat (a study tries each of a list under [sweep])",
             )
             return nan
         return given
@@ -70,6 +72,9 @@ class Profiles:
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
         self.uses.setdefault(given.series, []).append(key)
+        if given.scaling.scale == 1 and not _holds_energy(key):
+            for doubt in doubts_on_unit(self.series[given.series].notes):
+                self.document.warn(("series", given.series), doubt)
         numbers = given.scaling(self.series[given.series].values)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
@@ -108,6 +113,10 @@ class Profiles:
         more = int(marks.sum()) - 1
         rest = f" (and in {counted(more, 'more step')})" if more else ""
         return f" at {self.clock.stamp(int(marks.argmax()))}{rest}"
+
+
+def _holds_energy(key: Key) -> bool:
+    return key[0] == "stores" and key[-1] in ("capacity", "end_level")
 
 
 def first(profile: Profile, marks: object) -> float:

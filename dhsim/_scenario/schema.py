@@ -206,6 +206,9 @@ class ModelKeys(Table):
     )
 
 
+NOT_FOR_FORECASTS = ("fill", "max_gap", "year")  # they would bring in values of other times
+
+
 class ForecastKeys(SeriesOptions):
     """Makes the series of this name the truth of a backtest, and says how it is forecast."""
 

@@ -34,6 +34,8 @@ def read_all_series(
         at = ("series", name)
         if not _has_one_source(keys, at, document):
             continue
+        if keys.file and not keys.timezone and document.faulty("time", "timezone"):
+            continue  # read in the wrong zone, it would show faults that it does not have
         try:
             if keys.file:
                 zone = scenario.time.timezone.key

@@ -17,6 +17,7 @@ from .syntax import SET
 from .wording import Key, counted, shown, span
 
 _FAR_ABOVE = 1.5  # times the capacity
+_MOST_CO2 = 2  # tonnes per MWh; blast-furnace gas gives about 1
 _SIDES = ("local", "network")
 
 
@@ -28,6 +29,7 @@ def warn_of_slips(problem: Problem, details: Details, document: Document) -> Non
     _check_last_step(problem, details.step, document)
     _check_reach(problem, document)
     _check_shares(problem, details, document)
+    _check_emissions(document)
     _check_targets(problem, document)
     _check_forecasts(details, document)
 
@@ -263,6 +265,21 @@ def _check_shares(problem: Problem, details: Details, document: Document) -> Non
             (("units", name, "efficiency"), unused)
             for name, keys in document.names("units").items()
             if keys.get("efficiency", 1) != 1 and "fuel" not in keys
+        ),
+    )
+
+
+def _check_emissions(document: Document) -> None:
+    _warn_once(
+        document,
+        (
+            (
+                ("fuels", name, "co2"),
+                f"{shown(tonnes)} tonnes per MWh is more than any fuel gives; for so many kg, "
+                f"write {tonnes / 1000:.6g}",
+            )
+            for name, keys in document.names("fuels").items()
+            if (tonnes := keys.get("co2", 0)) > _MOST_CO2
         ),
     )
 

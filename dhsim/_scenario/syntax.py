@@ -23,6 +23,8 @@ _MENDS = (
     (r"[−–]\s*\d", "use a plain hyphen as the minus sign"),
     (r'"[^"]*\\', "write a path with / or in 'single quotes'"),
     (r"=\s*-?\d+[, ]\d+\s*$", "write numbers with a decimal point and no thousands marks"),
+    (r"=\s*[\d.,]+\s*%", "write a share as a fraction, as 0.03 for 3 %"),
+    (r"=\s*-?[\d.,]+\s*([kMG]Wh?|€|kr|EUR|[DSN][KEO]K)", "write the number without its unit"),
     (r"=\s*-?\.\d", "write a zero before the decimal point"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"=\s*(\d+\.?\d*\s*)?[^\W\d]|=\s*\d{4}-\d", 'put text, times and durations in "quotes"'),

@@ -26,8 +26,8 @@ from .wording import shown
 _REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
 _TEXT_COLUMNS = ("name", "node", "from", "to", "fuel", *_REMARKS)
 _FLAGS = {
-    **dict.fromkeys(("true", "yes", "1"), True),
-    **dict.fromkeys(("false", "no", "0"), False),
+    **dict.fromkeys(("true", "yes", "1", "ja", "kyllä", "oui"), True),
+    **dict.fromkeys(("false", "no", "0", "nej", "nei", "nein", "nee", "ei", "non"), False),
 }
 
 
@@ -59,9 +59,10 @@ def _table_layers(
         return  # reported with the other keys
     seen: dict[str, str] = {}
     for path in keys.file:
-        source = label(path) + (f", sheet {keys.sheet}" if keys.sheet else "")
+        source = label(path) + (f", sheet {keys.sheet!r}" if keys.sheet else "")
         try:
-            reader = partial(_series.read_table, Path(path), keys.sheet, text_columns=_TEXT_COLUMNS)
+            file = Path(label(path))
+            reader = partial(_series.read_table, file, keys.sheet, text_columns=_TEXT_COLUMNS)
             rows = inputs.read([path], ("table", keys.sheet), reader)
             columns = _columns(section, rows, source)
         except InputError as error:
@@ -112,7 +113,7 @@ def _columns(
     if not rows:
         faults.append(f"there are no rows; add one for each of the {section}")
     elif "name" not in columns.values():
-        faults.append('there is no column "name"; add one')
+        faults = ['there is no column "name"; add one, or name the right file and `sheet`']
     if faults:
         raise InputError(*(f"{source}: {fault}" for fault in faults))
     return columns

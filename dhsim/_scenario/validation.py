@@ -1,6 +1,6 @@
 """Check a document against the schema, and keep what is sound for the checks that follow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any, get_origin
@@ -32,6 +32,7 @@ _OTHER_NAMES = {
     "path": "file",
     "tz": "timezone",
     "tanks": "stores",
+    "volume": "capacity",
 }
 
 
@@ -57,14 +58,35 @@ def validate(document: Document) -> ScenarioKeys:
         data = repaired
 
 
-def unknown_key(name: str, known: Iterable[str]) -> str:
-    """Name the nearest known key, and list the others if that is a long shot."""
+def unknown_key(name: str, known: Iterable[str], home: str | None = None) -> str:
+    """Name the nearest known key. If that is a long shot, add the key's `home`, or the others."""
     names = list(known)
     other = _OTHER_NAMES.get(name.lower())
-    if match := other if other in names else nearest(name, names):
+    if match := other if other in names else nearest(name, names, 0.8 if home else 0.6):
         return f"did you mean {shown(match)}?"
     closest = get_close_matches(name[:200], names, n=1, cutoff=0)[0]
+    if home:
+        return f"it is known only {home} (the nearest here is {shown(closest)})"
     return f"the nearest is {shown(closest)}, of {listing(names, 30)}"
+
+
+def home_of(name: str) -> str | None:
+    """Where in a scenario a key of this name stands."""
+    if name in Scaled.model_fields and name != "series":
+        return 'where a series is used, as in demand = { series = "load", scale = 1.15 }'
+    places = [heading for heading, table in _headings(ScenarioKeys) if name in keys_of(table)]
+    return (
+        " or ".join(f"under [{place}]" if place else "above the first heading" for place in places)
+        or None
+    )
+
+
+def _headings(table: type[BaseModel], at: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
+    yield at, table
+    for name, field in keys_of(table).items():
+        kind = get_origin(field.annotation)
+        if (inner := table_in(field)) and kind is not list and name != "tables":
+            yield from _headings(inner, f"{at}.{name}".lstrip(".") + ".NAME" * (kind is dict))
 
 
 def _refuse(error: ErrorDetails, document: Document) -> None:
@@ -82,12 +104,20 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
             fault = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
             if len(key) == 3 and (meant := document.meant_instead(key[:2])):
                 fault += f", or did you mean {dotted((key[0], meant))}?"
+            elif len(key) == 3 and (others := document.earlier_names(key[:2])):
+                fault += f", or if {shown(key[1])} is not meant to be new, name one of "
+                fault += listing(map(shown, others))
         case "value_error":
             fault = str(error["ctx"]["error"])
         case "model_type" | "dict_type":
             fault = f"must be a table, not {shown(given)}; {_table_example(key)}"
         case "list_type" if key[-1] == "outages":
             fault = 'must be a list, as in [{ start = "2025-06-01 00:00", duration = "2d" }]'
+        case "literal_error":
+            words = str(error["ctx"]["expected"]).replace("'", '"')
+            fault = f"must be {words}, not {shown(given)}"
+        case "string_type":
+            fault = f"must be text in quotes, not {shown(given)}"
         case _:
             fault = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
     document.refuse(key, fault)
@@ -99,7 +129,8 @@ def _mend_of_unknown(key: Key, document: Document) -> str:
             names = document.data.get(section)
             if get_origin(field.annotation) is dict and isinstance(names, dict) and key[0] in names:
                 return f"did you mean {dotted((section, *key))}?"
-    return unknown_key(str(key[-1]), keys_of(_table_at(key[:-1])))
+    name = str(key[-1])
+    return unknown_key(name, keys_of(_table_at(key[:-1])), home_of(name))
 
 
 def _table_example(key: Key) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, time, timedelta
 from difflib import get_close_matches
 from typing import TypeAlias
@@ -39,10 +39,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def nearest(word: str, known: Iterable[str]) -> str | None:
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """Return the known word that `word` is most likely a slip for."""
     by_case = {name.casefold(): name for name in known}
-    matches = get_close_matches(word.casefold()[:200], by_case, n=1, cutoff=0.6)
+    matches = get_close_matches(word.casefold()[:200], by_case, n=1, cutoff=likeness)
     return by_case[matches[0]] if matches else None
 
 
@@ -65,6 +65,14 @@ def listing(words: Iterable[str], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str = "", indent: str = "  ") -> str:
+    """Lay rows out in columns. `sides` has a "<" or ">" for each; left is the default."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    columns = zip(sides or "<" * len(widths), widths, strict=True)
+    pattern = indent + "  ".join(f"{{:{side}{width}}}" for side, width in columns)
+    return "\n".join(pattern.format(*row).rstrip() for row in rows)
 
 
 def span(length: timedelta) -> str:

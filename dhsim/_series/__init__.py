@@ -5,8 +5,10 @@ A series passes through these modules in turn:
     decoding, delimited, workbook, grids      bytes to rows of cells
     layout, columns, records                  the header, the chosen columns, the rows of data
     numbers, dates, stamps, one_file          cells to values and readings of a clock
-    clock, joining, intervals, reading        one series in UTC from all its files
+    clock, joining, intervals, units          those to UTC and MW, from all its files
     resampling                                values on the run's steps
+
+`reading` runs them for a series, and `issued` for forecasts. `tables` reads components.
 
 Names are loaded on first use, so that the command line can offer the options without pandas.
 """
@@ -16,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dhsim._series.decoding import read_text
+    from dhsim._series.issued import Issue, read_issues
     from dhsim._series.options import SeriesOptions
     from dhsim._series.reading import read_series
     from dhsim._series.resampling import onto_steps
@@ -23,9 +26,11 @@ if TYPE_CHECKING:
     from dhsim._series.tables import read_table
 
 __all__ = [
+    "Issue",
     "Series",
     "SeriesOptions",
     "onto_steps",
+    "read_issues",
     "read_series",
     "read_table",
     "read_text",
@@ -33,9 +38,11 @@ __all__ = [
 ]
 
 _MODULE_OF = {
+    "Issue": "issued",
     "Series": "series",
     "SeriesOptions": "options",
     "onto_steps": "resampling",
+    "read_issues": "issued",
     "read_series": "reading",
     "read_table": "tables",
     "read_text": "decoding",

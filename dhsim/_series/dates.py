@@ -152,18 +152,18 @@ def settle_dates(
     usual = [each for each in likely if each != "ymd"] or likely
     swaps = [find_swap(columns[each]) for each in usual]
     if (swap := swaps[0]) and all(one and one.is_certain for one in swaps):
-        raise refusal(swap.index, _swapped(swap))
+        raise refusal(swap.place, _swapped(swap))
+    if swap and order is None and (is_settled or len(usual) == 1):
+        as_read = usual[0] if doubtful else "ymd"
+        raise refusal(
+            swap.place, f'{_swapped(swap)}. If the dates are right, set date_order = "{as_read}"'
+        )
     if not is_settled:
         choices = " or ".join(f'"{each}"' for each in likely)
         raise refusal(
             first_cell(doubtful[0]),
             "can be read with day and month either way round, and so can all the dates; "
             f"set `date_order` to {choices}",
-        )
-    if swap and order is None:
-        as_read = likely[0] if doubtful else "ymd"
-        raise refusal(
-            swap.index, f'{_swapped(swap)}. If the dates are right, set date_order = "{as_read}"'
         )
     return columns[likely[0]], [f"dates have the {_FIRST[likely[0]]} first"] if doubtful else []
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
@@ -21,11 +20,12 @@ from dhsim._series.columns import (
 from dhsim._series.grids import read_grids
 from dhsim._series.layout import Layout, find_layout
 from dhsim._series.numbers import looks_like_number, mark_shown, read_numbers
-from dhsim._series.options import SeriesOptions, Unit
+from dhsim._series.options import SeriesOptions
 from dhsim._series.records import check_first_rows, read_records
 from dhsim._series.series import moment
 from dhsim._series.stamps import Stamps, read_stamps
 from dhsim._series.times_of_day import DAY
+from dhsim._series.units import unit_in_heading
 from dhsim._series.zones import find_zone, names_standard_time, offsets_in_column, zone_in_heading
 
 _ZONE_REMARK = re.compile(
@@ -103,7 +103,7 @@ def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
     if np.sign(np.diff(stamps.wall)).sum() < 0:
         notes.append("newest first")
         rows, values, stamps = rows[::-1], values[::-1], _reversed(stamps)
-    unit = unit or _unit_in(layout.heading(value))
+    unit = unit or unit_in_heading(layout.heading(value))
     return FileData(
         grid.source,
         rows,
@@ -242,14 +242,6 @@ def _offset_in_metadata(layout: Layout) -> str | None:
                 hours, minutes = divmod(abs(int(text)) // 60, 60)
                 return f"UTC{'-' if int(text) < 0 else '+'}{hours:02}:{minutes:02}"
     return None
-
-
-def _unit_in(heading: str) -> str:
-    """The unit of power or energy that a heading states; a price per MWh has none."""
-    if re.search(r"/|\bper\b|pri[cs]|preis|eur|dkk|sek|nok|€", heading, re.IGNORECASE):
-        return ""
-    found = re.split(r"[\W_]+", heading.lower())
-    return next((unit for unit in get_args(Unit) if len(unit) > 1 and unit.lower() in found), "")
 
 
 def _reversed(stamps: Stamps) -> Stamps:

@@ -1,17 +1,15 @@
 """The keys of `[series.NAME]` that say how its files are read. Imports nothing heavy."""
 
-import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from dhsim._series.durations import seconds_in
 from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
 from dhsim._series.zones import find_zone
 
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MJ", "GJ", "TJ"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-
-_SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 class SeriesOptions(BaseModel):
@@ -89,9 +87,9 @@ class SeriesOptions(BaseModel):
             find_zone(name)
         return name
 
-    @field_validator("max_gap")
+    @field_validator("max_gap", mode="before")
     @classmethod
-    def _is_duration(cls, text: str) -> str:
+    def _is_duration(cls, text: Any) -> Any:
         _seconds(text)
         return text
 
@@ -112,8 +110,7 @@ class SeriesOptions(BaseModel):
         return name
 
 
-def _seconds(duration: str) -> float:
-    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*(s|min|h|d)\s*", duration)
-    if not match:
+def _seconds(duration: Any) -> float:
+    if (seconds := seconds_in(duration) if isinstance(duration, str) else None) is None:
         raise ValueError(f'{duration!r} is not a duration such as "90min", "6h" or "2d"')
-    return float(match[1]) * _SECONDS_IN[match[2]]
+    return float(seconds)

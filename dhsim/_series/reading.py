@@ -17,11 +17,8 @@ from dhsim._series.options import SeriesOptions
 from dhsim._series.records import too_many_rows
 from dhsim._series.series import Series, moment, show_duration, show_time
 from dhsim._series.times_of_day import DAY
+from dhsim._series.units import in_mw
 from dhsim._series.zones import find_zone
-
-_MW_IN = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
-_MWH_IN = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
-_MWH_IN |= {"MJ": 1 / 3600, "GJ": 1 / 3.6, "TJ": 1 / 0.0036}
 
 
 def read_series(
@@ -38,7 +35,8 @@ def read_series(
         raise InputError(f"{files[0].source}: the column has no values; name another `column`.")
 
     starts, ends = _intervals(table, files[0].at_end, files[0].zone)
-    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, files, options)
+    stated = next((file.unit for file in files if file.unit), "")
+    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, stated, options.unit)
     notes += unit_notes + _describe_steps(starts, ends)
     notes += _span_autumn_hours(starts, ends, table, files)
     edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)
@@ -115,26 +113,6 @@ def _span_autumn_hours(
     return [
         f"the hour that repeats in autumn stands only once ({', '.join(dates)}), so its value is "
         'held through the second; if the file never follows summer time, set clock = "standard"'
-    ]
-
-
-def in_mw(
-    values: np.ndarray, seconds: np.ndarray, files: list[FileData], options: SeriesOptions
-) -> tuple[np.ndarray, list[str]]:
-    """Values over intervals of `seconds`, converted as `options.unit` says; and notes."""
-    unit, stated = options.unit, next((file.unit for file in files if file.unit), "")
-    if unit is None:
-        is_mw = stated == "MW" or (stated == "MWh" and (seconds == 3600).all())
-        if is_mw or stated not in _MW_IN | _MWH_IN:
-            return values, []
-        return values, [
-            f'the file says {stated}; values are not converted to MW without unit = "{stated}"'
-        ]
-    but = f", although the file says {stated}" if stated and stated != unit else ""
-    if unit in _MW_IN:
-        return values * _MW_IN[unit], [f"converted from {unit} to MW{but}"]
-    return values * _MWH_IN[unit] / (seconds / 3600), [
-        f"converted from {unit} per interval to MW{but}"
     ]
 
 

@@ -47,6 +47,11 @@ def moment(seconds: float) -> datetime:
     return _EPOCH + timedelta(seconds=int(seconds))
 
 
+def unix_seconds(times: pd.DatetimeIndex) -> np.ndarray:
+    """NaN where there is no time."""
+    return np.asarray((times - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
+
+
 def show_time(seconds: float) -> str:
     return f"{moment(seconds):%Y-%m-%d %H:%M} UTC"
 

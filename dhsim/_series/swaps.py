@@ -14,7 +14,7 @@ _NEAR = 14  # days; a swap puts consecutive days a month apart
 
 
 class Swap(NamedTuple):
-    index: int  # of the first cell that seems swapped
+    place: int  # of the first cell that seems swapped
     read: int  # its date in days since 1970
     meant: int
     is_certain: bool  # no order of day and month, taken for the whole column, explains it

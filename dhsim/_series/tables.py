@@ -87,7 +87,8 @@ def _only_grid(path: Path, sheet: str | None) -> Grid:
     if len(grids) > 1:
         sheets = listed([grid.sheet for grid in grids])
         raise InputError(
-            f"{path}: the workbook has several sheets; set `sheet` to one of {sheets}."
+            f"{path}: the workbook has several sheets; set `sheet` to one of {sheets}, as in "
+            f'{{ file = "{path.name}", sheet = "{grids[-1].sheet}" }}.'
         )
     if not grids:
         raise InputError(f"{path}: the table is empty; it needs headings, and a row for each item.")

@@ -16,7 +16,7 @@ from .._scenario.layers import find_scenario
 from .._scenario.limits import MAX_FILE_BYTES
 from .._scenario.shipped import shipped_folder
 from .._scenario.syntax import parse_toml
-from .._scenario.validation import unknown_key
+from .._scenario.validation import home_of, unknown_key
 from .._scenario.wording import choices, dotted, shown
 from .._series import read_text
 from .sweeps import MAX_CELLS, Choice, Sweep, read_sweep, spell_out
@@ -33,6 +33,7 @@ _SETTINGS: dict[str, tuple[Callable[[Any], Any], Any]] = {  # a reader and a def
     "regret": (kinds.FLAG.read, None),
 }
 _KEYS = ("format", "scenario", *_SETTINGS, "baseline", "variants", "policies", "sweep")
+_OF_THE_WHOLE = ("scenario", "replications", "seed", "regret", "baseline")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,7 @@ def read_file(source: StudySource) -> StudyFile:
     origin = label(path)
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{origin}: is over {MAX_FILE_BYTES / 1e6:.0f} MB, too large for a study")
-    data = parse_toml(read_text(path), origin)
+    data = parse_toml(read_text(Path(origin)), origin)
     if "scenario" not in data and data.keys() & {"nodes", "extends"}:
         raise InputError(
             f"{origin}: is a scenario, not a study; run it with `dhsim run`, or write a study "
@@ -102,7 +103,7 @@ def _interpret(
     if type(version) is int and version > FORMAT:
         raise InputError(f"{origin}: format: {version} is newer than this dhsim; upgrade dhsim")
     problems = [
-        f"{origin}: {dotted((str(key),))}: unknown key; {unknown_key(str(key), _KEYS)}"
+        f"{origin}: {dotted((str(key),))}: unknown key; {_mend_of_unknown(str(key))}"
         for key in data
         if key not in _KEYS
     ]
@@ -141,6 +142,11 @@ def _interpret(
         baseline=_baseline(data.get("baseline", {}), variants, policies, f"{origin}: baseline"),
         **settings,
     )
+
+
+def _mend_of_unknown(key: str) -> str:
+    home = "in the scenario, or under [variants.NAME]" if home_of(key) else None
+    return unknown_key(key, _KEYS, home)
 
 
 def _scenario(given: Any, origin: str, folder: Path) -> Any:
@@ -192,6 +198,13 @@ def _keys(table: Any, section: str, where: str) -> dict[str, Any]:
         raise InputError(
             f"{where}: must be a table, not {shown(table)}; put keys under [{section}.NAME]"
         )
+    for key in table:
+        if key in _OF_THE_WHOLE:
+            raise InputError(
+                f"{where}: {key}: is the whole study's; put it above the first heading"
+            )
+        if section == "policies" and str(key).partition(".")[0] == "policy":
+            raise InputError(f'{where}: {key}: leave out "policy." here, as in horizon = "24h"')
     return dict(table)
 
 

@@ -156,7 +156,8 @@ def test_schema_and_version(command):
     assert command("--version") == (0, f"dhsim {dhsim.__version__}\n", "")
 
 
-def test_names_cannot_steer_the_terminal():
+def test_names_cannot_steer_the_terminal(command):
+    assert command("check", "minimal", "--set", "name=Red\x1b[31m")[1].startswith("Red\\x1b[31m\n")
     assert plain("a\x1b[2J\rb\n[bold]ä") == "a\\x1b[2J\\rb\n[bold]ä"
 
 

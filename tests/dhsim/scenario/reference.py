@@ -12,6 +12,7 @@ from dhsim._scenario import json_schema, limits
 from dhsim._scenario.schema import Scaled, ScenarioKeys, keys_of, kind_of, table_in
 from dhsim._scenario.wording import shown
 from dhsim._series import SeriesOptions
+from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE, SCHEMA = DOCS / "scenario.md", DOCS / "scenario.schema.json"
@@ -62,7 +63,7 @@ def limits_table():
 | pipes × the steps of the longest delay | {limits.MAX_PLAN_SIZE:,} |
 | a scenario file | {limits.MAX_FILE_BYTES // 10**6} MB |
 | depth of `extends` | {limits.MAX_EXTENDS} |
-| years | {limits.FIRST_YEAR} to {limits.LAST_YEAR} |
+| years | {FIRST_YEAR} to {LAST_YEAR} |
 | size of a number | {limits.MAX_NUMBER:g} |
 """
 

@@ -55,7 +55,7 @@ def test_description():
     text = describe(
         changed(
             {
-                "name": "Red\x1b[31m",
+                "name": "Red",
                 "series.load.values": [2, 4],
                 "nodes.town.demand": "load",
                 "pipes.main.outages": [{"start": "2025-01-01 01:00", "duration": "1h"}],
@@ -64,7 +64,7 @@ def test_description():
     )
     lines = {" ".join(line.split()) for line in text.splitlines()}
     assert lines >= {
-        "Red [31m",
+        "Red",
         "Time 2025-01-01 00:00 to 2025-01-01 04:00 (UTC)",
         "Demand 12 MWh, at 2 to 4 MW",
         "2 listed values of 1h each, repeated to fill the run",

@@ -27,6 +27,10 @@ NOON = "2025-01-01 12:00"
         ("units.boiler.marginal_cost", 5, {}, 'did you mean "cost"?'),
         ("polcy", {}, {}, 'did you mean "policy"?'),
         ("tank", {"capacity": 9}, {}, "did you mean stores.tank?"),
+        ("horizon", "24h", {}, "it is known only under [policy]"),
+        ("time.currency", "SEK", {}, "it is known only above the first heading"),
+        ("series.s", {"values": [1], "scale": 2}, {}, "only where a series is used"),
+        ("stores.big.capacity", 9, {}, 'not meant to be new, name one of "tank"'),
         ("units.boiler.node", "twon", {}, 'no node "twon"; did you mean "town"?'),
         ("units.boiler.fuel", "coal", {}, "[fuels.NAME]"),
         ("units.boiler.max_heat", -1, {}, "0 or more, not -1"),
@@ -85,6 +89,8 @@ NOON = "2025-01-01 12:00"
         ("time.end", "2024-01-01", {}, "must be after"),
         ("time.duration", "90min", {}, "make it 1h or 2h"),
         ("time.duration", "200000d", {}, "limit is 1,000,000"),
+        ("time.duration", "1y", {}, "count the days"),
+        ("time.timezone", "Sweden", {}, "use an IANA name"),
         ("time.step", "0h", {}, "a second or longer"),
         ("time.timezone", "Stockholm", {}, '"Europe/Stockholm"?'),
         ("time", {"end": NOON, "duration": "1h"}, {}, "keep one"),
@@ -170,6 +176,7 @@ def test_only_the_first_hundred_problems_are_listed():
         ({"units.boiler.min_heat": 15}, "expect surplus heat"),
         ({"units.boiler.min_heat": 5, "pipes.main.delay": "1h"}, "end_flow: 5 MW of minimum load"),
         (GAS | {"units.boiler.efficiency": 90}, "for 90 %, write 0.9"),
+        (GAS | {"fuels.gas.co2": 204}, "for so many kg, write 0.204"),
         ({"uncertainty.demand.sigma": 5}, "for 5 %, write 0.05"),
         ({"units.boiler.efficiency": 0.9}, "no effect without a `fuel`"),
         ({"stores.tank.end_level": 6}, "above the capacity, 5"),
@@ -180,6 +187,46 @@ def test_only_the_first_hundred_problems_are_listed():
 def test_likely_slips_get_one_warning(overrides, words):
     (warning,) = changed(overrides).warnings
     assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("heading", "key", "mend", "words"),
+    [
+        ("Heat (kW)", "nodes.town.demand", {"series.s.unit": "kW"}, 'without unit = "kW"'),
+        ("Heat (GJ)", "nodes.town.demand", {"nodes.town.demand.scale": 0.278}, 'unit = "GJ"'),
+        ("SE3 (öre/kWh)", "market.electricity", {"market.electricity.scale": 10}, "scale = 10 }"),
+        ("ct_per_kwh", "units.boiler.cost", {"units.boiler.cost.scale": 10}, "scale = 10 }"),
+        ("Price [€/kWh]", "units.boiler.cost", {"units.boiler.cost.scale": 1e3}, "scale = 1000 }"),
+    ],
+)
+def test_a_file_in_another_unit_is_not_used_unnoticed(tmp_path, heading, key, mend, words):
+    rows = "".join(f"2025-01-01 0{hour}:00,5\n" for hour in range(4))
+    file = write(tmp_path / "s.csv", f"time,{heading}\n{rows}")
+    scenario = changed({"series.s.file": file, key: "s"})
+    (warning,) = scenario.warnings
+    assert "series.s: the file says" in warning
+    assert words in warning
+    assert scenario.replace(mend).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "words"),
+    [
+        ("town.toml", "cost = 30 EUR", "without its unit"),
+        ("town.toml", "cost = 3%", "as a fraction"),
+        ("town.csv", "cost = 30", "holds data, and a scenario is a TOML file"),
+    ],
+)
+def test_what_is_no_toml_gets_its_mend(tmp_path, name, line, words):
+    (problem,) = problems(write(tmp_path / name, BASE.replace("cost = 30", line)))
+    assert words in problem
+
+
+def test_a_bad_zone_is_not_blamed_on_the_files(tmp_path):
+    rows = "".join(f"2025-03-30 0{hour}:00,5\n" for hour in (0, 1, 3, 4, 5, 6))
+    file = write(tmp_path / "s.csv", f"time,load\n{rows}")
+    (problem,) = refused({"series.s.file": file, "time.timezone": "Sweden"})
+    assert "time.timezone" in problem
 
 
 def test_a_pipe_the_wrong_way_round_is_noticed():

@@ -61,9 +61,10 @@ FEBRUARY = times("2025-02-01", "2025-02-28")
     ],
     ids=["a day", "a cell", "pasted on", "none past the 12th", "sorted afterwards", "two days"],
 )
-def test_other_mixtures_are_refused(tmp_path, stamps, row):
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%d/%m/%y %H:%M"])
+def test_other_mixtures_are_refused(tmp_path, stamps, row, form):
     with pytest.raises(InputError, match=f"row {row}: .*swapped day and month"):
-        read(tmp_path, file(stamps))
+        read(tmp_path, file(stamps, form))
 
 
 def test_a_workbook_of_real_dates_is_refused(tmp_path):

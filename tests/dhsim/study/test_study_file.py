@@ -74,6 +74,10 @@ def test_sweeps_are_spelt_out(tmp_path):
     ("text", "said"),
     [
         ("replicatons = 3", 'replicatons: unknown key; did you mean "replications"?'),
+        ("uncertainty.demand.sigma = 0.1", "in the scenario, or under [variants.NAME]"),
+        ("[variants.a]\nreplications = 3", "put it above the first heading"),
+        ('policies.a.policy.horizon = "3h"', 'leave out "policy." here'),
+        ("variants.a.stores.tank.capacity = [1, 2]", "under [sweep]"),
         ("replications = 0", "replications: must be a whole number"),
         ("seed = true", "seed: must be a whole number"),
         ('variants = ["a"]', "variants: give each its own heading"),
