@@ -82,12 +82,12 @@ def _caption(result: Result, count: int) -> str:
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
         if _had_forecast_errors(result):
-            told.append("With errors in the forecasts, those of stores and pipes are rough.")
+            told.append("Forecast errors can put those of stores and pipes off many times over.")
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")
     told.append(
-        "They are rates at the margin, and do not add up. Where another limit is close, or binds "
-        "already, the real saving is smaller: run the change itself before deciding on it."
+        "Savings are rates at the margin, and do not add up. Where another limit is close, or "
+        "binds already, the real saving is smaller: run the change itself before deciding on it."
     )
     if has_commitment(result):
         told.append("Starts and stops are taken as they were.")

@@ -23,7 +23,7 @@ def whiskers(side: str, estimates: Sequence[Estimate], colour: str, scale: float
     """The means along "x" or "y", with their intervals as whiskers."""
     mean, low, high = scale * np.array([estimate[:3] for estimate in estimates]).reshape(-1, 3).T
     reach = {"array": np.nan_to_num(high - mean), "arrayminus": np.nan_to_num(mean - low)}
-    look = {"type": "data", "symmetric": False, "color": colour, "thickness": 1.5, "width": 0}
+    look = {"type": "data", "symmetric": False, "color": colour, "thickness": 1.5, "width": 3}
     return {side: mean, f"error_{side}": reach | look}
 
 

@@ -43,8 +43,7 @@ def tiles(result: Result) -> list[Tile]:
     if summary["penalty"]:
         about_cost = f"plus {money(summary['penalty'], '')} in penalties"
     each = number(summary["cost"] / delivered) if delivered > 0 else "–"
-    unmet, loss, co2 = (summary[key] for key in ("unmet_mwh", "loss_mwh", "co2_t"))
-    intensity = f"{number(1000 * co2 / delivered)} kg per MWh" if delivered > 0 else ""
+    unmet, loss = summary["unmet_mwh"], summary["loss_mwh"]
     return [
         Tile("Cost", cost, f"{size} {currency}".strip(), about_cost),
         Tile("Cost per MWh", each, per(currency, "MWh") if currency else "", "of heat delivered"),
@@ -56,8 +55,17 @@ def tiles(result: Result) -> list[Tile]:
             alarming=unmet > 0,
         ),
         Tile("Losses", number(loss), "MWh", _share(loss, summary["heat_mwh"], "heat made")),
-        Tile("CO₂", number(co2), "t", intensity),
+        _co2(result),
     ]
+
+
+def _co2(result: Result) -> Tile:
+    # A zero would pass for a clean system.
+    if not any(fuel.get("co2") for fuel in result.scenario.get("fuels", {}).values()):
+        return Tile("CO₂", "–", "", "no fuel has a CO₂ factor")
+    co2, delivered = result.summary["co2_t"], _delivered(result)
+    intensity = f"{number(1000 * co2 / delivered)} kg per MWh" if delivered > 0 else ""
+    return Tile("CO₂", number(co2), "t", intensity)
 
 
 def problems(result: Result, shortages: pd.DataFrame) -> list[str]:

@@ -17,6 +17,7 @@ from .wording import brief, label, number, percent
 
 MOST_NODES = 400
 MOST_LABELS = 32  # also the most vertices with which units and stores are drawn too
+MOST_PIPE_LABELS = 12
 NOTABLE_SHORTAGE = 0.02  # of a node's demand
 # The share of the time at capacity above which each look applies.
 CONGESTION = (
@@ -26,10 +27,12 @@ CONGESTION = (
 )
 
 
-def network(result: Result, colours: dict[str, str]) -> Chart:
+def network(result: Result, colours: dict[str, str], bottlenecks: pd.DataFrame) -> Chart:
     topology, links = result.about["topology"], pipe_links(result)
     nodes = node_means(result, links)
-    caption = "Places are schematic. A node's size shows its demand or its production."
+    alone, caption = len(nodes) == 1, "Places are schematic."
+    if not alone:
+        caption += " A node's size shows its demand or its production."
     if len(nodes) > MOST_NODES:
         caption += f" The {MOST_NODES} busiest of {len(nodes):,} nodes are drawn."
         nodes = nodes.nlargest(MOST_NODES, "traffic")
@@ -48,23 +51,30 @@ def network(result: Result, colours: dict[str, str]) -> Chart:
     sides = [side(angles[name].pop(0)) for name in at]
 
     traces = list(_assets(result, at, angles, colours)) if assets else []
-    traces += _pipes(links, at)
+    crowd = np.column_stack([traces[-1]["x"], traces[-1]["y"]]) if assets else points
+    labels = _pipe_labels(links, bottlenecks)
+    traces += _pipes(links, at, labels, crowd)
     traces += _node_marks(nodes, points, sides)
+    if assets:
+        caption += f" Squares are units{', and hexagons stores' if topology['stores'] else ''}."
     if links:
         caption += (
             " A pipe's width shows its mean flow, its arrow the main direction, and its colour "
             "how often it was full."
         )
+    if 0 < len(labels) < len(links):
+        caption += " The pipes that are named are the worst bottlenecks."
     hidden = {"visible": False, "zeroline": False}
     figure = style.figure(
         traces,
         height,
         xaxis=hidden | {"range": [-480, 480]},
         yaxis=hidden | {"range": [20 - height / 2, height / 2 - 20], "scaleanchor": "x"},
-        margin={"l": 0, "r": 0, "t": 40, "b": 0},
+        margin={"l": 0, "r": 0, "t": 46, "b": 0},
+        showlegend=not alone,
         hovermode="closest",
     )
-    return Chart("network", "Flows and congestion", caption, figure)
+    return Chart("network", "Flows and congestion", caption, figure, wide=True)
 
 
 def _angles(
@@ -90,7 +100,34 @@ def _marks(points: np.ndarray, hover: list[str], **marker: Any) -> Trace:
     return trace | {"hovertext": hover, "hoverinfo": "text", "showlegend": False}
 
 
-def _pipes(links: list[Link], at: dict[str, np.ndarray]) -> Iterator[Trace]:
+def _pipe_labels(links: list[Link], bottlenecks: pd.DataFrame) -> dict[str, str]:
+    """Names and flows, or where there are too many, the names of the worst bottlenecks."""
+    if len(links) <= MOST_PIPE_LABELS:
+        return {
+            link.name: f"{label(link.name, 22)}<br>{brief(round(link.forth, 3))} MW"
+            for link in links
+        }
+    worst = bottlenecks.query("kind == 'pipe' and saving > 0")["name"]
+    worst = worst[worst.isin([link.name for link in links])].head(3)
+    return {name: label(name, 22) for name in worst}
+
+
+def _clear_side(start: np.ndarray, end: np.ndarray, crowd: np.ndarray) -> str:
+    """The side of a pipe's middle that has the most room for a label."""
+    middle, (across, up) = (start + end) / 2, end - start
+
+    crowd = crowd[(crowd != middle).any(axis=1)]
+
+    def room(angle: float) -> float:
+        spot = middle + 30 * np.array([np.cos(angle), np.sin(angle)])
+        return float(np.hypot(*(crowd - spot).T).min(initial=np.inf))
+
+    return side(max(np.arctan2(up, across) + np.array([0.5, -0.5]) * np.pi, key=room))
+
+
+def _pipes(
+    links: list[Link], at: dict[str, np.ndarray], labels: dict[str, str], crowd: np.ndarray
+) -> Iterator[Trace]:
     widest = max((link.forth + link.back for link in links), default=0.0) or 1.0
     scale = 9 if len(at) <= MOST_LABELS else 5
     groups: dict[tuple[int, int], list[tuple[Link, np.ndarray, np.ndarray]]] = {}
@@ -108,6 +145,9 @@ def _pipes(links: list[Link], at: dict[str, np.ndarray]) -> Iterator[Trace]:
             routes[link.target, link.source]
         )
         groups.setdefault((grade, width), []).append((link, start + aside, end + aside))
+    # Of pipes side by side, each is in the way of the others' labels.
+    middles = [(start + end) / 2 for members in groups.values() for _, start, end in members]
+    crowd = np.vstack([crowd, *middles])
     for grade in sorted({grade for grade, _ in groups}):
         _, name, colour = CONGESTION[grade]
         key = {"x": [None], "y": [None], "mode": "lines", "line": {"color": colour, "width": 4}}
@@ -127,12 +167,10 @@ def _pipes(links: list[Link], at: dict[str, np.ndarray]) -> Iterator[Trace]:
             color=colour,
             line={"width": 0},
         )
-        if len(links) <= 12:
-            texts = [f"{brief(round(link.forth, 3))} MW" for link, _, _ in members]
-            # To the left of the flow, so that a pair of opposite pipes has one on each side.
-            sides = [side(np.arctan2(dy, dx) + np.pi / 2) for dx, dy in stops - starts]
+        if any(texts := [labels.get(link.name, "") for link, _, _ in members]):
+            sides = [_clear_side(start, end, crowd) for start, end in ends]
             arrows |= {"mode": "markers+text", "text": texts, "textposition": sides}
-            arrows["textfont"] = {"size": 11, "color": MUTED}
+            arrows["textfont"] = {"size": 11, "color": MUTED, "shadow": "auto"}
         yield arrows | shared
 
 
@@ -150,7 +188,7 @@ def _node_marks(nodes: pd.DataFrame, points: np.ndarray, sides: list[str]) -> It
     sizes = (8 if few else 4) + (18 if few else 12) * np.sqrt(power / (power.max() or 1))
     # In a large network, marking every trace of shortage would hide the places that matter.
     short = (nodes["unmet_share"] > (0 if few else NOTABLE_SHORTAGE)).to_numpy()
-    trouble = "Node with unmet heat" if few else f"Over {percent(NOTABLE_SHORTAGE)} unmet"
+    trouble = "Node with unmet heat" if few else f"Over {100 * NOTABLE_SHORTAGE:g} % unmet"
     supplies = (nodes["made"] > nodes["demand"]).to_numpy()
     named = set(nodes.index if few else nodes["unmet"][short].nlargest(6).index)
     named |= set(nodes["traffic"].nlargest(6).index)

@@ -51,7 +51,8 @@ def prices(result: Result, timeline: Timeline) -> Block:
         return Remark(title, "The policy gave no prices.")
     unit = label(per(result.about["currency"], "MWh"))
     demand = result.demand.sum()
-    caption = "What one more MWh of demand would have cost at each node."
+    where = " at each node" if table.shape[1] > 1 else ""
+    caption = f"What one more MWh of demand would have cost{where}."
     if table.shape[1] <= MOST_LINES:
         traces = []
         for place, node in enumerate(demand.sort_values(ascending=False, kind="stable").index):

@@ -34,6 +34,7 @@ class Chart:
     title: str
     caption: str
     figure: Figure
+    wide: bool = False  # too crowded to shrink, so a narrow window scrolls it
 
 
 @dataclass(frozen=True)

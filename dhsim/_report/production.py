@@ -65,6 +65,8 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
     caption = "Heat from each source, stacked, against the demand of all nodes."
     if result.pipes.shape[1]:
         caption += " Pipes delay heat and lose some, so the two need not meet."
+    if cooled := result.summary["cooling_mwh"]:
+        caption += f" {number(cooled)} MWh were cooled away."
     figure = timeline.figure(traces, height, *panels, low=0.19)
     outages = result.events[result.events["event"].isin(OUTAGES)].to_dict("records")
     if 0 < len(outages) <= MOST_OUTAGES:

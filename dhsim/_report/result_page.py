@@ -27,6 +27,7 @@ def result_page(result: Result) -> Page:
     timeline = Timeline(result.demand.index, about["step_hours"])
     bands = unit_bands(result)
     colours, spells = unit_colours(bands), shortages(result, MOST_ROWS)
+    ranked = bottlenecks(result)
     sections: dict[str, list[Block | None]] = {
         "Operation": [
             production(result, timeline, bands),
@@ -35,12 +36,12 @@ def result_page(result: Result) -> Page:
             operation.forecasts(result, timeline) if is_run else None,
         ],
         "System": [
-            network(result, colours),
+            network(result, colours, ranked),
             duration(result, bands),
             _unit_table(result, colours),
         ],
         "Why": [
-            bottleneck_table(result, bottlenecks(result), colours),
+            bottleneck_table(result, ranked, colours),
             shortage_table(result, spells),
         ],
         "Solver": [*solver_blocks(result, timeline)],
@@ -105,7 +106,7 @@ def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
         for row in units.head(MOST_UNITS).to_dict("records")
     ]
     header = ["Unit", "Heat, MWh", "Share", "Hours run", "Starts", *optional.values()]
-    header += [titled("Cost", currency), "Cost per MWh"]
+    header += [titled("Cost", currency), "Cost per MWh made"]
     caption = "Costs include starts, and are net of any electricity sold."
     if pumping := result.summary["pumping_cost"]:
         caption += f" Pumping adds {f'{number(pumping)} {currency}'.strip()} to the system's cost."

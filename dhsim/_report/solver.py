@@ -8,7 +8,7 @@ from .facts import has_commitment
 from .page import Block, Chart, Remark, Table
 from .style import BLUE, INK
 from .timeline import Timeline
-from .wording import brief, label, number, percent, titled
+from .wording import brief, number, percent, titled
 
 SMALLEST_GAP = 1e-12  # rounding error; anything less is drawn as this
 MOST_ITERATIONS_DRAWN = 5000
@@ -18,6 +18,10 @@ def _gap(gap: float) -> str:
     if not np.isfinite(gap):
         return "unknown"
     return percent(gap) if gap >= 1e-4 else f"{gap:.0e}".replace("e-0", "e-") if gap > 0 else "0"
+
+
+def _time(seconds: float) -> str:
+    return f"{number(seconds)} s" if seconds >= 1 else f"{number(1000 * seconds)} ms"
 
 
 def commitment_note(result: Result) -> str | None:
@@ -65,8 +69,8 @@ def _health(result: Result) -> Table:
         "Mean gap": _gap(plans["gap"].mean()),
         "Largest gap": _gap(plans["gap"].max()),
         "Mean iterations": brief(plans["iterations"].mean()),
-        "Slowest plan": f"{number(1000 * plans['seconds'].max())} ms",
-        "All plans": f"{number(plans['seconds'].sum())} s",
+        "Slowest plan": _time(plans["seconds"].max()),
+        "All plans": _time(plans["seconds"].sum()),
     }
     return _table(result, facts)
 
@@ -80,7 +84,7 @@ def _certificate(result: Result) -> Table:
         "Gap": _gap(summary["gap"]),
         "Proven optimal": "yes" if summary["optimal"] else "no",
         "Iterations": f"{summary['iterations']:,}",
-        "Time": f"{number(result.plans['seconds'].sum())} s",
+        "Time": _time(result.plans["seconds"].sum()),
     }
     return _table(result, facts)
 
@@ -96,9 +100,13 @@ def _effort(result: Result, timeline: Timeline) -> Chart:
     ]
     gap_axis = style.axis("Gap", type="log", exponentformat="e", dtick=4, range=[-13, 0.5])
     figure = timeline.figure(
-        traces, 300, style.axis("Iterations", rangemode="tozero"), gap_axis, low=0.42
+        traces,
+        300,
+        style.axis("Iterations", rangemode="tozero"),
+        gap_axis,
+        low=0.42,
+        showlegend=False,
     )
-    figure["layout"] |= {"showlegend": False}
     return Chart("solver", "Iterations and gap", "Of the plan in force at each step.", figure)
 
 
@@ -124,7 +132,7 @@ def _convergence(result: Result) -> list[Block]:
         | {"y": distance, "xaxis": "x2", "yaxis": "y2", "showlegend": False}
         | {"name": "Relative distance", "hovertemplate": "%{y:.1e}"},
     ]
-    values = style.axis(label(titled("Objective", result.about["currency"])))
+    values = style.money_axis("Objective", result.about["currency"])
     # The first values may lie so far down that the rest would be flat.
     floor = min(objective - 2 * abs(objective), float(np.quantile(dual, 0.75)))
     if dual.min() < floor < objective:
@@ -148,4 +156,4 @@ def _convergence(result: Result) -> list[Block]:
     )
     if not has_commitment(result):
         caption += " No plan can have an objective below a dual value."
-    return [Chart("convergence", "Convergence of the dual", caption, figure)]
+    return [Chart("convergence", "Convergence of the dual", caption, figure, wide=True)]

@@ -11,12 +11,14 @@ from .comparison import Comparison, Names
 from .estimates import in_words, whiskers
 from .page import Block, Chart, Figure, Remark, Trace
 from .style import BLUE, INK, MUTED
-from .wording import label, number, percent, signed, titled
+from .wording import label, number, percent, signed
 
 MOST_ROWS = 30
 
 
-def _by_row(traces: list[Trace], names: list[str], values: list[str], title: str) -> Figure:
+def _by_row(
+    traces: list[Trace], names: list[str], values: list[str], title: str, currency: str
+) -> Figure:
     """A figure with a named row for each cell, and its value written on the right."""
 
     def rows(texts: list[str], **settings: Any) -> dict[str, Any]:
@@ -27,8 +29,8 @@ def _by_row(traces: list[Trace], names: list[str], values: list[str], title: str
     anchor = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip"}
     return style.figure(
         [*traces, anchor | {"showlegend": False}],
-        96 + 27 * len(names),
-        xaxis=style.axis(label(title, 80), rangemode="tozero", zerolinecolor=INK),
+        100 + 27 * len(names),
+        xaxis=style.money_axis(title, currency, rangemode="tozero", zerolinecolor=INK),
         yaxis=rows(names),
         yaxis2=rows(values, overlaying="y", side="right", showgrid=False),
         hovermode="closest",
@@ -86,7 +88,7 @@ def _paired(
                 | {"hovertext": hover, "hoverinfo": "text"}
             )
     names, values = list(map(comparison.label, cells)), [signed(item.mean) for item in found]
-    figure = _by_row(traces, names, values, titled("Difference in total cost", comparison.currency))
+    figure = _by_row(traces, names, values, "Difference in total cost", comparison.currency)
     return Chart(name, title, caption + remark, figure)
 
 
@@ -107,8 +109,9 @@ def regret(comparison: Comparison) -> Block:
         "How far the total cost lies above the least that perfect foresight could have reached, "
         "on the same system and the same draws. On the right, as a share of that least cost."
     )
-    figure = _by_row([bars], names, shares, titled("Regret", comparison.currency))
-    figure["layout"]["margin"] = figure["layout"]["margin"] | {"t": 10}
+    if comparison.random:
+        caption += " Lines are confidence intervals."
+    figure = _by_row([bars], names, shares, "Regret", comparison.currency)
     return Chart("regret", title, caption + remark, figure)
 
 
@@ -155,7 +158,7 @@ def risk(comparison: Comparison) -> Block:
         380 + 8 * len(groups),
         xaxis=style.axis("Runs with unmet heat, %", domain=[0, 0.48], range=[-4, 104]),
         xaxis2=style.axis("Mean unmet heat, MWh", domain=[0.53, 1], anchor="y", rangemode="tozero"),
-        yaxis=style.axis(label(titled("Cost", comparison.currency))),
+        yaxis=style.money_axis("Cost", comparison.currency),
         hovermode="closest",
     )
     caption = "Cost without penalties, against how often and by how much heat fell short. "
@@ -164,4 +167,4 @@ def risk(comparison: Comparison) -> Block:
         caption += (
             " These intervals are not paired, so they may overlap where a difference is real."
         )
-    return Chart("risk", title, caption, figure)
+    return Chart("risk", title, caption, figure, wide=True)

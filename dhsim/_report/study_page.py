@@ -1,6 +1,7 @@
 """The report of a study."""
 
 import math
+from collections.abc import Callable
 
 from .._scenario.wording import counted
 from .._study import StudyResult
@@ -13,6 +14,7 @@ from .wording import forecast_note, money, number, percent, rounded, sentences, 
 
 MOST_ROWS = 500
 MOST_FAILURES = 50
+LIKE_DEMAND = 0.02  # the share by which options' mean demands may differ unremarked
 
 
 def study_page(study: StudyResult) -> Page:
@@ -34,7 +36,7 @@ def study_page(study: StudyResult) -> Page:
         subtitle=(
             f"{about['scenario']} · {counted(len(about['variants']), 'variant')}, "
             f"{policies:,} {'policy' if policies == 1 else 'policies'}, "
-            f"{counted(about['replications'], 'replication')}"
+            f"{counted(about['replications'], 'replication')}{_period(comparison)}"
         ),
         answer=_answer(comparison),
         tiles=_tiles(comparison) if comparison.cells else [],
@@ -43,6 +45,15 @@ def study_page(study: StudyResult) -> Page:
         sections={title: blocks for title, blocks in sections.items() if blocks},
         footer=f"Calculated by dhsim {about['version']} with seed {about['seed']}.",
     )
+
+
+def _period(comparison: Comparison) -> str:
+    """What the costs are for, if all runs have one length."""
+    study = comparison.study
+    if study.runs["steps"].nunique() != 1:
+        return ""
+    duration = study.scenario(*comparison.cells[0])["time"].get("duration")
+    return f" of {duration}" if duration else ""
 
 
 def _answer(comparison: Comparison) -> str:
@@ -79,9 +90,9 @@ def _lead(comparison: Comparison, best: Names, rival: Names, role: str) -> str:
     return f"It is {amount} {'below' if lead.mean >= 0 else 'above'} {other}, {verdict}."
 
 
-def _reach(estimate: Estimate) -> str:
+def _reach(estimate: Estimate, write: Callable[[float], str] = number) -> str:
     reach = estimate.high - estimate.mean
-    return f"± {number(reach)}" if reach > 0 else ""
+    return f"± {write(reach)}" if reach > 0 else ""
 
 
 def _tiles(comparison: Comparison) -> list[Tile]:
@@ -94,13 +105,17 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     tiles = [amount("Lowest total cost", comparison.figure(best, "total"), "cost and penalties")]
     saving = comparison.difference(comparison.baseline, best)
     if comparison.baseline in comparison.options[1:] and math.isfinite(saving.mean):
-        tiles.append(amount("Its saving", saving.mean, f"{_reach(saving)} on the baseline".strip()))
+        reach = _reach(saving, lambda value: money(value, ""))
+        note = f"{reach}, within the noise" if saving.within_noise and reach else reach
+        tiles.append(amount("Saving on baseline", saving.mean, note))
     chance, unmet = comparison.chance(best).mean, comparison.figure(best, "unmet_mwh")
-    often = f"in {percent(chance)} of runs" if chance else "in no run"
+    often = f"in {percent(chance)} of runs" if chance else "none in any run"
     tiles.append(Tile("Its unmet heat", number(unmet), "MWh", often, alarming=chance > 0))
     if math.isfinite(regret := comparison.regret_share(best)):
         tiles.append(Tile("Its regret", percent(regret), "", "above perfect foresight"))
-    return [*tiles, Tile("Its CO₂", number(comparison.figure(best, "co2_t")), "t", "a run")]
+    if comparison.study.runs["co2_t"].any():
+        tiles.append(Tile("Its CO₂", number(comparison.figure(best, "co2_t")), "t", "per run"))
+    return tiles
 
 
 def _notes(comparison: Comparison) -> list[str]:
@@ -112,11 +127,23 @@ def _notes(comparison: Comparison) -> list[str]:
     )
     if len(comparison.options) < len(comparison.cells):
         text += " Perfect foresight is a yardstick, and is not counted as an option."
-    return list(filter(None, (text, forecast_note(comparison.study.about))))
+    return list(
+        filter(None, (text, _demand_note(comparison), forecast_note(comparison.study.about)))
+    )
+
+
+def _demand_note(comparison: Comparison) -> str | None:
+    demands = [comparison.figure(cell, "demand_mwh") for cell in comparison.cells]
+    if max(demands) <= (1 + LIKE_DEMAND) * min(demands):
+        return None
+    return (
+        f"The options do not serve the same demand: it ranges from {number(min(demands))} to "
+        f"{number(max(demands))} MWh, so one may cost less only because it has less to deliver."
+    )
 
 
 def _figures(comparison: Comparison) -> Table:
-    rows = []
+    rows, emits = [], comparison.study.runs["co2_t"].any()
     for cell in comparison.ranked[:MOST_ROWS]:
         change = comparison.difference(cell, comparison.baseline)
         rows.append(
@@ -127,14 +154,15 @@ def _figures(comparison: Comparison) -> Table:
                 _reach(change),
                 *(number(comparison.figure(cell, "total", key)) for key in ("p95", "cvar95")),
                 percent(comparison.chance(cell).mean),
-                *(number(comparison.figure(cell, key)) for key in ("unmet_mwh", "co2_t")),
+                number(comparison.figure(cell, "unmet_mwh")),
+                number(comparison.figure(cell, "co2_t")) if emits else "–",
             ]
         )
     header = ["Option", titled("Total cost", comparison.currency), "From baseline", "Interval"]
     header += ["95th percentile", "CVaR", "Runs short", "Unmet, MWh", "CO₂, t"]
     caption = (
         "Means over the replications, the cheapest first. The 95th percentile and the CVaR, which "
-        "is the mean of the worst 5 % of the runs, are of the total cost."
+        "is the mean of the worst 5\xa0% of the runs, are of the total cost."
     )
     if comparison.random and comparison.study.about["replications"] < 20:
         caption += " With under 20 replications, both say little more than the worst run."

@@ -1,8 +1,10 @@
 """Colours, and the look that all figures share."""
 
+import math
 from typing import Any
 
 from .page import Figure, Trace
+from .wording import label, titled
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then three of Paul Tol's.
 # Neighbours differ in lightness too, for printers without colour. Vermilion is kept for trouble.
@@ -15,6 +17,10 @@ BLUE, ORANGE = PALETTE[:2]
 ALARM = "#D55E00"
 INK, MUTED, GREY, GRID = "#1F2933", "#5F6B77", "#A9B2BB", "#E8EBEE"
 FONT = "'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
+PAGE_WIDTH = 960
+# Enough for the usual labels. Where plotly has to widen a margin, it draws the whole chart again,
+# and time axes no longer line up.
+MARGIN = {"l": 82, "r": 32, "t": 16, "b": 50}
 
 
 def colour(position: int) -> str:
@@ -45,10 +51,16 @@ def axis(title: str = "", **settings: Any) -> dict[str, Any]:
     }
 
 
+def money_axis(what: str, currency: str, **settings: Any) -> dict[str, Any]:
+    """Its ticks are short, as in 20.5M and 400k."""
+    return axis(label(titled(what, currency), 80), exponentformat="B", **settings)
+
+
 def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
+    named = [trace["name"] for trace in traces if trace.get("showlegend", "name" in trace)]
+    rows = _legend_rows(named) if layout.get("showlegend", True) else 0
     shared = {
         "height": height,
-        "margin": {"l": 68, "r": 16, "t": 34, "b": 44},
         "font": {"family": FONT, "size": 12, "color": INK},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
@@ -57,7 +69,20 @@ def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
         | {"traceorder": "normal"},
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
     }
-    return {"data": [{"type": "scatter"} | trace for trace in traces], "layout": shared | layout}
+    margin = MARGIN | ({"t": 32 + 19 * rows} if rows else {}) | layout.get("margin", {})
+    return {
+        "data": [{"type": "scatter"} | trace for trace in traces],
+        "layout": shared | layout | {"margin": margin},
+    }
+
+
+def _legend_rows(names: list[str]) -> int:
+    """An estimate for the full page. Entries that overflow one row are put in equal columns."""
+    widths = [44 + 5.0 * len(name) for name in names]
+    room = PAGE_WIDTH - MARGIN["l"] - MARGIN["r"]
+    if sum(widths) <= room:
+        return min(len(names), 1)
+    return math.ceil(len(names) / max(room // max(widths), 1))
 
 
 def _hover(unit: str) -> Trace:

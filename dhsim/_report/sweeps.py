@@ -9,7 +9,7 @@ from . import style
 from .comparison import Comparison, Names
 from .estimates import in_words, whiskers
 from .page import Chart
-from .wording import label, titled
+from .wording import label
 
 MOST_CURVES = 8
 MOST_SWEEPS = 6
@@ -74,12 +74,12 @@ def _sweep(
         340,
         xaxis=swept | {"domain": [0, 0.44]},
         xaxis2=swept | {"domain": [0.56, 1], "anchor": "y2"},
-        yaxis=style.axis(label(titled("Total cost", comparison.currency))),
-        yaxis2=style.axis(label(titled("Change", comparison.currency)), anchor="x2"),
+        yaxis=style.money_axis("Total cost", comparison.currency),
+        yaxis2=style.money_axis("Change", comparison.currency, anchor="x2"),
         hovermode="closest",
     )
     caption = "The total cost at each value, and on the right its change from the first value"
     caption += ", paired, with confidence intervals." if comparison.random else "."
     if len(curves) > MOST_CURVES:
         caption += f" The first {MOST_CURVES} of {len(curves):,} curves are shown."
-    return Chart(name, f"Sweep of {key}", caption, figure)
+    return Chart(name, f"Sweep of {key}", caption, figure, wide=True)

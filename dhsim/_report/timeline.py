@@ -53,7 +53,12 @@ class Timeline:
         return {"x": self.stamps, "y": points, "mode": "lines"}
 
     def figure(
-        self, traces: list[Trace], height: int, *panels: dict[str, Any], low: float = 0.25
+        self,
+        traces: list[Trace],
+        height: int,
+        *panels: dict[str, Any],
+        low: float = 0.25,
+        **layout: Any,
     ) -> Figure:
         """Stack one or two y axes over the time axis. The second, "y2", gets the share `low`."""
         axes = {"yaxis": panels[0]}
@@ -77,11 +82,13 @@ class Timeline:
             traces,
             height,
             xaxis=time_axis,
+            margin={"b": 66},  # ticks have two lines
             **{name: panel | {"fixedrange": True} for name, panel in axes.items()},
             hovermode="x unified",
             hoversubplots="axis",
             hoverdistance=-1,
             meta={"point_hours": self._point_hours, "averaged": self._averaged},
+            **layout,
         )
 
 

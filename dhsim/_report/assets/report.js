@@ -95,13 +95,15 @@
       if (averaged) netOut(data.filter((trace) => trace.legendgroup === "stores"));
       layout = structuredClone(layout);
       layout.xaxis.range = range.slice();
-      const remark = chart.element.parentElement.querySelector(".resolution");
+      const remark = chart.element.closest("article").querySelector(".resolution");
       remark.textContent = note;
       if (chart === timed[0] || averaged) {
         const hint = averaged ? " Drag across the chart to see each step." : " Drag to zoom.";
         remark.append(Object.assign(document.createElement("span"), { className: "hint", textContent: hint }));
       }
     }
+    // Where a chart is wider than the window, a finger has to scroll it, and not zoom.
+    if (chart.element.offsetWidth > chart.element.parentElement.offsetWidth) layout.dragmode = false;
     const drawing = Plotly.react(chart.element, data, layout, CONFIG);
     if (waiting.delete(chart) && chart.timed) chart.element.on("plotly_relayout", (change) => follow(chart, change));
     return drawing;

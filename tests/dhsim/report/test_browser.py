@@ -75,6 +75,7 @@ def test_names_stay_text(page):
     assert set(UNITS) < set(texts(page, "#chart-production .legendtext"))
     assert f"{UNITS[1]} out" in texts(page, "#chart-production .shape-label-text")
     assert {*UNITS, STORE, "007"} < set(texts(page, "#chart-network .textpoint"))
+    assert any(text.startswith(PIPE) for text in texts(page, "#chart-network .textpoint"))
     assert NODE in texts(page, "#chart-prices .legendtext")
     assert texts(page, "#chart-prices .ytitle") == ["<u>%{x}/MWh"]
     assert all(name in texts(page, "#table-units")[0] for name in UNITS)
@@ -139,13 +140,26 @@ def test_time_axes_zoom_together_and_back(page):
     assert page.faults == []
 
 
+def test_margins_need_no_second_pass_and_time_axes_line_up(page):
+    for name in ("production", "storage", "prices", "forecast", "network", "duration", "solver"):
+        asked, got = (chart(page, name, f"chart._fullLayout.{key}") for key in ("margin", "_size"))
+        assert [got[side] for side in "lb"] == [asked[side] for side in "lb"], name
+
+
+def test_a_narrow_window_scrolls_the_diagram_and_not_the_page(page):
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_selector("#chart-solver .main-svg[width='368']")
+    assert chart(page, "network", "chart.offsetWidth") > 800
+    assert page.evaluate("document.documentElement.scrollWidth") == 400
+
+
 def test_charts_fit_the_paper_whatever_the_window(page):
     page.set_viewport_size({"width": 600, "height": 800})
-    page.wait_for_selector("#chart-solver .main-svg[width='552']")
+    page.wait_for_selector("#chart-solver .main-svg[width='568']")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert chart(page, "production", "chart._fullLayout.width") == 960
     page.evaluate("dispatchEvent(new Event('afterprint'))")
-    assert chart(page, "production", "chart._fullLayout.width") == 552
+    assert chart(page, "production", "chart._fullLayout.width") == 568
 
 
 def test_printing_draws_the_charts_that_are_still_waiting(browser, result, tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dhsim._report.bundle import installed_script, is_checked, trimmed
+from dhsim._report.bundle import CHECKED, installed_script, is_checked, trimmed
 
 # A made-up script in the shape of the real one.
 SCRIPT = (
@@ -38,7 +38,7 @@ def test_what_is_called_is_kept_with_the_licences(kinds, more, registered):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("v4.1.0", "v4.2.0"),
+        ("v4.1.0", f"v{CHECKED[1][0]}.{CHECKED[1][1] + 1}.0"),
         ("v4.1.0", "v2.35.2"),
         ("v4.1.0", "v40.1.0"),
         ("var Plotly=(()=>{", "var Plotly=(function(){"),

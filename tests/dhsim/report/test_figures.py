@@ -37,6 +37,17 @@ def test_the_answer_comes_first():
     )
 
 
+def test_co2_is_not_called_zero_where_no_factor_is_given():
+    assert "CO₂ – no fuel has a CO₂ factor" in words(dhsim.Report(dhsim.plan(boiler())))
+    unused = boiler({"fuels.oil": {"price": 5, "co2": 0.27}})
+    assert "CO₂ 0 t" in words(dhsim.Report(dhsim.plan(unused)))
+
+
+def test_heat_that_is_cooled_away_is_told():
+    changes = {"nodes.town.cooler": 5, "units.boiler.min_heat": 12}
+    assert "8.00 MWh were cooled away" in words(dhsim.Report(dhsim.plan(boiler(changes))))
+
+
 def test_the_stack_of_one_node_adds_up_to_its_demand():
     changes = {"stores.tank.loss_per_hour": 0.02, "units.oil_boiler.max_heat": 1}
     result = dhsim.run(dhsim.load("minimal", changes))
@@ -107,6 +118,23 @@ def test_the_diagram_shows_direction_and_congestion():
     assert (flow > 9 - 1e-6).mean() > 0.25
     assert pipes["<b>branch</b>"].legendgroup == "Full over a quarter of the time"
     assert pipes["<b>main</b>"].legendgroup == "Pipe never full"
+
+
+def test_a_large_diagram_names_the_pipe_that_is_the_bottleneck():
+    leaves = [f"n{index}" for index in range(14)]
+    scenario = {
+        "format": 1,
+        "time": {"duration": "2h"},
+        "nodes": {"hub": {}} | {name: {"demand": 2} for name in leaves},
+        "units": {"boiler": {"node": "hub", "max_heat": 99, "cost": 10}},
+        "pipes": {
+            f"to_{name}": {"from": "hub", "to": name, "capacity": 1 if name == "n5" else 9}
+            for name in leaves
+        },
+    }
+    figure = dhsim.Report(dhsim.plan(scenario)).figures["network"]
+    arrows = [trace for trace in figure.data if trace.marker.symbol == "triangle-up"]
+    assert [text for trace in arrows for text in trace.text or () if text] == ["to_n5"]
 
 
 def test_no_two_nodes_share_a_place():

@@ -49,12 +49,22 @@ class Broken(dhsim.Policy):
             "“short” costs 1,200. It is the only option",
         ),
         (RANDOM, {"replications": 5}, "No run had unmet heat. That puts its chance below 52 %"),
+        ({}, {"variants": CHEAP}, "1 replication of 4h"),
+        (
+            {},
+            {"variants": {"base": {}, "less": {"demand_scale": 0.5}}},
+            "do not serve the same demand: it ranges from 20.0 to 40.0 MWh",
+        ),
         ({}, {"policies": {"broken": Broken()}}, "No run finished"),
         ({}, {"policies": {"broken": Broken(), "fine": {}}}, "Every run of the baseline failed."),
     ],
 )
 def test_what_is_said_in_words(changes, keys, sentence):
     assert sentence in words(dhsim.Report(study(changes, **keys)))
+
+
+def test_options_with_the_same_demand_get_no_remark_on_it(swept):
+    assert "serve the same demand" not in words(dhsim.Report(swept))
 
 
 @pytest.fixture(scope="module")
