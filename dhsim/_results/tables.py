@@ -65,8 +65,9 @@ def step_csv(table: pd.DataFrame, stamps: np.ndarray) -> Iterator[str]:
 def record_csv(table: pd.DataFrame) -> Iterator[str]:
     """Write, in pieces, a table whose columns hold times, numbers or text, without its index."""
     yield _header(table.columns)
+    arrays = [column.array for _, column in table.items()]  # a table remembers its slices
     for rows in _pieces(*table.shape):
-        columns = [_cells(column) for _, column in table.iloc[rows].items()]
+        columns = [_cells(array[rows]) for array in arrays]
         yield "".join([",".join(cells) + "\n" for cells in zip(*columns, strict=True)])
 
 
@@ -75,10 +76,10 @@ def csv_text(table: pd.DataFrame) -> str:
     return "".join(record_csv(table))
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _cells(column: pd.api.extensions.ExtensionArray) -> list[str]:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return time_cells(pd.DatetimeIndex(column)).astype(str).tolist()
-    if pd.api.types.is_numeric_dtype(column):
+    if pd.api.types.is_numeric_dtype(column.dtype):
         numbers = (column.to_numpy(dtype=float) + 0.0).tolist()
         return ["" if number != number else NUMBER % number for number in numbers]
     return [text_cell(text) for text in column.tolist()]

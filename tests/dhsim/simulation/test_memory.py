@@ -51,7 +51,7 @@ def test_the_peak_grows_as_the_results_do(make, keys, short_stretches, tmp_path)
         for span in ("4h", "100h", "500h")
     )
     peak, results = long[0] - short[0], long[1] - short[1]
-    assert 0.8 * results < peak < 1.5 * results
+    assert 0.8 * results < peak < 1.4 * results
 
 
 def test_a_run_that_is_let_go_is_freed_at_once():
