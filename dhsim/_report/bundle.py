@@ -11,6 +11,7 @@ A module starts only when it is called, as in `a()`, and no inner scope reuses a
 import re
 from collections.abc import Collection
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 from .._errors import RunError
@@ -27,7 +28,7 @@ _TAIL = re.compile(
     re.DOTALL,
 )
 _CALL = re.compile(r"(?<![\w$])([\w$]+)\(\)")
-_ES_MODULE = re.compile(r"[ ,]([\w$]+)=[\w$]+\(\(\)=>\{")
+_ES_MODULE = re.compile(r"[ ,]([\w$]+)=[\w$]+$")
 
 
 def installed_script() -> str:
@@ -46,12 +47,12 @@ def is_checked(script: str) -> bool:
 
 def trimmed(script: str, trace_types: Collection[str]) -> str:
     """Keep what these types of trace need, and the licences. An unknown script is kept whole."""
-    head, tail = _HEAD.match(script), _TAIL.search(script)
+    head, tail = _HEAD.match(script), _TAIL.search(script, script.rfind("});var "))
     if not (head and tail and is_checked(script)):
         return script
-    helpers, *pieces = re.split(
-        rf"(?=var [\w$]+={re.escape(tail['define'])}\()", script[head.end() : tail.start()]
-    )
+    definition = re.compile(rf"var [\w$]+={re.escape(tail['define'])}\(")
+    starts = [found.start() for found in definition.finditer(script, head.end(), tail.start())]
+    helpers, *pieces = (script[a:b] for a, b in pairwise([head.end(), *starts, tail.start()]))
     modules = {piece[len("var ") : piece.index("=")]: piece for piece in pieces}
     extras = {_trace_type(modules, name): name for name in _CALL.findall(tail["extras"])}
     core, wanted = tail["core"], set(trace_types) - {"scatter"}  # which is part of the core
@@ -76,7 +77,12 @@ def _trace_type(modules: dict[str, str], name: str) -> str | None:
 def _needed(modules: dict[str, str], roots: list[str]) -> set[str]:
     """These modules, and all that they call."""
     # ES modules have no bounds in the text, so they stay or go with the module before them.
-    home = {inner: name for name, code in modules.items() for inner in _ES_MODULE.findall(code)}
+    home = {
+        inner: name
+        for name, code in modules.items()
+        for before in code.split("(()=>{")[:-1]
+        for inner in _ES_MODULE.findall(before[-20:])
+    }
     home |= {name: name for name in modules}
     needed, waiting = set(), set(roots)
     while waiting:

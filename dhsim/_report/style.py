@@ -80,7 +80,7 @@ def _legend_rows(names: list[str]) -> int:
     """An estimate for the full page. Entries that overflow one row are put in equal columns."""
     widths = [44 + 5.0 * len(name) for name in names]
     room = PAGE_WIDTH - MARGIN["l"] - MARGIN["r"]
-    if sum(widths) <= room:
+    if sum(widths) <= 0.95 * room:
         return min(len(names), 1)
     return math.ceil(len(names) / max(room // max(widths), 1))
 
