@@ -33,6 +33,7 @@ _KOREAN = re.compile(rb"(?:[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])+")
 # Likewise for Shift-JIS and Big5, where the second byte may be that of an ASCII letter.
 _JAPANESE = rb"[\x81-\x83\x88-\x98][\x40-\x7e\x80-\xfc]"
 _TRADITIONAL = rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]"
+_ALSO_LATIN = re.compile(rb"[\x81\x8e-\x97\xc0-\xc6][A-Z]")  # as both halves of ÅRÅS are
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "gbk", "cp932", "cp949", "cp950")
 _ENOUGH_BYTES = 20  # so many in Korean's range are hardly Chinese
 _PLENTY_OF_BYTES = 80  # for statistical detection
@@ -59,6 +60,8 @@ def is_chinese_or_korean(data: bytes, guess: str) -> bool:
 
 def _is_written_in(character: bytes, sample: bytes) -> bool:
     """Whether all but the ASCII is such characters, two of which stand clear of Latin letters."""
+    if all(map(_ALSO_LATIN.fullmatch, re.findall(character, sample))):
+        return False
     marked = re.sub(character, b"\0", sample)
     return marked.isascii() and bool(re.search(rb"(?<![a-zA-Z\0])\0{2,}+(?![a-z])", marked))
 

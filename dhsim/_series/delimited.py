@@ -74,6 +74,7 @@ def _unwrapped(text: str, source: str) -> str:
 
 def _find_separator(sample: list[str]) -> str:
     """The first separator that sets dates apart; failing that numbers; failing that anything."""
+    sample = [line for line in sample if not line.startswith("# ")] or sample
     split = {separator: _split_sample(sample, separator) for separator in _SEPARATORS}
     for is_telling in (looks_like_date, looks_like_number, bool):
         scores = {

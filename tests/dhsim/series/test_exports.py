@@ -122,6 +122,8 @@ def test_a_high_marker_is_refused_unless_other_values_come_near(tmp_path):
         *(("gbk", name) for name in ("哈尔滨站", "供热站", "一号锅炉", "沈阳热网")),
         *(("cp1251", name) for name in ("Москва", "ТЭЦ", "Омск", "Котельная")),
         ("cp1253", "Κοζάνη"),
+        *(("cp1252", name) for name in ("ÅRÅS", "ÅSÄNG")),
+        ("cp850", "ÅSÄNG"),
         *(("cp932", name) for name in ("電力", "札幌", "熱負荷", "ボイラー", "気温", "予測表")),
         *(("cp950", name) for name in ("熱量", "溫度", "負載", "台北", "電價", "功率")),
         ("cp949", "한국지역난방공사 분당 열병합 발전소"),
@@ -168,3 +170,8 @@ def test_headings_from_a_guessed_code_page_come_with_the_mend(tmp_path, keys):
 def test_a_table_whose_names_may_be_chinese_or_korean_is_refused(tmp_path):
     with pytest.raises(InputError, match="Chinese or Korean"):
         read_table(write(tmp_path, "name,demand\n北京,5\n".encode("gbk")))
+
+
+def test_a_dated_comment_does_not_decide_a_short_tables_separator(tmp_path):
+    text = "# Exported: 2025-01-13 // # Source: works // name,max heat // wood,12 // oil,8"
+    assert [cells["max heat"] for _, cells in read_table(write(tmp_path, text))] == [12, 8]
