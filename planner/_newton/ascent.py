@@ -1,12 +1,11 @@
 """Maximise the smoothed dual: a Newton step with an exact search on each unbalanced cluster."""
 
 from .._jit import Records, as_index, inner, kernel
+from .agenda import NONE_DUE, Agenda, join, next_due, notice, set_apart, strike_off
 from .core import Core
 from .direction import Scratch, find_direction, gather
 from .program import Program
-from .relaxation import enqueue, wake_columns, wake_rows
-
-_OVERSHOOT = 0.5  # how far a cautious step may go past the first link that meets a bound
+from .relaxation import wake_columns, wake_rows
 
 BALANCED, PAUSED, OUT_OF_ROOM = range(3)
 
@@ -55,8 +54,6 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
     """The step in [0, 1] that maximises the dual, whose slope falls piecewise linearly."""
     events = scratch.events
     longest, curvature, count = 1.0, 0.0, 0
-    # A full first step can break a warm start's clusters into pieces that must then rejoin.
-    cautious = scratch.progress[0].sweep_began == 0
     for k in range(scratch.progress[0].touched):
         column = program.columns[scratch.touched[k]]
         speed = abs(column.move)
@@ -77,8 +74,6 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
                 continue
         else:
             curvature += own
-            if cautious and column.link:
-                longest = min(longest, to_leave / speed + _OVERSHOOT)
         if to_leave < longest * speed:
             events[count].time, events[count].curvature = to_leave / speed, -own
             count += 1
@@ -106,9 +101,27 @@ def _search(program: Program, scratch: Scratch, slope: float) -> float:
 
 
 @inner
-def _advance(program: Program, scratch: Scratch, length: float) -> None:
-    """Take the step, and queue the rows that it leaves out of balance."""
+def _regroup(program: Program, scratch: Scratch, agenda: Agenda, split: bool, joined: int) -> None:
+    """Track the cluster after a step, which freed the `joined` links at the front of `touched`."""
     progress = scratch.progress[0]
+    if split:
+        for k in range(progress.rows):
+            set_apart(agenda, scratch.cluster[k])
+        for k in range(progress.links):
+            if program.columns[scratch.links[k]].free:
+                join(program, agenda, program.columns[scratch.links[k]])
+    for k in range(joined):
+        join(program, agenda, program.columns[scratch.touched[k]])
+    for k in range(progress.rows):
+        if notice(program, agenda, scratch.cluster[k]) and not split:
+            break
+
+
+@inner
+def _advance(program: Program, scratch: Scratch, agenda: Agenda, length: float) -> None:
+    """Take the step, and put the clusters that it leaves out of balance on the agenda."""
+    progress = scratch.progress[0]
+    split, joined = False, 0
     for k in range(progress.touched):
         column = program.columns[scratch.touched[k]]
         column.touched = False
@@ -116,58 +129,55 @@ def _advance(program: Program, scratch: Scratch, length: float) -> None:
         column.wish += length * column.move
         x = min(max(column.wish, column.lower), column.upper)
         was_free, column.free = column.free, (column.lower < x) & (x < column.upper)
-        if x == column.x:
-            continue
         if not was_free and abs(column.wish - x) < 1e-3 * abs(x - column.x):
             # It went just from one bound to the other. Unless it joins its two clusters for
             # a step, they can push it to and fro without end.
             column.free = True
+        if column.free != was_free and column.link:
+            split |= was_free
+            scratch.touched[joined] = scratch.touched[k]
+            joined += column.free
+        if x == column.x:
+            continue
         for m in range(column.first, column.last):
             entry = program.column_entries[m]
             row = program.rows[entry.index]
             row.residual -= entry.value * (x - column.x)
             if row.visit != progress.visit:
-                enqueue(program, scratch, entry.index)
+                notice(program, agenda, entry.index)
         column.x = x
     for k in range(progress.rows):
         row = program.rows[scratch.cluster[k]]
         row.price += length * row.move
-        enqueue(program, scratch, scratch.cluster[k])
+    _regroup(program, scratch, agenda, split, joined)
 
 
 @kernel
-def ascend(program: Program, scratch: Scratch, core: Core, work: int, core_work: int) -> int:
-    """Sweep over the unbalanced clusters until none is left, and say why it stopped.
+def ascend(
+    program: Program, scratch: Scratch, agenda: Agenda, core: Core, work: int, core_work: int
+) -> int:
+    """Step on unbalanced clusters until none is left, and say why it stopped.
 
     It pauses when the rows that it has stepped on reach `work`, or the edges of its cores
     reach `core_work`. After any stop it can be called again.
     """
     progress = scratch.progress[0]
-    while progress.waiting or wake_rows(program, scratch):
-        if progress.sweep_left == 0:
-            progress.sweep_began, progress.sweep_left = progress.visit, progress.waiting
-        i = scratch.queue[progress.head]
-        row = program.rows[i]
-        due = row.visit <= progress.sweep_began and abs(row.residual) > row.tolerance
-        if due:
-            if progress.work >= work or progress.core_work >= core_work:
-                return PAUSED
-            gather(program, scratch, i)
-            if not find_direction(program, scratch, core):
-                progress.sweep_left = 0
-                return OUT_OF_ROOM
-        progress.head = progress.head + 1 if progress.head + 1 < len(scratch.queue) else 0
-        progress.waiting -= 1
-        progress.sweep_left -= 1
-        row.queued = False
-        if due:
-            slope = _spread(program, scratch)
-            while True:
-                length = _search(program, scratch, slope) if slope > 0.0 else 0.0
-                if not wake_columns(program, scratch, length):
-                    break
-            _advance(program, scratch, length)
-            progress.work += progress.rows
-        else:
-            enqueue(program, scratch, i)
-    return BALANCED
+    while True:
+        due = next_due(agenda)
+        if due == NONE_DUE:
+            if wake_rows(program, scratch, agenda):
+                continue
+            return BALANCED
+        if progress.work >= work or progress.core_work >= core_work:
+            return PAUSED
+        gather(program, scratch, as_index(due))
+        if not find_direction(program, scratch, core):
+            return OUT_OF_ROOM
+        strike_off(agenda)
+        slope = _spread(program, scratch)
+        while True:
+            length = _search(program, scratch, slope) if slope > 0.0 else 0.0
+            if not wake_columns(program, scratch, length):
+                break
+        _advance(program, scratch, agenda, length)
+        progress.work += progress.rows

@@ -17,21 +17,19 @@ ROUNDING = 4e-15  # of a row's sum, relative to its terms
 
 _EVENT = record(floats="time curvature")
 _PROGRESS = np.dtype(
-    [(name, "i8") for name in ("visit", "rows", "links", "touched", "head", "waiting")]
-    + [(name, "i8") for name in ("sweep_began", "sweep_left", "work", "core_work")]
+    [(name, "i8") for name in ("visit", "rows", "links", "touched", "work", "core_work")]
     + [(name, "f8") for name in ("tolerance", "floor", "far")]
 )
 
 
 class Scratch(NamedTuple):
-    """Lists for one Newton step, and the queue of rows out of balance."""
+    """Lists for one Newton step."""
 
     cluster: np.ndarray  # rows
     links: np.ndarray  # free columns with several entries
     leaves: np.ndarray  # rows in the order of peeling
     touched: np.ndarray  # columns that the step moves
     events: Records
-    queue: np.ndarray
     progress: Records  # one record: the lists' lengths, the settings, and the work done
 
 
@@ -42,7 +40,6 @@ def allocate_scratch(rows: int, columns: int) -> Scratch:
         np.zeros(rows, np.uint32),
         np.zeros(columns, np.uint32),
         np.zeros(2 * columns, _EVENT),
-        np.zeros(rows + 1, np.uint32),
         np.zeros(1, _PROGRESS),
     )
 

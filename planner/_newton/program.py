@@ -21,7 +21,7 @@ ROW = record(
         demand lowest highest
     """,
     indices="first last last_awake slack degree link visit",
-    flags="queued peeled optional asleep",
+    flags="peeled optional asleep",
 )
 """A balance. `price` is its λ, `demand` its d, and `residual` the dual's gradient d − Ax, (16).
 

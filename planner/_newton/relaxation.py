@@ -7,19 +7,9 @@ first cost no time, and the second do not tie each step to the next.
 import numpy as np
 
 from .._jit import Record, as_index, inner, kernel
+from .agenda import Agenda, clear_agenda, join, notice
 from .direction import ROUNDING, Scratch
 from .program import Program, worth
-
-
-@inner
-def enqueue(program: Program, scratch: Scratch, i: int) -> None:
-    """Put a row in the queue, if it is out of balance."""
-    row, progress = program.rows[i], scratch.progress[0]
-    if abs(row.residual) > row.tolerance and not row.queued:
-        row.queued = True
-        place = progress.head + progress.waiting
-        scratch.queue[place - len(scratch.queue) if place >= len(scratch.queue) else place] = i
-        progress.waiting += 1
 
 
 @inner
@@ -52,7 +42,7 @@ def _settle_row(program: Program, progress: Record, row: Record) -> None:
             entries[k].index, entries[k].value = entries[awake].index, entries[awake].value
             entries[awake].index, entries[awake].value = j, value
             awake += 1
-    row.residual, row.queued = residual, False
+    row.residual = residual
     row.lowest, row.highest, row.last_awake = lowest, highest, awake
     row.tolerance = progress.tolerance + min(ROUNDING * magnitude, progress.tolerance)
     if row.asleep:
@@ -60,7 +50,9 @@ def _settle_row(program: Program, progress: Record, row: Record) -> None:
 
 
 @kernel
-def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentre: bool) -> None:
+def relax(
+    program: Program, scratch: Scratch, agenda: Agenda, sigma: float, tilt: float, recentre: bool
+) -> None:
     """Solve the relaxed problem (10), with its proximal term, at the current prices.
 
     `tilt` scales the costs that break ties. With `recentre`, x becomes the centre first.
@@ -77,6 +69,7 @@ def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentr
             row.asleep = slack.lower < wish < slack.upper
         if row.asleep:
             row.price = 0.0
+    clear_agenda(agenda, totals.rows)
     pull = 1.0 / sigma
     for j in range(totals.columns):
         column, term = program.columns[j], program.terms[j]
@@ -89,10 +82,11 @@ def relax(program: Program, scratch: Scratch, sigma: float, tilt: float, recentr
         column.x = min(max(column.wish, column.lower), column.upper)
         column.free = column.lower < column.wish < column.upper
         column.link = _is_link(program, column)
-    progress.head = progress.waiting = progress.sweep_left = 0
+        if column.free and column.link:
+            join(program, agenda, column)
     for i in range(totals.rows):
         _settle_row(program, progress, program.rows[i])
-        enqueue(program, scratch, as_index(i))
+        notice(program, agenda, as_index(i))
 
 
 @inner
@@ -117,9 +111,9 @@ def wake_columns(program: Program, scratch: Scratch, length: float) -> bool:
 
 
 @inner
-def wake_rows(program: Program, scratch: Scratch) -> bool:
+def wake_rows(program: Program, scratch: Scratch, agenda: Agenda) -> bool:
     """Let each sleeping row's slack take up its residual, and wake the rows where it cannot."""
-    progress = scratch.progress[0]
+    progress, woken = scratch.progress[0], False
     for i in range(program.totals[0].rows):
         row = program.rows[i]
         if not row.asleep:
@@ -138,5 +132,5 @@ def wake_rows(program: Program, scratch: Scratch) -> bool:
             for k in range(row.first, row.last):
                 column = program.columns[program.row_entries[k].index]
                 column.link = _is_link(program, column)
-            enqueue(program, scratch, as_index(i))
-    return progress.waiting > 0
+            woken |= notice(program, agenda, as_index(i))
+    return woken

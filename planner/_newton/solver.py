@@ -4,6 +4,7 @@ from math import isfinite
 from typing import NamedTuple
 
 from .._problem import Floats
+from .agenda import allocate_agenda
 from .ascent import BALANCED, OUT_OF_ROOM, ascend
 from .certificate import certify, polish
 from .core import allocate_core
@@ -58,6 +59,7 @@ class Solver:
         rows, columns, entries = size
         self.program = allocate_program(rows, columns, entries)
         self._scratch = allocate_scratch(rows, columns)
+        self._agenda = allocate_agenda(rows)
         self._core = allocate_core(rows, 4 * entries)
         self._energy, self._price, self._smoothing = energy, price, smoothing
         self._progress = self._scratch.progress[0]
@@ -111,7 +113,8 @@ class Solver:
         tilt = self._smoothing.tilt * self._price
         self._progress["core_work"] = 0
         for round_ in range(_MOST_ROUNDS):
-            relax(self.program, self._scratch, sigma * self._energy / self._price, tilt, recentre)
+            scaled_sigma = sigma * self._energy / self._price
+            relax(self.program, self._scratch, self._agenda, scaled_sigma, tilt, recentre)
             if not self._ascend():
                 break
             if round_ == 0:
@@ -133,7 +136,9 @@ class Solver:
         most_core_work = 100_000 + 300 * rows
         while True:
             work = most_work if history is None else min(most_work, (len(history) + 1) * rows)
-            stop = ascend(self.program, self._scratch, self._core, work, most_core_work)
+            stop = ascend(
+                self.program, self._scratch, self._agenda, self._core, work, most_core_work
+            )
             if stop == OUT_OF_ROOM:
                 self._grow_core()
                 continue
