@@ -81,6 +81,21 @@ def arrival_share(system: System, delay: float, sent: int, arrives: int) -> floa
 
 
 @inner
+def arrives_after(system: System, delay: float, sent: int, end: int) -> bool:
+    """Whether none of what is sent during a step arrives before step `end`."""
+    return system.clock[sent] + delay > system.clock[end] - TIME_SLACK
+
+
+@inner
+def arrivals_end(system: System, delay: float, sent: int, end: int) -> int:
+    """The step by which all that is sent during a step has arrived, or `end` if that is sooner."""
+    step, arrived = sent + 1, system.clock[sent + 1] + delay - TIME_SLACK
+    while step < end and system.clock[step] <= arrived:
+        step += 1
+    return step
+
+
+@inner
 def arc_tilt(step: int, slot: int) -> float:
     """A cost near 1 that differs from arc to arc, and is the same in every window."""
     mixed = (step * 40503 + slot * 9973 + 12345) & 0xFFFFF
@@ -230,7 +245,7 @@ def _add_pipe(program: Program, system: System, window: Window, t: int, p: int) 
     rows, j = t * system.rows_per_step, t * system.columns_per_step + pipe.flow
     capacity = min(capacity_at(system, window, t, p) * hours, program.totals[0].flow_limit)
 
-    if system.clock[step] + pipe.delay > system.clock[end] - TIME_SLACK:
+    if arrives_after(system, pipe.delay, step, end):
         wanted, shortfall = value_at(system, pipe.end_flow, step) * hours, system.unmet_penalty / 2
         program.totals[0].constant += shortfall * wanted
         add_column(program, j, 0.0, min(wanted, capacity), -shortfall)
@@ -240,9 +255,7 @@ def _add_pipe(program: Program, system: System, window: Window, t: int, p: int) 
     add_column(program, j, 0.0, capacity, 0.0).tilt = arc_tilt(step, pipe.flow)
     kept = 1.0 - value_at(system, pipe.loss, step)
     add_sending(program, system, j, step, t, p)
-    for later in range(step + 1, end):
-        if system.clock[later] > system.clock[step + 1] + pipe.delay - TIME_SLACK:
-            break
+    for later in range(step + 1, arrivals_end(system, pipe.delay, step, end)):
         row = (later - window.first) * system.rows_per_step + target
         add_entry(program, j, row, kept * arrival_share(system, pipe.delay, step, later))
 

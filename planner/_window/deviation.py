@@ -10,11 +10,13 @@ from .build import (
     add_end_level,
     add_sending,
     arrival_share,
+    arrivals_end,
+    arrives_after,
     capacity_at,
     demand_at,
     retention,
 )
-from .system import NO_SLOT, TIME_SLACK, System, value_at
+from .system import NO_SLOT, System, value_at
 
 # Of a typical price: where the costs tie, units take up a deviation before stores and pipes do.
 _RELUCTANCE = 1e-6
@@ -101,7 +103,7 @@ def _add_pipe(program: Program, system: System, window: Window, guide: Guide, p:
     capacity = min(capacity_at(system, window, 0, p) * hours, program.totals[0].flow_limit)
     reluctance = _RELUCTANCE * system.price_scale
     worth, cost = -2.0 * reluctance, reluctance
-    if system.clock[step] + pipe.delay > system.clock[end] - TIME_SLACK:
+    if arrives_after(system, pipe.delay, step, end):
         capacity = min(capacity, value_at(system, pipe.end_flow, step) * hours)
         worth, cost = worth + system.unmet_penalty / 2, cost + system.unmet_penalty / 2
     drift, share_off = _drift(system, window, guide, pipe.target)
@@ -109,9 +111,7 @@ def _add_pipe(program: Program, system: System, window: Window, guide: Guide, p:
     if drift != 0.0 and pipe.delay > 0.0:
         planned -= _correction(system, guide, step - guide.first, p, drift)
     planned = min(max(planned, 0.0), capacity)
-    for later in range(step + 1, end):
-        if system.clock[later] > system.clock[step + 1] + pipe.delay - TIME_SLACK:
-            break
+    for later in range(step + 1, arrivals_end(system, pipe.delay, step, end)):
         share = arrival_share(system, pipe.delay, step, later)
         if share > 0.0:
             share *= 1.0 - value_at(system, pipe.loss, step)

@@ -7,8 +7,18 @@ import numpy as np
 from .._jit import inner, kernel
 from .._newton.program import Program
 from .._problem import Floats
-from .build import ON, Window, arrival_share, capacity_at, cost_at, demand_at, retention
-from .system import NO_SLOT, TIME_SLACK, System, value_at
+from .build import (
+    ON,
+    Window,
+    arrival_share,
+    arrivals_end,
+    arrives_after,
+    capacity_at,
+    cost_at,
+    demand_at,
+    retention,
+)
+from .system import NO_SLOT, System, value_at
 
 # The first axis of each of the Tables. Units, pipes and stores share theirs.
 AMOUNT, SAVINGS, OWN_PRICE = range(3)
@@ -99,13 +109,11 @@ def _read_pipe(
     if sent < capacity * hours or capacity_at(system, window, t, p) < capacity:
         return
     earns = 0.0
-    if system.clock[step] + pipe.delay > system.clock[end] - TIME_SLACK:
+    if arrives_after(system, pipe.delay, step, end):
         if value_at(system, pipe.end_flow, step) <= capacity:
             return
         earns = system.unmet_penalty / 2
-    for later in range(step, end):
-        if system.clock[later] > system.clock[step + 1] + pipe.delay:
-            break
+    for later in range(step, arrivals_end(system, pipe.delay, step, end)):
         share = arrival_share(system, pipe.delay, step, later)
         share *= 1.0 - value_at(system, pipe.loss, step)
         earns += share * prices[later - window.first, pipe.target]
