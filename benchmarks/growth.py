@@ -3,6 +3,7 @@
 python benchmarks/growth.py
 """
 
+import tempfile
 import time
 from pathlib import Path
 
@@ -53,24 +54,36 @@ def replan_ms(nodes: int, horizon: int) -> float:
     return float(np.mean(seconds)) * 1e3
 
 
-def whole_run(days: int) -> tuple[float, float, float]:
-    """Seconds, the least of three; MB at the peak; and MB of result tables."""
+def whole_run(days: int) -> tuple[float, float, float, float]:
+    """Seconds, the least of three; then MB at the peak, of result tables, and of the scenario.
+
+    The peak is that of loading, running and saving.
+    """
+    memory = PeakMemory()
     scenario = dhsim.load(SCENARIOS / "town-6.toml", {"time.duration": f"{days}d"})
-    seconds, memory = [], PeakMemory()
+    seconds, loaded = [], memory.megabytes()
     for _ in range(3):
         result, began = None, time.perf_counter()
         result = dhsim.run(scenario)
         seconds.append(time.perf_counter() - began)
+    save(result)
     tables = [table for table in vars(result).values() if hasattr(table, "memory_usage")]
-    return min(seconds), memory.megabytes(), sum(t.memory_usage().sum() for t in tables) / 2**20
+    size = sum(table.memory_usage(index=False).sum() for table in tables) / 2**20
+    return min(seconds), memory.megabytes(), size, loaded
+
+
+def save(result: dhsim.Result) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(folder)
 
 
 def main() -> None:
-    dhsim.run("minimal")
+    save(dhsim.run(SCENARIOS / "town-6.toml"))  # so that loading code counts for neither run
     short, long = whole_run(90), whole_run(900)
-    for days, figures in (90, short), (900, long):
+    for days, (seconds, peak, tables, scenario) in (90, short), (900, long):
         print(
-            "{} days: {:.2f} s, {:.0f} MB at the peak, {:.0f} MB of tables".format(days, *figures)
+            f"{days} days: {seconds:.2f} s, {peak:.0f} MB at the peak, "
+            f"for {tables:.0f} MB of tables and {scenario:.0f} MB of scenario"
         )
     print(f"ten times the length: {long[0] / short[0]:.1f} times the time")
     small = replan_ms(20, 48)

@@ -43,12 +43,14 @@ def peak_and_tables(scenario, folder):
 
 
 @pytest.mark.parametrize(
-    ("make", "keys"), [(town, {"pipes.main.delay": "1h"}), (boiler, ONE_NODE)], ids=["town", "node"]
+    ("make", "keys", "longer"),
+    [(town, {"pipes.main.delay": "1h"}, "600h"), (boiler, ONE_NODE, "1500h")],
+    ids=["town", "node"],
 )
-def test_the_peak_grows_as_the_results_do(make, keys, short_stretches, tmp_path):
+def test_the_peak_grows_as_the_results_do(make, keys, longer, short_stretches, tmp_path):
     _, short, long = (
         peak_and_tables(make(CHANCE | keys | {"time.duration": span}), tmp_path / span)
-        for span in ("4h", "100h", "500h")
+        for span in ("4h", "100h", longer)
     )
     peak, results = long[0] - short[0], long[1] - short[1]
     assert 0.8 * results < peak < 1.4 * results
