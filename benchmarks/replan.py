@@ -1,6 +1,6 @@
 """Time per re-plan: record the windows of a closed-loop run, and replay them in each solver.
 
-python benchmarks/replan.py [SCENARIO ...] [--seconds 60] [--peers PIQP,HiGHS]
+python benchmarks/replan.py [SCENARIO ...] [--seconds 60] [--peers PIQP,HiGHS] [--add ramps]
 """
 
 import argparse
@@ -88,8 +88,27 @@ def describe(name: str, replay: Replay, ours: Replay) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def compare(path: Path, cap: float, chosen: list[str]) -> None:
+def part_step_delays(document: dict) -> dict:
+    """Move every delay, which must be given in hours, by up to 25 minutes."""
+    return {
+        f"pipes.{name}.delay": f"{float(pipe['delay'].rstrip('h')) * 60 + k * 17 % 50 - 25}min"
+        for k, (name, pipe) in enumerate(document["pipes"].items())
+    }
+
+
+def ramps(document: dict) -> dict:
+    """Let all but the peak units take five hours from nothing to full output."""
+    units = {name: unit for name, unit in document["units"].items() if "peak" not in name}
+    return {f"units.{name}.ramp": unit["max_heat"] / 5 for name, unit in units.items()}
+
+
+ADDITIONS = {"part-step-delays": part_step_delays, "ramps": ramps}
+
+
+def compare(path: Path, cap: float, chosen: list[str], addition: str | None) -> None:
     scenario = dhsim.load(path)
+    if addition:
+        scenario = dhsim.load(path, ADDITIONS[addition](scenario.to_dict()))
     whole_windows = max(len(scenario.times) - scenario._details.policy.horizon, 0) + 1
     windows = record_windows(scenario, seed=1, steps=whole_windows)
     programs = compact_programs(scenario.problem, windows)
@@ -110,9 +129,10 @@ def main() -> None:
     parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
     parser.add_argument("--seconds", type=float, default=15, help="time cap for each solver")
     parser.add_argument("--peers", default="PIQP,Clarabel,OSQP,HiGHS")
+    parser.add_argument("--add", choices=ADDITIONS, help="make the networks harder")
     arguments = parser.parse_args()
     for path in arguments.scenarios:
-        compare(path, arguments.seconds, arguments.peers.split(","))
+        compare(path, arguments.seconds, arguments.peers.split(","), arguments.add)
 
 
 if __name__ == "__main__":
