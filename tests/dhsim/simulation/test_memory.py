@@ -39,7 +39,8 @@ def peak_and_tables(scenario, folder):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    return peak, sum(getattr(result, name).memory_usage(index=False).sum() for name in TABLES)
+    cells = sum(getattr(result, name).memory_usage(index=False).sum() for name in TABLES)
+    return peak, cells + result.demand.index.nbytes  # the tables share one index
 
 
 @pytest.mark.parametrize(
