@@ -1,7 +1,7 @@
 """Results: tables in memory, and folders of files."""
 
 from .folder import add_file, check_folder, write_folder
-from .paths import without_folders
+from .paths import anchored, relative, without_folders
 from .result import Result, limit_by_step
 from .saved import reading
 from .storage import check_result_folder, load_result
@@ -10,6 +10,7 @@ from .tables import csv_text, read_records
 __all__ = [
     "Result",
     "add_file",
+    "anchored",
     "check_folder",
     "check_result_folder",
     "csv_text",
@@ -17,6 +18,7 @@ __all__ = [
     "load_result",
     "read_records",
     "reading",
+    "relative",
     "without_folders",
     "write_folder",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._results import without_folders
 from .._scenario.wording import counted, dotted
 from . import statistics
 from .design import Design
@@ -104,7 +105,7 @@ class Ledger:
             "policies": [choice.name for choice in file.policies],
             "baseline": dict(zip(("variant", "policy"), file.baseline, strict=True)),
             "code": {cell.policy.name: cell.code.description for cell in design.cells if cell.code},
-            "input_hashes": design.hashes,
+            "input_hashes": without_folders(design.hashes),
         }
 
     def _warnings(self) -> Iterator[str]:

@@ -9,7 +9,15 @@ from pathlib import Path
 import tomli_w
 
 from .._errors import InputError
-from .._results import check_folder, csv_text, read_records, reading, write_folder
+from .._results import (
+    anchored,
+    check_folder,
+    csv_text,
+    read_records,
+    reading,
+    relative,
+    write_folder,
+)
 from .result import COLUMNS, StudyResult
 
 FORMAT = 1
@@ -27,13 +35,14 @@ def check_study_folder(folder: Path) -> None:
 
 
 def save_study(result: StudyResult, folder: Path) -> Path:
-    write_folder(folder, "study", _files(result))
+    write_folder(folder, "study", _files(result, folder))
     return folder
 
 
-def _files(result: StudyResult) -> Iterator[tuple[str, str]]:
+def _files(result: StudyResult, folder: Path) -> Iterator[tuple[str, str]]:
     """Yield the name and text of every file of one save. A new file also goes into FILES."""
-    yield SCENARIOS, tomli_w.dumps({"variants": result._variants, "policies": result._policies})
+    variants = {name: relative(keys, folder) for name, keys in result._variants.items()}
+    yield SCENARIOS, tomli_w.dumps({"variants": variants, "policies": result._policies})
     about = {"format": FORMAT, "warnings": result.warnings, **result.about}
     yield ABOUT, json.dumps(about, indent=2, ensure_ascii=False) + "\n"
     for name in COLUMNS:  # runs.csv comes last, as the mark of a whole study
@@ -53,7 +62,8 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
             if missing := [key for key in columns if key not in table and name != "runs"]:
                 raise ValueError(f"it has no column {missing[0]}")
         scenarios = tomllib.loads(saved.text(SCENARIOS))
-        variants, policies = scenarios["variants"], scenarios["policies"]
+        variants = {name: anchored(keys, folder) for name, keys in scenarios["variants"].items()}
+        policies = scenarios["policies"]
     return StudyResult(
         about=about, warnings=warnings, _variants=variants, _policies=policies, **tables
     )

@@ -1,6 +1,5 @@
 import re
 import tomllib
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -138,13 +137,11 @@ def test_code_is_not_run_unless_it_is_allowed(tmp_path):
 def test_a_saved_study_loads_without_its_inputs(tmp_path):
     text = 'replications = 2\n[variants."=SUM(A1)"]\n[variants."Värtan, norr"]\ndemand_scale = 2'
     saved = run_here(write_study(tmp_path, text), tmp_path / "out")
-    assert {Path(path).name for path in saved.about["input_hashes"]} == {
-        "study.toml",
-        "town.toml",
-        "load.csv",
-    }
-    for path in saved.about["input_hashes"]:
-        Path(path).unlink()
+    assert set(saved.about["input_hashes"]) == {"study.toml", "town.toml", "load.csv"}
+    for name in saved.about["input_hashes"]:
+        (tmp_path / name).unlink()
+    for file in (tmp_path / "out").glob("[a-z]*"):
+        assert tmp_path.name not in file.read_text(encoding="utf-8"), file.name
     loaded = dhsim.load_study(tmp_path / "out")
     assert loaded.about == saved.about
     assert loaded.scenario("Värtan, norr", "default") == saved.scenario("Värtan, norr", "default")
