@@ -10,11 +10,13 @@ import numpy as np
 
 import planner
 from planner import Forecast, Plan, Planner, Problem, ProblemError, State
+from planner._compile import compile_kernels, kernels_compiled
 
 from .._errors import InputError, RunError
 from .._scenario.model import Floats
 from .._scenario.model import Policy as Settings
 from .interface import Decision, Policy, Situation
+from .savings import Savings, SavingsEstimator
 from .system import retention
 
 
@@ -46,6 +48,7 @@ class PlannedDecision(Decision):
 
     plan: Plan
     row: int
+    savings: Savings
     note: PlanNote | None  # set in a step in which the operator planned
 
 
@@ -70,6 +73,7 @@ class RollingPlans(Policy):
     def start(self, problem: Problem) -> None:
         self._steps, self._hours = len(problem.hours), float(problem.hours[0])
         self._retention = retention(problem)
+        self._savings = SavingsEstimator(problem)
         self._planner = make_planner(problem, self._settings, history=self._history)
         load_kernels()
 
@@ -96,6 +100,7 @@ class RollingPlans(Policy):
             network_prices=plan.network_prices[row],
             plan=plan,
             row=row,
+            savings=self._savings.estimate(step, plan),
             note=note,
         )
 
@@ -129,6 +134,7 @@ class RollingPlans(Policy):
         seconds = time.perf_counter() - began
         self._require_feasible(plan, "the plan")
         self.plan, self._expected, self._on_course = plan, window.forecast, True
+        self._savings.note(plan)
         return PlanNote(
             step,
             plan.iterations,
@@ -179,6 +185,6 @@ def make_planner(problem: Problem, settings: Settings, *, history: bool = False)
 
 def load_kernels() -> None:
     """Compile or load the planner's kernels now, so that no plan is timed with them."""
-    if not planner.kernels_compiled():
+    if not kernels_compiled():
         print("Compiling the planner's kernels for first use ...", file=sys.stderr, flush=True)
-    planner.compile_kernels()
+    compile_kernels()

@@ -30,6 +30,11 @@ def retention(problem: Problem) -> Floats:
     return (1 - System.vector(problem.stores, "loss_per_hour")) ** float(problem.hours[0])
 
 
+def delays_in_steps(problem: Problem) -> Floats:
+    """Each pipe's. Rounding keeps 20 min / 20 min from becoming a step and a sliver."""
+    return np.round(System.vector(problem.pipes, "delay") / float(problem.hours[0]), 9)
+
+
 class System:
     """Tables have a row per step and a column per component; vectors an entry per component."""
 
@@ -66,8 +71,7 @@ class System:
         self.pipe_capacity = self.table(pipes, "capacity")
         self.pipe_loss = self.table(pipes, "loss")
         self.end_flow = self.table(pipes, "end_flow")
-        # In steps. Rounding keeps 20 min / 20 min from becoming a step and a sliver.
-        self.delay = np.round(self.vector(pipes, "delay") / self.hours, 9)
+        self.delay = delays_in_steps(problem)
         self.store_capacity = self.table(stores, "capacity")
         self.max_charge = self.table(stores, "max_charge")
         self.max_discharge = self.table(stores, "max_discharge")

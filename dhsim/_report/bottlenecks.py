@@ -27,8 +27,10 @@ def bottlenecks(result: Result) -> pd.DataFrame:
         names = scenario_names(result, kind)
         limit = size(result, kind)
         # A plan may put a price on a limit that was never reached: its forecast was wrong, or it
-        # stopped early.
-        saved = (table * (used(result, kind) >= AT_LIMIT * limit)).sum(skipna=False)
+        # stopped early. Forecast errors also leave a limit just short of reached as often as not.
+        reached = used(result, kind) >= AT_LIMIT * limit
+        counts = reached.any() if result.about["command"] == "run" else reached
+        saved = (table * counts).sum(skipna=False)
         full = at_limit(result, kind).T.groupby(names, sort=False).any()
         columns = {
             "kind": kind,
@@ -82,7 +84,7 @@ def _caption(result: Result, count: int) -> str:
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
         if _had_forecast_errors(result):
-            told.append("Forecast errors can put those of stores and pipes off many times over.")
+            told.append("Forecast errors can put the small ones off several times over.")
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")
     told.append(

@@ -41,6 +41,7 @@ def _round_prices(values: Floats, least: float) -> None:
 def _clear_savings_of_outages(simulation: Simulation) -> None:
     """A plan takes a planned outage for a capacity of 0, but a wider pipe would be no less out."""
     world, savings = simulation.world, simulation.record.pipe_savings
+    simulation.record.unit_savings *= simulation.record.on  # an earlier plan may have had it on
     savings *= world.available["pipe"]  # keeps the NaN of a policy without plans
     for outage in world.scenario._details.outages:
         if outage.asset.kind == "pipe":

@@ -90,9 +90,9 @@ class Record:
         if isinstance(decision, PlannedDecision):
             plan, row = decision.plan, decision.row
             self.planned_slack[step] = plan.surplus[row] + plan.cooling[row] - plan.unmet[row]
-            self.unit_savings[step] = plan.unit_savings[row]
-            self.pipe_savings[step] = plan.pipe_savings[row]
-            self.store_savings[step] = plan.store_savings[row]
+            self.unit_savings[step] = decision.savings.units
+            self.pipe_savings[step] = decision.savings.pipes
+            self.store_savings[step] = decision.savings.stores
             if decision.note:
                 for column, value in zip(self.plans.values(), decision.note, strict=True):
                     column.append(value)

@@ -115,7 +115,7 @@ def _warnings(summary: dict[str, Any], plans: pd.DataFrame) -> list[str]:
         warnings.append(
             f"two-way pipes carry {float(f'{energy:.4g}'):,.10g} MWh in both directions at once, "
             "which holds or loses heat in a way that a real pipe cannot; "
-            "see the counterflow table"
+            "see counterflow.csv"
         )
     return warnings
 

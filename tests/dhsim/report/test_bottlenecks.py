@@ -116,6 +116,50 @@ def test_stored_and_delayed_heat_is_valued_on_a_run_with_forecast_errors(changes
     assert saving == pytest.approx(run.summary["cost"] - larger.summary["cost"], rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("changes", "name", "key"),
+    [
+        ({"units.boiler.max_heat": 5}, "boiler", "units.boiler.max_heat"),
+        (
+            {"nodes.near": {}, "units.boiler.node": "near"}
+            | {"pipes.short": {"from": "near", "to": "town", "capacity": 5}},
+            "short",
+            "pipes.short.capacity",
+        ),
+        (
+            {"units.boiler.cost": 100, "units.far.cost": ([10] * 8 + [12] * 4) * 4}
+            | {"stores.tank": {"node": "town", "capacity": 8, "loss_per_hour": 0.001}},
+            "tank",
+            "stores.tank.capacity",
+        ),
+    ],
+)
+def test_capacity_that_plans_would_count_on_is_no_cure_for_forecast_errors(
+    changes, name, key, seed
+):
+    # The last MW comes by a slow pipe, so errors cost penalties whatever the other sizes are.
+    supply = {"nodes.plant": {}, "units.far": {"node": "plant", "max_heat": 40, "cost": 30}}
+    pipe = {"from": "plant", "to": "town", "capacity": 40, "delay": "2h", "initial_flow": 8}
+    errors = {"time.duration": "48h", "uncertainty.demand.sigma": 0.1}
+    scenario = boiler(supply | {"pipes.main": pipe} | errors | changes)
+    run = dhsim.run(scenario, seed=seed)
+    size, saving = ranking(run).set_index("name").loc[name, ["size", "saving"]]
+    larger = dhsim.run(scenario.replace({key: size + 0.1}), seed=seed)
+    saved = sum(run.summary[part] - larger.summary[part] for part in ("cost", "penalty"))
+    assert run.summary["penalty"] > 0
+    assert saving == pytest.approx(saved / 0.1, rel=0.05)
+
+
+def test_a_unit_saves_nothing_in_an_outage_that_earlier_plans_did_not_foresee():
+    outage = {"start": "2025-01-01 03:00", "duration": "1h", "surprise": True}
+    pipe = {"from": "plant", "to": "town", "capacity": 40, "delay": "2h", "initial_flow": 5}
+    changes = {"nodes.plant": {}, "units.far": {"node": "plant", "max_heat": 40, "cost": 30}}
+    changes |= {"pipes.main": pipe, "units.boiler.max_heat": 5, "units.boiler.outages": [outage]}
+    run = dhsim.run(boiler(changes | {"time.duration": "6h"}))
+    assert run.unit_savings["boiler"].tolist()[2:] == pytest.approx([20, 0, 20, 20])
+
+
 @pytest.mark.parametrize("command", [dhsim.plan, dhsim.run])
 def test_a_pipe_saves_nothing_while_it_is_out(command):
     pipe = {"from": "plant", "to": "town", "capacity": 6}
