@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import planner
+from planner._compile import compile_kernels
 
 
 def timed(study: str, workers: int) -> tuple[float, bytes]:
@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=1, help="of each; the fastest counts")
     options = parser.parse_args()
 
-    planner.compile_kernels()
+    compile_kernels()
     seconds: dict[int, list[float]] = {1: [], options.workers: []}
     tables = set()
     for _ in range(options.repeats):

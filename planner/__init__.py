@@ -1,6 +1,5 @@
 """Economic dispatch of a district heating system by Lagrangian relaxation (Dotzauer 2003)."""
 
-from ._compile import compile_kernels, kernels_compiled
 from ._paper.schedule import Schedule
 from ._plan import Forecast, Plan, State
 from ._planner import Planner
@@ -18,6 +17,4 @@ __all__ = [
     "State",
     "Store",
     "Unit",
-    "compile_kernels",
-    "kernels_compiled",
 ]

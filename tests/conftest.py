@@ -1,10 +1,10 @@
 import pytest
 
-import planner
+from planner._compile import compile_kernels
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile once, before pytest-xdist starts its workers and tests start their commands."""
     if not hasattr(session.config, "workerinput"):
-        planner.compile_kernels()
+        compile_kernels()

@@ -15,7 +15,7 @@ from collections.abc import Generator, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import planner
+from planner._compile import kernels_compiled
 
 from .._policies import load_kernels
 from .tasks import Outcome, Task, failure, perform
@@ -46,7 +46,7 @@ def run_locally(
     tasks: Iterable[tuple[Key, Task]], workers: int
 ) -> Generator[tuple[Key, Outcome], None, None]:
     """Yield outcomes as they come. A task is drawn only when a worker is free for it."""
-    if not planner.kernels_compiled():
+    if not kernels_compiled():
         load_kernels()  # once, here, and not in every worker
     finished: queue.SimpleQueue[tuple[_Worker, Any, Outcome]] = queue.SimpleQueue()
     pool: list[_Worker] = []

@@ -14,8 +14,8 @@ def python(code, **environment):
 
 def test_the_planner_stands_alone():
     code = """
-import sys, planner
-planner.compile_kernels()
+import sys, planner._compile
+planner._compile.compile_kernels()
 print(sorted({"dhsim", "pandas", "simpy", "clarabel", "highspy"} & set(sys.modules)))
 """
     assert python(code) == "[]"

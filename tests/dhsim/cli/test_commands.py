@@ -119,7 +119,7 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
 
 
 def test_first_compilation_is_announced(command, monkeypatch):
-    monkeypatch.setattr("planner.kernels_compiled", lambda: False)
+    monkeypatch.setattr("dhsim._policies.rolling.kernels_compiled", lambda: False)
     assert "Compiling" in command("run", SHORTAGE)[2]
 
 

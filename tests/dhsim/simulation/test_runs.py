@@ -86,7 +86,7 @@ def test_balancing_covers_a_deviation_by_the_cheapest_means():
 
 
 def test_exact_forecasts_need_no_balancing(monkeypatch):
-    monkeypatch.setattr("planner.compile_kernels", lambda: None)  # which balances once
+    monkeypatch.setattr("dhsim._policies.rolling.load_kernels", lambda: None)  # it balances once
     monkeypatch.setattr(Planner, "balance", None)
     assert len(dhsim.run(town({"policy.replan_every": "4h"})).plans) == 12
 
