@@ -5,7 +5,7 @@ import numpy as np
 from ._dispatch import make_solver, read_plan
 from ._newton.solver import Smoothing
 from ._plan import Plan
-from ._problem import Floats
+from ._problem import Floats, ProblemError
 from ._window.build import OFF, ON, Window, build
 from ._window.deviation import Guide, follow_plan
 from ._window.system import TIME_SLACK, System, values_over
@@ -80,6 +80,9 @@ class Balancer:
 
 def _guide(plan: Plan, system: System) -> Guide:
     """The paper's methods allow no ramps or store rates, and so have no prices for them."""
+    widths = [len(table[0]) for table in (plan.unmet, plan.units, plan.pipes, plan.stores)]
+    if widths != [len(system.nodes), len(system.units), len(system.pipes), len(system.stores)]:
+        raise ProblemError("the plan is of another problem, with other components")
     store_prices, ramp_prices = plan._store_prices, plan._ramp_prices
     tables = (
         *(plan.units, plan.pipes, plan.stores),
@@ -87,5 +90,6 @@ def _guide(plan: Plan, system: System) -> Guide:
         plan.network_prices[:, system.stores["node"]] if store_prices is None else store_prices,
         np.zeros_like(plan.units) if ramp_prices is None else ramp_prices,
     )
-    on = np.ascontiguousarray(plan.on, dtype=bool)
-    return Guide(plan.first, on, *[np.ascontiguousarray(table, dtype=float) for table in tables])
+    # Copies, so that the kernel gets the types that it was compiled for.
+    copies = [np.array(table, dtype=float, order="C") for table in tables]
+    return Guide(int(plan.first), np.array(plan.on, dtype=bool, order="C"), *copies)

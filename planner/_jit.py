@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -80,6 +81,25 @@ def kernel(function: _Function) -> _Function:
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
     return cast(_Function, compiled)
+
+
+def hot_kernel(function: _Function) -> _Function:
+    """A kernel that every plan calls, always with arguments of the same types.
+
+    Working out those types takes longer than a small plan's arithmetic, so only the first call
+    does. Nothing checks the later ones: pass only arrays that the planner has made itself.
+    """
+    dispatcher: Any = kernel(function)
+    machine_code = None
+
+    @wraps(dispatcher, updated=())
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is None:
+            machine_code = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return machine_code(*arguments)
+
+    return cast(_Function, call)
 
 
 def inner(function: _Function) -> _Function:

@@ -42,6 +42,7 @@ class Planner:
 
         check_problem(problem)
         _check_settings(method, iterations, commitment, time_limit)
+        iterations = None if iterations is None else index(iterations)
         self._problem, self._warm_start, self._history = problem, warm_start, history
         self._system, self._inputs = system.pack(problem), inputs
         self._initial_state = system.initial_state

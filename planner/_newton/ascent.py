@@ -1,6 +1,6 @@
 """Maximise the smoothed dual: a Newton step with an exact search on each unbalanced cluster."""
 
-from .._jit import Records, as_index, inner, kernel
+from .._jit import Records, as_index, hot_kernel, inner
 from .agenda import NONE_DUE, Agenda, join, next_due, notice, set_apart, strike_off
 from .core import Core
 from .direction import Scratch, find_direction, gather
@@ -152,7 +152,7 @@ def _advance(program: Program, scratch: Scratch, agenda: Agenda, length: float) 
     _regroup(program, scratch, agenda, split, joined)
 
 
-@kernel
+@hot_kernel
 def ascend(
     program: Program, scratch: Scratch, agenda: Agenda, core: Core, work: int, core_work: int
 ) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import as_index, inner, kernel
+from .._jit import as_index, hot_kernel, inner
 from .core import Core
 from .direction import Scratch, find_direction, gather
 from .program import Program, worth
@@ -17,7 +17,7 @@ def _margin(program: Program, j: int) -> float:
     return worth(program, column) - term.cost - term.curvature * column.x
 
 
-@kernel
+@hot_kernel
 def polish(program: Program, scratch: Scratch, core: Core) -> bool:
     """Shift the prices so that free columns earn exactly their cost: the equality in (13).
 
@@ -49,7 +49,7 @@ def polish(program: Program, scratch: Scratch, core: Core) -> bool:
     return True
 
 
-@kernel
+@hot_kernel
 def certify(program: Program, price_scale: float) -> tuple[float, float, float, float]:
     """The objective at x, the dual function Φ of (10), the worst residual, and the largest x."""
     totals = program.totals[0]

@@ -6,7 +6,7 @@ first cost no time, and the second do not tie each step to the next.
 
 import numpy as np
 
-from .._jit import Record, as_index, inner, kernel
+from .._jit import Record, as_index, hot_kernel, inner
 from .agenda import Agenda, clear_agenda, join, notice
 from .direction import ROUNDING, Scratch
 from .program import Program, worth
@@ -49,7 +49,7 @@ def _settle_row(program: Program, progress: Record, row: Record) -> None:
         row.tolerance, row.move, row.peeled = np.inf, 0.0, True
 
 
-@kernel
+@hot_kernel
 def relax(
     program: Program, scratch: Scratch, agenda: Agenda, sigma: float, tilt: float, recentre: bool
 ) -> None:

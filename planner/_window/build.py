@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Record, inner, kernel
+from .._jit import Record, hot_kernel, inner
 from .._newton.program import Program, add_column, add_entry, add_slack, clear, index_rows
 from .._problem import Flags, Floats
 from .system import NO_SLOT, TIME_SLACK, System, value_at
@@ -311,7 +311,7 @@ def add_end_level(program: Program, system: System, window: Window, s: int) -> N
     add_entry(program, j, row, -1.0)
 
 
-@kernel
+@hot_kernel
 def build(program: Program, system: System, window: Window, complete: bool) -> None:
     """Fill the program. If not `complete`, the caller adds the pipes and the last levels."""
     columns = window.steps * system.columns_per_step + len(system.stores) + len(system.pipes)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._jit import inner, kernel
+from .._jit import hot_kernel, inner
 from .._newton.program import Program, add_column, add_entry, index_rows
 from .._problem import Flags, Floats
 from .build import (
@@ -171,7 +171,7 @@ def _start_node(program: Program, system: System, window: Window, guide: Guide, 
     program.terms[node.surplus].centre = (guide.surplus[t, n] - local_surplus) * hours
 
 
-@kernel
+@hot_kernel
 def follow_plan(program: Program, system: System, window: Window, guide: Guide) -> None:
     """Complete a one-step program, and start it from the plan, to which it is pulled."""
     step, t = window.first, window.first - guide.first

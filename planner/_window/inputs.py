@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import hot_kernel
 from .._plan import Forecast, State
 from .._problem import ProblemError
 from .build import Window
@@ -30,7 +30,7 @@ def _table(name: str, given: Any, shape: tuple[int, ...], kind: type = float) ->
     return table
 
 
-@kernel
+@hot_kernel
 def _prepare(system: System, window: Window) -> int:
     """Set each status to the unit's `on`. Returns the index of the first of the _FAULTS."""
     for t in range(window.steps):

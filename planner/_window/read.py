@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inner, kernel
+from .._jit import hot_kernel, inner
 from .._newton.program import Program
 from .._problem import Floats
 from .build import (
@@ -142,7 +142,7 @@ def _read_store(program: Program, system: System, window: Window, tables: Tables
         next_price = price * retention(store, system.hours[step])
 
 
-@kernel
+@hot_kernel
 def read(program: Program, system: System, window: Window, tables: Tables) -> None:
     """Fill tables that are all zero."""
     _read_units(program, system, window, tables)

@@ -1,9 +1,11 @@
-"""Where the ascent begins: merit-order prices, or the last plan's, shifted."""
+"""Where the ascent begins: a merit-order price, or the last plan's prices, shifted."""
 
-from .._jit import inner, kernel
+from .._jit import hot_kernel, inner
 from .._newton.program import Program
 from .._problem import Floats
 from .system import NO_SLOT, System
+
+_MARKUP = 0.1  # for the losses, pumping and bottlenecks that the merit order leaves out
 
 
 @inner
@@ -35,10 +37,15 @@ def _merit_price(program: Program, system: System, t: int) -> float:
     return low
 
 
-@kernel
+@hot_kernel
 def start_cold(program: Program, system: System, steps: int) -> None:
+    """One price throughout: any difference between steps would fill every store and pipe."""
+    price = 0.0
     for t in range(steps):
-        price, rows = _merit_price(program, system, t), t * system.rows_per_step
+        price += _merit_price(program, system, t) / steps
+    price += _MARKUP * abs(price)
+    for t in range(steps):
+        rows = t * system.rows_per_step
         for i in range(rows, rows + system.rows_per_step):
             program.rows[i].price = price
         for unit in system.units:
@@ -48,7 +55,7 @@ def start_cold(program: Program, system: System, steps: int) -> None:
         program.terms[j].centre = 0.0
 
 
-@kernel
+@hot_kernel
 def start_warm(program: Program, prices: Floats, centres: Floats, shift: int, steps: int) -> None:
     """Take prices and centres from tables with a row per step; their last row repeats."""
     rows_per_step, columns_per_step = prices.shape[1], centres.shape[1]
