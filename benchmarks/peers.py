@@ -12,11 +12,11 @@ import piqp
 from scipy import sparse
 
 from planner import Problem
-from planner._newton.matrix import constraint_matrix
-from planner._newton.program import allocate_program
-from planner._window.build import build, program_size
-from planner._window.inputs import make_window
-from planner._window.system import pack
+from planner._formulation.build import build, program_size
+from planner._formulation.inputs import make_window
+from planner._formulation.layout import pack
+from planner._solver.matrix import constraint_matrix
+from planner._solver.qp import allocate_program
 
 ACCURACY = 1e-6
 WINDOW_SECONDS = 10  # the cap for Clarabel and OSQP

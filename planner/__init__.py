@@ -1,6 +1,6 @@
 """Economic dispatch of a district heating system by Lagrangian relaxation (Dotzauer 2003)."""
 
-from ._paper.schedule import Schedule
+from ._paper.settings import Schedule
 from ._plan import Forecast, Plan, State
 from ._planner import Planner
 from ._problem import Node, Pipe, Problem, ProblemError, Store, Unit

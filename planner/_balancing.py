@@ -3,29 +3,29 @@
 import numpy as np
 
 from ._dispatch import make_solver, read_plan
-from ._newton.solver import Smoothing
+from ._formulation.build import OFF, ON, Window, build
+from ._formulation.layout import TIME_SLACK, PackedProblem, values_over
+from ._formulation.redispatch import ReferencePlan, follow_plan
 from ._plan import Plan
 from ._problem import Floats, ProblemError
-from ._window.build import OFF, ON, Window, build
-from ._window.deviation import Guide, follow_plan
-from ._window.system import TIME_SLACK, System, values_over
+from ._solver.solver import Smoothing
 
 # No tilt: among equally cheap answers, the proximal term picks the one nearest to the plan.
-_PULL = Smoothing(sigma=1e8, tilt=0.0, sigma_after_barrier=1e4)
+_PULL = Smoothing(sigma=1e8, tie_break=0.0, sigma_after_barrier=1e4)
 
 
 class Balancer:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: PackedProblem) -> None:
         self._system = system
         self._solver = make_solver(system, 1, _PULL)
         self._committed = np.flatnonzero(system.units["commit"]).tolist()
         self._plan: Plan | None = None
-        self._guide: Guide
+        self._reference: ReferencePlan
 
     def balance(self, plan: Plan, window: Window, unit_hours: Floats) -> Plan:
         """`window` is the step as it turned out, with the units ON that are available."""
         if plan is not self._plan:
-            self._plan, self._guide = plan, _guide(plan, self._system)
+            self._plan, self._reference = plan, _reference(plan, self._system)
         idle = self._follow_schedule(plan, window, unit_hours)
         best = self._solve(window)
         while idle and best.unmet.max() > 1e-8 * self._system.energy_scale:
@@ -74,11 +74,11 @@ class Balancer:
     def _solve(self, window: Window) -> Plan:
         system, solver = self._system, self._solver
         build(solver.program, system, window, False)
-        follow_plan(solver.program, system, window, self._guide)
+        follow_plan(solver.program, system, window, self._reference)
         return read_plan(solver, system, window, solver.solve(system.rows_per_step))
 
 
-def _guide(plan: Plan, system: System) -> Guide:
+def _reference(plan: Plan, system: PackedProblem) -> ReferencePlan:
     """The paper's methods allow no ramps or store rates, and so have no prices for them."""
     widths = [len(table[0]) for table in (plan.unmet, plan.units, plan.pipes, plan.stores)]
     if widths != [len(system.nodes), len(system.units), len(system.pipes), len(system.stores)]:
@@ -92,4 +92,4 @@ def _guide(plan: Plan, system: System) -> Guide:
     )
     # Copies, so that the kernel gets the types that it was compiled for.
     copies = [np.array(table, dtype=float, order="C") for table in tables]
-    return Guide(int(plan.first), np.array(plan.on, dtype=bool, order="C"), *copies)
+    return ReferencePlan(int(plan.first), np.array(plan.on, dtype=bool, order="C"), *copies)

@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from ._newton.solver import GAP_TOLERANCE, SHARP, SOFT, Certificate, Smoothing, Solver
+from ._formulation.build import ON, Window, build, program_size
+from ._formulation.layout import PackedProblem
+from ._formulation.read import allocate_tables, read
+from ._formulation.warm_start import start_cold, start_warm
 from ._plan import Plan
 from ._problem import Floats
-from ._window.build import ON, Window, build, program_size
-from ._window.read import allocate_tables, read
-from ._window.start import start_cold, start_warm
-from ._window.system import System
+from ._solver.solver import GAP_TOLERANCE, SHARP, SOFT, Certificate, Smoothing, Solver
 
 _NO_HISTORY: Floats = np.zeros(0)
 
 
-def make_solver(system: System, steps: int, smoothing: Smoothing) -> Solver:
+def make_solver(system: PackedProblem, steps: int, smoothing: Smoothing) -> Solver:
     return Solver(program_size(system, steps), system.energy_scale, system.price_scale, smoothing)
 
 
-def read_plan(solver: Solver, system: System, window: Window, certificate: Certificate) -> Plan:
+def read_plan(
+    solver: Solver, system: PackedProblem, window: Window, certificate: Certificate
+) -> Plan:
     """The plan that the solver holds."""
     tables = allocate_tables(system, window.steps)
     read(solver.program, system, window, tables)
@@ -53,7 +55,7 @@ def read_plan(solver: Solver, system: System, window: Window, certificate: Certi
 class Dispatcher:
     """Solves windows with given statuses. It keeps its room, and its multipliers."""
 
-    def __init__(self, system: System, iterations: int | None) -> None:
+    def __init__(self, system: PackedProblem, iterations: int | None) -> None:
         self._system, self._iterations = system, iterations
         self._smoothing = SHARP if system.is_network else SOFT
         self._room = 1

@@ -4,12 +4,12 @@ from operator import index
 from typing import TYPE_CHECKING
 
 from ._checks import check_problem
-from ._paper.schedule import Schedule
+from ._paper.settings import Schedule
 from ._plan import Forecast, Plan, State
 from ._problem import Problem, ProblemError
 
 if TYPE_CHECKING:
-    from ._window.build import Window
+    from ._formulation.build import Window
 
 _METHODS = ("newton", "projection", "subgradient")
 _COMMITMENTS = ("prices", "exact")
@@ -38,14 +38,14 @@ class Planner:
         # numba is slow to import, and describing a problem does not need it.
         from ._balancing import Balancer
         from ._dispatch import Dispatcher
-        from ._window import inputs, system
+        from ._formulation import inputs, layout
 
         check_problem(problem)
         _check_settings(method, iterations, commitment, time_limit)
         iterations = None if iterations is None else index(iterations)
         self._problem, self._warm_start, self._history = problem, warm_start, history
-        self._system, self._inputs = system.pack(problem), inputs
-        self._initial_state = system.initial_state
+        self._system, self._inputs = layout.pack(problem), inputs
+        self._initial_state = layout.initial_state
         self._dispatcher = Dispatcher(self._system, iterations if method == "newton" else None)
         self._balancer = Balancer(self._system)
         self._paper = self._committer = None

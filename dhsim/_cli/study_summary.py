@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._scenario.wording import aligned, counted
+from .._messages import aligned, counted
 from .._study import StudyResult
 from .terminal import figure
 

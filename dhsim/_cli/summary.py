@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from .._messages import aligned, counted
 from .._results import Result
-from .._scenario.wording import aligned, counted
 from .terminal import figure
 
 MOST_UNITS = 8

@@ -16,9 +16,9 @@ from .._forecasting.backtest import has_enough
 from .._forecasting.estimation import estimate
 from .._forecasting.model import DemandModel
 from .._forecasting.residuals import LEAST_DAYS, usable
-from .._scenario import Scenario, kinds
-from .._scenario.knowledge import WEATHER_CAVEAT
-from .._scenario.wording import choices, shown
+from .._messages import choices, shown
+from .._scenario import Scenario, field_types
+from .._scenario.forecast_notes import WEATHER_CAVEAT
 from .holdout import LEAD, day_ahead, score
 from .measurements import Measurements, Source, read_measurements
 from .saving import save_scenario
@@ -91,7 +91,7 @@ def fit(
         loaded = _scenario.load(scenario)
         base, timezone = loaded.to_dict(), str(loaded.times.tz)
         sources = {role: _table_in(base, role, name) for role, name in sources.items()}
-    data = read_measurements(sources, _read(kinds.ZONE, timezone or "UTC", "timezone").key)
+    data = read_measurements(sources, _read(field_types.ZONE, timezone or "UTC", "timezone").key)
 
     cut = _cut(data, test_from)
     tested = _estimate(data, cut)
@@ -121,12 +121,12 @@ def fit(
 def _table_in(base: dict[str, Any], role: str, name: Source) -> Mapping[str, Any]:
     series = base.get("series", {})
     if not isinstance(name, str) or name not in series:
-        mend = choices(str(name), series, "define it under [series.NAME]")
-        raise InputError(f"{role}: the scenario has no series {shown(name)}; {mend}")
+        hint = choices(str(name), series, "define it under [series.NAME]")
+        raise InputError(f"{role}: the scenario has no series {shown(name)}; {hint}")
     return series[name]
 
 
-def _read(kind: kinds.Kind, given: object, name: str) -> Any:
+def _read(kind: field_types.FieldType, given: object, name: str) -> Any:
     try:
         return kind.read(given)
     except ValueError as error:
@@ -140,18 +140,20 @@ def _cut(data: Measurements, test_from: str | date | None) -> int:
         known = np.flatnonzero(is_known)
         cut = int(known[int(len(known) * (1 - _TESTED_SHARE))]) if len(known) else 0
     else:
-        moment = _read(kinds.MOMENT, test_from, "test_from")
-        moment = moment.replace(tzinfo=moment.tzinfo or _read(kinds.ZONE, data.zone, "timezone"))
+        moment = _read(field_types.MOMENT, test_from, "test_from")
+        moment = moment.replace(
+            tzinfo=moment.tzinfo or _read(field_types.ZONE, data.zone, "timezone")
+        )
         cut = int(np.clip((moment.timestamp() - data.steps.start) // 3600, 0, data.steps.count))
     span = f"the measurements run from {data.stamp(0)} to {data.stamp(data.steps.count)}"
-    mend = "give more of them" if test_from is None else "choose another time to test from"
+    hint = "give more of them" if test_from is None else "choose another time to test from"
     if not has_enough(data.load[:cut], data.temperature[:cut], 1.0):
         fault = f"a fit needs {LEAST_DAYS} days with load above zero before the test"
-        raise InputError(f"load: {fault}, from {data.stamp(cut)}, and {span}; {mend}")
+        raise InputError(f"load: {fault}, from {data.stamp(cut)}, and {span}; {hint}")
     testable = is_known[cut + LEAD - 1 :] & ~np.isnan(data.load[cut - 1 : -LEAD])
     if testable.sum() < _LEAST_TESTED_HOURS:
         fault = f"the test needs three days from {data.stamp(cut)}"
-        raise InputError(f"load: {fault}, and {span}; {mend}")
+        raise InputError(f"load: {fault}, and {span}; {hint}")
     return cut
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from .._forecasting.backtest import Learning, Measured, SeriesForecaster
 from .._forecasting.model import DemandModel
+from .._forecasting.regular_grid import local_times
 from .._forecasting.residuals import quantile_factor
-from .._forecasting.steps import local_times
 from .measurements import Measurements
 
 LEAD = 24  # hours from the last load that is known to the one that is forecast

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import InputError
-from .._forecasting.steps import Floats, Steps, local_times, means_on
+from .._forecasting.regular_grid import Floats, Steps, local_times, means_on
+from .._messages import shown
 from .._scenario.demand_models import not_air_temperature
-from .._scenario.inputs import label, missing_file
-from .._scenario.limits import MAX_STEPS
+from .._scenario.input_files import label, missing_file
 from .._scenario.loading import series_keys
-from .._scenario.wording import shown
+from .._scenario.size_limits import MAX_STEPS
 from .._series import Series, read_series
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._forecasting.model import DemandModel
+from .._forecasting.regular_grid import Floats, local_times
 from .._forecasting.residuals import Filter, Residuals
-from .._forecasting.steps import Floats, local_times
+from .._messages import shown, span
 from .._scenario.schema import FORMAT
-from .._scenario.wording import shown, span
 from .holdout import LEAD
 from .measurements import Measurements
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .issues import Issues
 from .model import DemandModel
+from .publication_times import IssuedForecasts
+from .regular_grid import HOURS_IN_WEEK, Floats, Indices, Steps, last
 from .residuals import LEAST_DAYS, Filter, usable
-from .steps import HOURS_IN_WEEK, Floats, Indices, Steps, last
 
 HISTORY_DAYS = 3 * 365  # the most that is read from before the run, or fitted at once
 _WARM_UP_HOURS = 8 * HOURS_IN_WEEK  # of residuals, for a new filter
@@ -31,7 +31,7 @@ class Measured:
     values: Floats
     earlier: Floats  # in the steps before the run; NaN in gaps
     published_from: Indices | None  # for each value, the first step at whose start it is known
-    issues: Issues | None
+    issues: IssuedForecasts | None
     learning: Learning | None
 
 
@@ -83,7 +83,7 @@ class SeriesForecaster:
 class _OwnForecasts:
     """The latest of the user's forecasts that have been issued."""
 
-    def __init__(self, series: Measured, issues: Issues) -> None:
+    def __init__(self, series: Measured, issues: IssuedForecasts) -> None:
         self._issues, self._taken = issues, 0
         self._latest = np.full(series.steps.count, np.nan)
         # The mean squared log error of all forecasts of the steps before each.

@@ -8,8 +8,8 @@ import qdldl
 from scipy import fft, linalg, sparse
 
 from .model import DemandModel, felt_temperature
+from .regular_grid import HOURS_IN_WEEK, Floats, Indices
 from .residuals import Residuals, usable
-from .steps import HOURS_IN_WEEK, Floats, Indices
 
 # The times that are tried, in hours.
 _INERTIAS = (6, 12, 24, 36, 48, 72, 96)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .regular_grid import Floats, Indices
 from .residuals import Residuals
-from .steps import Floats, Indices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .steps import Floats
+from .regular_grid import Floats
 
 LEAST_SHARE = 0.02  # of the usual load; less is taken for a meter that has dropped out
 LEAST_DAYS = 14  # of measurements, to fit a model

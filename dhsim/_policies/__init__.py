@@ -1,29 +1,29 @@
 """Policies: what the operator does, given the state and a forecast."""
 
+from .arrays import Flags, ProblemArrays, stack
 from .foresight import PerfectForesight
 from .interface import Decision, Policy, Situation
-from .merit_order import MeritOrder
+from .merit_order.policy import MeritOrder
 from .rolling import (
+    PlanCall,
     PlannedDecision,
     RollingPlans,
-    Window,
     load_kernels,
     make_planner,
     single_plan,
 )
-from .system import Flags, System, stack
 
 __all__ = [
     "Decision",
     "Flags",
     "MeritOrder",
     "PerfectForesight",
+    "PlanCall",
     "PlannedDecision",
     "Policy",
+    "ProblemArrays",
     "RollingPlans",
     "Situation",
-    "System",
-    "Window",
     "load_kernels",
     "make_planner",
     "single_plan",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from planner import Forecast
 
-from .._scenario.model import Policy as Settings
+from .._scenario.model import PolicySettings
 from .interface import Decision, Situation
 from .rolling import RollingPlans, single_plan
 
@@ -12,7 +12,7 @@ from .rolling import RollingPlans, single_plan
 class PerfectForesight(RollingPlans):
     """The one policy that is told the future. `truth` covers the whole run."""
 
-    def __init__(self, settings: Settings, truth: Forecast) -> None:
+    def __init__(self, settings: PolicySettings, truth: Forecast) -> None:
         assert truth.demand is not None
         super().__init__(single_plan(settings, len(truth.demand)))
         self._truth = truth

@@ -13,14 +13,13 @@ from planner import Forecast, Plan, Planner, Problem, ProblemError, State
 from planner._compile import compile_kernels, kernels_compiled
 
 from .._errors import InputError, RunError
-from .._scenario.model import Floats
-from .._scenario.model import Policy as Settings
+from .._scenario.model import Floats, PolicySettings
+from .arrays import retention
+from .capacity_value import Savings, SavingsEstimator
 from .interface import Decision, Policy, Situation
-from .savings import Savings, SavingsEstimator
-from .system import retention
 
 
-class Window(NamedTuple):
+class PlanCall(NamedTuple):
     """The arguments of one call of `Planner.plan`."""
 
     first: int
@@ -29,7 +28,7 @@ class Window(NamedTuple):
     forecast: Forecast
 
 
-class PlanNote(NamedTuple):
+class PlanLogRow(NamedTuple):
     """One row of plans.csv."""
 
     step: int
@@ -49,7 +48,7 @@ class PlannedDecision(Decision):
     plan: Plan
     row: int
     savings: Savings
-    note: PlanNote | None  # set in a step in which the operator planned
+    note: PlanLogRow | None  # set in a step in which the operator planned
 
 
 class RollingPlans(Policy):
@@ -61,10 +60,10 @@ class RollingPlans(Policy):
 
     def __init__(
         self,
-        settings: Settings,
+        settings: PolicySettings,
         *,
         history: bool = False,
-        on_window: Callable[[Window], None] | None = None,
+        on_window: Callable[[PlanCall], None] | None = None,
     ) -> None:
         self._settings = settings
         self._history = history
@@ -84,7 +83,7 @@ class RollingPlans(Policy):
             note = self._replan(situation, reason) if reason else None
             plan, row = self.plan, step - self.plan.first
             # After one departure the state is not the plan's, so balancing goes on.
-            self._on_course = self._on_course and self._foresaw(row, now, "demand", "cost")
+            self._on_course = self._on_course and self._matches_forecast(row, now, "demand", "cost")
             if not self._on_course:
                 plan, row = self._planner.balance(plan, step, state, now), 0
                 self._require_feasible(plan, "real-time balancing")
@@ -113,20 +112,22 @@ class RollingPlans(Policy):
             due = step in settings.replan_steps or step - self.plan.first >= settings.horizon
         if due:
             return "schedule"
-        if not self._foresaw(step - self.plan.first, now, "unit_available", "pipe_available"):
+        if not self._matches_forecast(
+            step - self.plan.first, now, "unit_available", "pipe_available"
+        ):
             return "outage"
         return None
 
-    def _foresaw(self, row: int, now: Forecast, *tables: str) -> bool:
+    def _matches_forecast(self, row: int, now: Forecast, *tables: str) -> bool:
         return all(
             getattr(self._expected, table)[row].tobytes() == getattr(now, table).tobytes()
             for table in tables
         )
 
-    def _replan(self, situation: Situation, reason: str) -> PlanNote:
+    def _replan(self, situation: Situation, reason: str) -> PlanLogRow:
         step = situation.step
         steps = min(self._settings.horizon, self._steps - step)
-        window = Window(step, steps, situation.state, situation.forecast(steps))
+        window = PlanCall(step, steps, situation.state, situation.forecast(steps))
         if self._on_window:
             self._on_window(window)
         began = time.perf_counter()
@@ -135,7 +136,7 @@ class RollingPlans(Policy):
         self._require_feasible(plan, "the plan")
         self.plan, self._expected, self._on_course = plan, window.forecast, True
         self._savings.note(plan)
-        return PlanNote(
+        return PlanLogRow(
             step,
             plan.iterations,
             plan.gap,
@@ -161,12 +162,12 @@ class RollingPlans(Policy):
             )
 
 
-def single_plan(settings: Settings, steps: int) -> Settings:
+def single_plan(settings: PolicySettings, steps: int) -> PolicySettings:
     """The same settings, for one plan over a whole run."""
     return replace(settings, horizon=steps, replan_every=steps, replan_steps=None)
 
 
-def make_planner(problem: Problem, settings: Settings, *, history: bool = False) -> Planner:
+def make_planner(problem: Problem, settings: PolicySettings, *, history: bool = False) -> Planner:
     """Set up a planner as `[policy]` says. Raise InputError if its method does not apply."""
     try:
         return Planner(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from .._results import Result
-from .facts import AT_LIMIT, at_limit, has_commitment, penalty, scenario_names, size, used
-from .page import Block, Cell, Remark, Table
-from .wording import brief, number, per, titled
+from .formatting import brief, number, per, titled
+from .page import Block, Remark, ReportTable, TableCell
+from .result_queries import AT_LIMIT, at_limit, has_commitment, penalty, scenario_names, size, used
 
 MOST_ROWS = 50
 NEGLIGIBLE = 1e-4  # of the largest saving
@@ -57,16 +57,16 @@ def bottleneck_table(result: Result, ranked: pd.DataFrame, colours: dict[str, st
         unit = "MWh" if kind == "store" else "MW"
         rows.append(
             [
-                Cell(name, colours[name] if kind == "unit" else "none"),
+                TableCell(name, colours[name] if kind == "unit" else "none"),
                 kind,
                 f"{brief(limit)} {unit}" if np.isfinite(limit) else "–",
                 brief(hours),
                 f"+1 {unit}",
-                Cell(number(saving), bar=saving / largest),
+                TableCell(number(saving), bar=saving / largest),
             ]
         )
     header = ["Name", "Kind", "Size", "Hours at limit", "Change", titled("Saving", currency)]
-    return Table(
+    return ReportTable(
         "bottlenecks", title, _caption(result, len(ranked)), header, "<<>>>>", rows, (), 10
     )
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._study import StudyResult
 from .._study.statistics import ACCURACY, Names, paired
-from .estimates import Estimate
-from .wording import label
+from .confidence_intervals import Estimate
+from .formatting import label
 
 CELL = ["variant", "policy"]
 

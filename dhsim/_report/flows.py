@@ -5,10 +5,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._results import Result
-from .facts import at_limit, scenario_names
+from .result_queries import at_limit, scenario_names
 
 
-class Link(NamedTuple):
+class PipeFlow(NamedTuple):
     """A pipe, with both its directions, pointing the way that most of its heat went."""
 
     name: str
@@ -19,7 +19,7 @@ class Link(NamedTuple):
     full: float  # share of the time
 
 
-def pipe_links(result: Result) -> list[Link]:
+def pipe_links(result: Result) -> list[PipeFlow]:
     names, flow = scenario_names(result, "pipe"), result.pipes.mean()
     full = at_limit(result, "pipe").T.groupby(names).any().mean(axis=1)
     back = {names[name]: flow[name] for name in names if names[name] != name}
@@ -29,11 +29,11 @@ def pipe_links(result: Result) -> list[Link]:
             ends, flows = (pipe["from"], pipe["to"]), (flow[name], back.get(name, 0.0))
             if flows[1] > flows[0]:
                 ends, flows = ends[::-1], flows[::-1]
-            links.append(Link(name, *ends, *flows, full[name]))
+            links.append(PipeFlow(name, *ends, *flows, full[name]))
     return links
 
 
-def node_means(result: Result, links: list[Link]) -> pd.DataFrame:
+def node_means(result: Result, links: list[PipeFlow]) -> pd.DataFrame:
     """Mean MW by node, and the MWh that went unmet."""
     hours = result.about["step_hours"]
     made = result.unit_totals.groupby("node")["heat_mwh"].sum() / (hours * len(result.demand))

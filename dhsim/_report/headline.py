@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from .._messages import counted
 from .._results import Result
-from .._scenario.wording import counted
-from .facts import has_commitment
+from .formatting import brief, joined, moment, money, number, per, percent, rounded, sentences
 from .page import Tile
-from .wording import brief, joined, moment, money, number, per, percent, rounded, sentences
+from .result_queries import has_commitment
 
 
 def _delivered(result: Result) -> float:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._results import Result
 from . import style
-from .flows import Link, node_means, pipe_links
+from .flows import PipeFlow, node_means, pipe_links
+from .formatting import brief, label, number, percent
+from .graph_layout import fitted, free_angles, place, side
 from .page import Chart, Trace
-from .placement import fitted, free_angles, place, side
 from .style import ALARM, GREY, INK, MUTED, ORANGE
-from .wording import brief, label, number, percent
 
 MOST_NODES = 400
 MOST_LABELS = 32  # also the most vertices with which units and stores are drawn too
@@ -78,7 +78,7 @@ def network(result: Result, colours: dict[str, str], bottlenecks: pd.DataFrame) 
 
 
 def _angles(
-    at: dict[str, np.ndarray], links: list[Link], assets: Counter[str]
+    at: dict[str, np.ndarray], links: list[PipeFlow], assets: Counter[str]
 ) -> dict[str, list[float]]:
     """Directions from each node that are clear of its pipes: for its name, then for its assets."""
     taken: dict[str, list[float]] = {name: [] for name in at}
@@ -100,7 +100,7 @@ def _marks(points: np.ndarray, hover: list[str], **marker: Any) -> Trace:
     return trace | {"hovertext": hover, "hoverinfo": "text", "showlegend": False}
 
 
-def _pipe_labels(links: list[Link], bottlenecks: pd.DataFrame) -> dict[str, str]:
+def _pipe_labels(links: list[PipeFlow], bottlenecks: pd.DataFrame) -> dict[str, str]:
     """Names and flows, or where there are too many, the names of the worst bottlenecks."""
     if len(links) <= MOST_PIPE_LABELS:
         return {
@@ -126,11 +126,11 @@ def _clear_side(start: np.ndarray, end: np.ndarray, crowd: np.ndarray) -> str:
 
 
 def _pipes(
-    links: list[Link], at: dict[str, np.ndarray], labels: dict[str, str], crowd: np.ndarray
+    links: list[PipeFlow], at: dict[str, np.ndarray], labels: dict[str, str], crowd: np.ndarray
 ) -> Iterator[Trace]:
     widest = max((link.forth + link.back for link in links), default=0.0) or 1.0
     scale = 9 if len(at) <= MOST_LABELS else 5
-    groups: dict[tuple[int, int], list[tuple[Link, np.ndarray, np.ndarray]]] = {}
+    groups: dict[tuple[int, int], list[tuple[PipeFlow, np.ndarray, np.ndarray]]] = {}
     routes = Counter((link.source, link.target) for link in links)
     drawn: Counter[tuple[str, str]] = Counter()
     for link in links:
@@ -174,7 +174,7 @@ def _pipes(
         yield arrows | shared
 
 
-def _told(link: Link) -> str:
+def _told(link: PipeFlow) -> str:
     source, target = label(link.source), label(link.target)
     lines = [f"<b>{label(link.name)}</b>", f"{source} → {target}: {number(link.forth)} MW mean"]
     if link.back:

@@ -5,11 +5,11 @@ import pandas as pd
 
 from .._results import Result
 from . import style
-from .facts import NEAR_PENALTY, penalty
+from .formatting import joined, label, number, per, percent
 from .page import Block, Chart, Remark, Trace
+from .result_queries import NEAR_PENALTY, penalty
 from .style import BLUE, INK, ORANGE
 from .timeline import Timeline
-from .wording import joined, label, number, per, percent
 
 MOST_LINES = 6
 

@@ -19,7 +19,7 @@ class Tile(NamedTuple):
     alarming: bool = False
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A table cell with a colour key, a second line, or a bar that is `bar` (0 to 1) long."""
 
     text: str
@@ -38,13 +38,13 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     name: str
     title: str
     caption: str
     header: Sequence[str]
     sides: str  # for each column: "<" for text, "=" for text on one line, ">" for figures
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Sequence[str | TableCell]]
     total: Sequence[str] = ()
     shown: int = 12  # further rows are folded away
 
@@ -57,7 +57,7 @@ class Remark:
     caption: str
 
 
-Block: TypeAlias = Chart | Table | Remark
+Block: TypeAlias = Chart | ReportTable | Remark
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._results import Result
 from . import style
-from .bands import Band
-from .facts import OUTAGES, store_retention
+from .formatting import label, number, per
 from .page import Chart, Trace
+from .result_queries import OUTAGES, store_retention
 from .style import ALARM, GREY, INK, MUTED
 from .timeline import Timeline
-from .wording import label, number, per
+from .unit_groups import Band
 
 MOST_OUTAGES = 6  # more would bury the production chart
 DURATION_POINTS = 400

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .bundle import installed_script, trimmed
-from .page import Cell, Chart, Page, Table
+from .page import Chart, Page, ReportTable, TableCell
+from .plotly_trim import installed_script, trimmed
 
 _ASSETS = files(__package__) / "assets"
 
@@ -19,7 +19,7 @@ def html(page: Page) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    for name, kind in (("chart", Chart), ("table", Table), ("cell", Cell)):
+    for name, kind in (("chart", Chart), ("table", ReportTable), ("cell", TableCell)):
         environment.tests[name] = lambda value, kind=kind: isinstance(value, kind)
     figures = {chart.name: chart.figure for chart in page.charts}
     trace_types = {trace["type"] for figure in figures.values() for trace in figure["data"]}

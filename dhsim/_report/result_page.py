@@ -2,18 +2,18 @@
 
 import pandas as pd
 
+from .._messages import counted
 from .._results import Result
-from .._scenario.wording import counted
 from . import headline, operation
-from .bands import unit_bands, unit_colours
 from .bottlenecks import bottleneck_table, bottlenecks
+from .formatting import brief, forecast_note, moment, number, percent, titled
 from .network import network
-from .page import Block, Cell, Page, Table
+from .page import Block, Page, ReportTable, TableCell
 from .production import duration, production
 from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import commitment_note, solver_blocks
 from .timeline import Timeline
-from .wording import brief, forecast_note, moment, number, percent, titled
+from .unit_groups import unit_bands, unit_colours
 
 MOST_UNITS = 500
 
@@ -72,7 +72,7 @@ def _span(hours: float) -> str:
     return f"{brief(hours)} h" if hours >= 1 else f"{brief(60 * hours)} min"
 
 
-def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
+def _unit_table(result: Result, colours: dict[str, str]) -> ReportTable | None:
     units = result.unit_totals.sort_values("heat_mwh", ascending=False, kind="stable")
     if units.empty:
         return None
@@ -98,9 +98,9 @@ def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
         ]
 
     several = result.demand.shape[1] > 1
-    rows: list[list[str | Cell]] = [
+    rows: list[list[str | TableCell]] = [
         [
-            Cell(row["unit"], colours[row["unit"]], f"at {row['node']}" if several else ""),
+            TableCell(row["unit"], colours[row["unit"]], f"at {row['node']}" if several else ""),
             *figures(row, brief(row["running_hours"])),
         ]
         for row in units.head(MOST_UNITS).to_dict("records")
@@ -113,4 +113,6 @@ def _unit_table(result: Result, colours: dict[str, str]) -> Table | None:
     if len(units) > MOST_UNITS:
         caption += f" The {MOST_UNITS} largest are listed; unit_totals.csv has them all."
     total = ["All units", *figures(units.sum(numeric_only=True).to_dict(), "")]
-    return Table("units", "Units", caption, header, "<" + ">" * (len(header) - 1), rows, total)
+    return ReportTable(
+        "units", "Units", caption, header, "<" + ">" * (len(header) - 1), rows, total
+    )

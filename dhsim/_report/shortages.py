@@ -5,9 +5,9 @@ from itertools import groupby
 import pandas as pd
 
 from .._results import Result
-from .causes import Limit, Tracer
-from .page import Block, Remark, Table
-from .wording import brief, joined, moment, number
+from .formatting import brief, joined, moment, number
+from .page import Block, Remark, ReportTable
+from .shortage_causes import Limit, ShortageTracer
 
 MOST_ROWS = 1000
 COLUMNS = ["time", "node", "hours", "mwh", "peak_mw", "limit", "kind", "name", "cause"]
@@ -59,7 +59,7 @@ def shortages(result: Result, most: int | None = None) -> pd.DataFrame:
     spells = spells.sort_values("mwh", ascending=False, kind="stable").iloc[:most]
     if spells.empty:
         return pd.DataFrame(columns=COLUMNS)
-    tracer, unmet, rows = Tracer(result), result.unmet.to_numpy(), []
+    tracer, unmet, rows = ShortageTracer(result), result.unmet.to_numpy(), []
     firsts = result.unmet.index.get_indexer(pd.DatetimeIndex(spells["time"]))
     for first, spell in zip(firsts, spells.to_dict("records"), strict=True):
         node, stop = spell["name"], first + round(spell["hours"] / result.about["step_hours"])
@@ -96,4 +96,4 @@ def shortage_table(result: Result, spells: pd.DataFrame) -> Block:
         for time, node, hours, energy, peak, *_, cause in spells.itertuples(index=False)
     ]
     header = ["Node", "From", "Hours", "MWh", "Peak MW", "Cause"]
-    return Table("shortages", "Shortages", caption, header, "<=>>><", rows, shown=8)
+    return ReportTable("shortages", "Shortages", caption, header, "<=>>><", rows, shown=8)

@@ -4,11 +4,11 @@ import numpy as np
 
 from .._results import Result
 from . import style
-from .facts import has_commitment
-from .page import Block, Chart, Remark, Table
+from .formatting import brief, number, percent, titled
+from .page import Block, Chart, Remark, ReportTable
+from .result_queries import has_commitment
 from .style import BLUE, INK
 from .timeline import Timeline
-from .wording import brief, number, percent, titled
 
 SMALLEST_GAP = 1e-12  # rounding error; anything less is drawn as this
 MOST_ITERATIONS_DRAWN = 5000
@@ -49,18 +49,18 @@ def solver_blocks(result: Result, timeline: Timeline) -> list[Block]:
     return [_health(result), _effort(result, timeline)]
 
 
-def _table(result: Result, facts: dict[str, str]) -> Table:
+def _table(result: Result, facts: dict[str, str]) -> ReportTable:
     caption = (
         "The gap is the distance from a plan's objective down to a proven lower bound, relative "
         "to the objective. Every limit and heat balance was checked again after the "
         f"{result.about['command']}, and held."
     )
-    return Table(
+    return ReportTable(
         "solver", "Solver health", caption, [*facts], ">" * len(facts), [[*facts.values()]]
     )
 
 
-def _health(result: Result) -> Table:
+def _health(result: Result) -> ReportTable:
     plans = result.plans
     facts = {
         "Plans": f"{len(plans):,}",
@@ -75,7 +75,7 @@ def _health(result: Result) -> Table:
     return _table(result, facts)
 
 
-def _certificate(result: Result) -> Table:
+def _certificate(result: Result) -> ReportTable:
     summary, currency = result.summary, result.about["currency"]
     facts = {
         "Method": result.scenario.get("policy", {}).get("method", "newton"),

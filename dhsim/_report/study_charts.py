@@ -8,10 +8,10 @@ import numpy as np
 
 from . import style
 from .comparison import Comparison, Names
-from .estimates import in_words, whiskers
+from .confidence_intervals import in_words, whiskers
+from .formatting import label, number, percent, signed
 from .page import Block, Chart, Figure, Remark, Trace
 from .style import BLUE, INK, MUTED
-from .wording import label, number, percent, signed
 
 MOST_ROWS = 30
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 
-from .._scenario.wording import counted
+from .._messages import counted
 from .._study import StudyResult
 from . import study_charts
 from .comparison import Comparison, Names
-from .estimates import Estimate
-from .page import Block, Page, Table, Tile
+from .confidence_intervals import Estimate
+from .formatting import forecast_note, money, number, percent, rounded, sentences, signed, titled
+from .page import Block, Page, ReportTable, Tile
 from .sweeps import sweeps
-from .wording import forecast_note, money, number, percent, rounded, sentences, signed, titled
 
 MOST_ROWS = 500
 MOST_FAILURES = 50
@@ -142,7 +142,7 @@ def _demand_note(comparison: Comparison) -> str | None:
     )
 
 
-def _figures(comparison: Comparison) -> Table:
+def _figures(comparison: Comparison) -> ReportTable:
     rows, emits = [], comparison.study.runs["co2_t"].any()
     for cell in comparison.ranked[:MOST_ROWS]:
         change = comparison.difference(cell, comparison.baseline)
@@ -168,12 +168,12 @@ def _figures(comparison: Comparison) -> Table:
         caption += " With under 20 replications, both say little more than the worst run."
     if len(comparison.cells) > MOST_ROWS:
         caption += f" The {MOST_ROWS} cheapest are listed; statistics.csv has them all."
-    return Table("options", "All options", caption, header, "<" + ">" * 8, rows, shown=24)
+    return ReportTable("options", "All options", caption, header, "<" + ">" * 8, rows, shown=24)
 
 
-def _failures(study: StudyResult) -> Table:
+def _failures(study: StudyResult) -> ReportTable:
     failures = study.failures[["variant", "policy", "replication", "error"]]
     rows = failures.head(MOST_FAILURES).astype(str).to_numpy().tolist()
     caption = f"{counted(len(failures), 'run')} failed. failures.csv has the details of each."
     header = ["Variant", "Policy", "Replication", "Error"]
-    return Table("failures", "Failed runs", caption, header, "<<><", rows)
+    return ReportTable("failures", "Failed runs", caption, header, "<<><", rows)

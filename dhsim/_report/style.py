@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from .formatting import label, titled
 from .page import Figure, Trace
-from .wording import label, titled
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then three of Paul Tol's.
 # Neighbours differ in lightness too, for printers without colour. Vermilion is kept for trouble.

@@ -7,9 +7,9 @@ import pandas as pd
 
 from . import style
 from .comparison import Comparison, Names
-from .estimates import in_words, whiskers
+from .confidence_intervals import in_words, whiskers
+from .formatting import label
 from .page import Chart
-from .wording import label
 
 MOST_CURVES = 8
 MOST_SWEEPS = 6

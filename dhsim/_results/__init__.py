@@ -1,9 +1,9 @@
 """Results: tables in memory, and folders of files."""
 
-from .folder import add_file, check_folder, write_folder
+from .atomic_folder import add_file, check_folder, write_folder
+from .folder_reader import reading
 from .paths import anchored, relative, without_folders
 from .result import Result, limit_by_step
-from .saved import reading
 from .storage import check_result_folder, load_result
 from .tables import csv_text, read_records
 

@@ -14,10 +14,10 @@ import pandas as pd
 import tomli_w
 
 from .._errors import InputError
-from .folder import Text, check_folder, write_folder
+from .atomic_folder import Text, check_folder, write_folder
+from .folder_reader import reading
 from .paths import anchored, relative
 from .result import Result
-from .saved import reading
 from .tables import parse_times, read_records, read_steps, record_csv, step_csv, time_cells
 
 FORMAT = 1

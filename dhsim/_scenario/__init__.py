@@ -15,12 +15,12 @@ A scenario passes through these modules in turn:
 """
 
 from .description import describe
-from .editors import json_schema
+from .examples import shipped_names, starter_path
+from .json_schema import json_schema
 from .loading import load, override
 from .model import Scenario
-from .shipped import shipped_names, starter_path
-from .sizes import check_single_plan
-from .syntax import parse_assignment
+from .size_checks import check_single_plan
+from .toml_parsing import parse_assignment
 
 __all__ = [
     "Scenario",

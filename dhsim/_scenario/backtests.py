@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from dhsim._errors import InputError
-from dhsim._forecasting import issues
+from dhsim._forecasting import publication_times
 from dhsim._forecasting.backtest import Learning, Measured, has_enough
+from dhsim._forecasting.regular_grid import last
 from dhsim._forecasting.residuals import LEAST_DAYS
-from dhsim._forecasting.steps import last
 from dhsim._series import SeriesOptions, read_issues, read_series
-from dhsim._series.units import doubts_on_unit
+from dhsim._series.physical_units import doubts_on_unit
 
-from .clock import Clock, instant
+from .._messages import Key, choices, counted, dotted, shown, span
 from .demand_models import NamedModel, check_temperature
-from .inputs import Inputs, label
+from .input_files import Inputs, label
 from .model import Backtest, Scaling, Shock
 from .profiles import Profiles
 from .schema import NOT_FOR_FORECASTS, ForecastKeys, Scaled, ScenarioKeys
-from .wording import Key, choices, counted, dotted, shown, span
+from .time_grid import Clock, instant
 
 _SPOT = ("market", "electricity")
 _ISSUE_KEYS = ("issued_column", "issued", "lead")
@@ -45,7 +45,7 @@ class BacktestReader:
                     backtests.append(self._backtest(name, clock))
                 except InputError as error:
                     for problem in error.problems:
-                        document.refuse(("forecasts", name), problem)
+                        document.add_error(("forecasts", name), problem)
         return tuple(backtests)
 
     def _check_keys(self, name: str) -> bool:
@@ -53,29 +53,29 @@ class BacktestReader:
         profiles, document = self.profiles, self.profiles.document
         given = keys.model_fields_set
         if name in document.names("models"):
-            document.refuse(at, "is a model, not measured; name the series of measurements")
+            document.add_error(at, "is a model, not measured; name the series of measurements")
         profiles.refers("series", name, at)
         has_weather = check_temperature(keys.temperature, at, profiles)
         if keys.model is not None and keys.model not in document.names("models"):
-            mend = choices(keys.model, document.names("models"), "make one with `dhsim fit`")
-            document.refuse((*at, "model"), f"there is no model {shown(keys.model)}; {mend}")
+            hint = choices(keys.model, document.names("models"), "make one with `dhsim fit`")
+            document.add_error((*at, "model"), f"there is no model {shown(keys.model)}; {hint}")
         if keys.model and keys.temperature:
-            document.refuse(at, "has both `model` and `temperature`, to learn one; keep one")
+            document.add_error(at, "has both `model` and `temperature`, to learn one; keep one")
         if keys.file and len(given.intersection(_ISSUE_KEYS)) != 1:
-            document.refuse(
+            document.add_error(
                 (*at, "file"),
                 "must say when its forecasts were made, or they could be used too soon; give "
                 "exactly one of `issued_column`, `issued` and `lead`",
             )
         if keys.issued_column and not keys.time_column:
-            document.refuse((*at, "issued_column"), "needs `time_column` too; name that column")
+            document.add_error((*at, "issued_column"), "needs `time_column` too; name that column")
         for key in sorted(given & {*SeriesOptions.model_fields, *_ISSUE_KEYS}):
             if not keys.file:
-                document.refuse((*at, key), "applies to a `file` of forecasts; remove it")
+                document.add_error((*at, key), "applies to a `file` of forecasts; remove it")
             elif key in NOT_FOR_FORECASTS or (key == "duplicates" and keys.issued_column):
-                document.refuse((*at, key), "cannot be used on these forecasts; remove it")
+                document.add_error((*at, key), "cannot be used on these forecasts; remove it")
         is_read = name in profiles.series and (keys.model is None or keys.model in self.models)
-        return is_read and has_weather and not document.faulty(*at)
+        return is_read and has_weather and not document.has_error(*at)
 
     def _check_uses(self, name: str) -> bool:
         """Only demand and the spot price reach a policy by forecasts; the rest it sees whole."""
@@ -86,26 +86,26 @@ class BacktestReader:
             return False
         is_price = _SPOT in uses
         if others := [use for use in uses if (use != _SPOT if is_price else not _is_demand(use))]:
-            document.refuse(
+            document.add_error(
                 at,
                 f"series {shown(name)} also sets {dotted(others[0])}, which the planner knows "
                 "beforehand; a series that is forecast may set only nodes' demand, or only "
                 "market.electricity",
             )
         elif is_price and (keys.model or keys.temperature):
-            document.refuse(at, "`model` and `temperature` are for demand; remove them")
+            document.add_error(at, "`model` and `temperature` are for demand; remove them")
         elif is_price and not (keys.published or keys.file):
-            document.refuse(at, 'needs to know when prices come out; add published = "13:00"')
+            document.add_error(at, 'needs to know when prices come out; add published = "13:00"')
         elif keys.published and not is_price:
-            document.refuse((*at, "published"), "is for the spot price; remove it")
+            document.add_error((*at, "published"), "is for the spot price; remove it")
         for shock in self.shocks:
             if changed := [s for s in (name, self._temperature(keys)) if s in shock.series]:
-                document.refuse(
+                document.add_error(
                     ("shocks", shock.name),
                     f"changes series {shown(changed[0])}, on which the backtest of {dotted(at)} "
                     "rests; use `demand_scale` or `price_scale` instead",
                 )
-        return not document.faulty(*at)
+        return not document.has_error(*at)
 
     def _temperature(self, keys: ForecastKeys) -> str | None:
         return self.models[keys.model].temperature if keys.model else keys.temperature
@@ -117,7 +117,7 @@ class BacktestReader:
         means, published_from, own, learning = [], None, None, None
         if keys.published:
             known_at = keys.published.known_at(steps, clock.zone.key)
-            published_from = issues.first_step_from(known_at, steps)
+            published_from = publication_times.first_step_from(known_at, steps)
             means.append(f"the next day's prices come out at {_daily(keys.published, clock)}")
         if keys.file:
             own, note = self._own_forecasts(keys, clock)
@@ -188,21 +188,23 @@ class BacktestReader:
                 f"with --test-from, or let {shown(name)} be learnt, with `temperature` for `model`"
             )
 
-    def _own_forecasts(self, keys: ForecastKeys, clock: Clock) -> tuple[issues.Issues, str]:
+    def _own_forecasts(
+        self, keys: ForecastKeys, clock: Clock
+    ) -> tuple[publication_times.IssuedForecasts, str]:
         files, zone = keys.file or [], clock.zone.key
         paths = [Path(label(path)) for path in files]
         how = repr([zone, keys.issued_column, *map(dict(keys).get, SeriesOptions.model_fields)])
         if keys.issued_column:
             reader = partial(read_issues, paths, keys, keys.issued_column, zone)
             stamped, notes = self.inputs.read(files, how, reader)
-            own = issues.issued_as_stamped(stamped, clock.grid)
+            own = publication_times.issued_as_stamped(stamped, clock.grid)
             when = f"as issued {counted(len(stamped), 'time')}"
         else:
             series = self.inputs.read(files, how, partial(read_series, paths, keys, zone))
             notes, rule = series.notes, keys.issued or keys.lead
             assert rule is not None
-            own = issues.issued_by_rule(series, rule, clock.grid, zone)
-            if isinstance(rule, issues.Daily):
+            own = publication_times.issued_by_rule(series, rule, clock.grid, zone)
+            if isinstance(rule, publication_times.DailyPublication):
                 when = f"for the next day from {_daily(rule, clock)}"
             else:
                 when = f"{span(rule)} ahead"
@@ -230,7 +232,7 @@ def _has_last_day(earlier: np.ndarray, day: int) -> bool:
     return not np.isnan(last(earlier, day)).all()
 
 
-def _daily(rule: issues.Daily, clock: Clock) -> str:
+def _daily(rule: publication_times.DailyPublication, clock: Clock) -> str:
     return f"{rule.at:%H:%M} {rule.zone or clock.zone.key}"
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhsim._forecasting.model import DemandModel
+from dhsim._forecasting.regular_grid import HOURS_IN_WEEK, Steps
 from dhsim._forecasting.residuals import Residuals
-from dhsim._forecasting.steps import HOURS_IN_WEEK, Steps
 
-from .clock import HOUR
+from .._messages import Key, counted, shown
 from .model import Floats, NamedSeries
 from .profiles import Profiles
 from .schema import ModelKeys, ScenarioKeys
-from .wording import Key, counted, shown
+from .time_grid import HOUR
 
 _AIR_DEGREES = (-90, 60)
 
@@ -44,11 +44,11 @@ def read_models(scenario: ScenarioKeys, profiles: Profiles) -> dict[str, NamedMo
     for name, keys in scenario.models.items():
         at = ("models", name)
         if name in document.names("series"):
-            document.refuse(at, "a series has the same name; rename one of them")
+            document.add_error(at, "a series has the same name; rename one of them")
         has_weather = check_temperature(keys.temperature, at, profiles)
-        if not document.faulty(*at):
+        if not document.has_error(*at):
             _check_lists(keys, at, profiles)
-        if has_weather and not document.faulty(*at):
+        if has_weather and not document.has_error(*at):
             zone = (keys.timezone or scenario.time.timezone).key
             models[name] = NamedModel(model=_model(keys), temperature=keys.temperature, zone=zone)
     return models
@@ -60,11 +60,11 @@ def check_temperature(name: str | None, at: Key, profiles: Profiles) -> bool:
         return True
     key, document = (*at, "temperature"), profiles.document
     if name in document.names("models"):
-        document.refuse(key, f"{shown(name)} is a model of demand; name a series of degrees")
+        document.add_error(key, f"{shown(name)} is a model of demand; name a series of degrees")
     elif profiles.refers("series", name, key) and name in profiles.series:
         profiles.uses.setdefault(name, []).append(key)
         if fault := not_air_temperature(profiles.series[name].values):
-            document.refuse(key, f"series {shown(name)} {fault}")
+            document.add_error(key, f"series {shown(name)} {fault}")
         return True
     return False
 
@@ -85,14 +85,14 @@ def _check_lists(keys: ModelKeys, at: Key, profiles: Profiles) -> None:
     for name in ("load", "sensitivity"):
         if (numbers := getattr(keys, name)) is not None and len(numbers) != points:
             fault = f"has {counted(len(numbers), 'number')}, and `degrees` has {points}"
-            document.refuse((*at, name), f"{fault}; give one for each")
+            document.add_error((*at, name), f"{fault}; give one for each")
     if (np.diff(keys.degrees) <= 0).any():
-        document.refuse((*at, "degrees"), "must rise from each to the next; sort them")
+        document.add_error((*at, "degrees"), "must rise from each to the next; sort them")
     if points > 1 and keys.temperature is None:
-        document.refuse((*at, "degrees"), "needs `temperature`; name the series")
+        document.add_error((*at, "degrees"), "needs `temperature`; name the series")
     if len(keys.week) not in (1, 24, HOURS_IN_WEEK):
         fault = f"has {counted(len(keys.week), 'number')}; give 168 for a week or 24 for a day"
-        document.refuse((*at, "week"), fault)
+        document.add_error((*at, "week"), fault)
 
 
 def _model(keys: ModelKeys) -> DemandModel:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .knowledge import forecast_notes
+from .._messages import aligned, counted, listing, span
+from .forecast_notes import forecast_notes
 from .model import Scenario, Shock
-from .wording import aligned, counted, listing, span
 
 _MOST_ROWS = 20
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from dhsim._errors import InputError
 
-from .layers import Layer
-from .limits import MAX_PROBLEMS
+from .._messages import Key, choices, dotted, listing, nearest, shown
 from .schema import Scaled, ScenarioKeys, keys_of
-from .wording import Key, choices, dotted, listing, nearest, shown
+from .size_limits import MAX_PROBLEMS
+from .sources import Layer
 
 _NAMED = {name for name, key in keys_of(ScenarioKeys).items() if get_origin(key.annotation) is dict}
 _SCALING = set(Scaled.model_fields)
@@ -28,7 +28,7 @@ class Document:
         self._origins: dict[Key, str] = {}
         self._rows: set[Key] = set()  # the components that come from tables
         self._problems: dict[str, None] = {}
-        self._faulty: set[Key] = set()  # each key with a problem, and the tables around it
+        self._with_errors: set[Key] = set()  # each key with a problem, and the tables around it
 
     def merge(self, layer: Layer) -> None:
         if layer.is_row:
@@ -68,9 +68,9 @@ class Document:
         only_removes = len(value) == 1 if value else is_component
         if name in table:
             del table[name]
-        elif only_removes and not self.faulty("tables", key[0]):
-            mend = choices(name, table, "leave this out")
-            self.refuse(key, f"there is no such thing to remove; {mend}", origin=layer.origin)
+        elif only_removes and not self.has_error("tables", key[0]):
+            hint = choices(name, table, "leave this out")
+            self.add_error(key, f"there is no such thing to remove; {hint}", origin=layer.origin)
 
     def _warn_of_kept_scaling(
         self, key: Key, old: dict[str, Any], new: dict[str, Any], layer: Layer
@@ -121,26 +121,26 @@ class Document:
         """The name, from another source, that a new component's name may be a slip for."""
         return nearest(str(key[1]), self.earlier_names(key))
 
-    def refuse(self, key: Key, fault: str, origin: str | None = None) -> None:
+    def add_error(self, key: Key, fault: str, origin: str | None = None) -> None:
         self._problems[self._message(key, fault, origin)] = None
-        self._faulty.update(key[:length] for length in range(1, len(key) + 1))
+        self._with_errors.update(key[:length] for length in range(1, len(key) + 1))
 
-    def warn(self, key: Key, slip: str) -> None:
-        self.warnings.append(self._message(key, slip, None))
+    def warn(self, key: Key, warning: str) -> None:
+        self.warnings.append(self._message(key, warning, None))
 
     def _message(self, key: Key, text: str, origin: str | None) -> str:
         return ": ".join(filter(None, (origin or self.origin(key), dotted(key), text)))
 
-    def faulty(self, *key: str | int) -> bool:
+    def has_error(self, *key: str | int) -> bool:
         """Whether this key, or one inside it, has a problem; checks that need it are skipped."""
-        return key in self._faulty
+        return key in self._with_errors
 
     @property
     def has_enough_problems(self) -> bool:
         """More would only be counted, so they need no costly suggestions."""
         return len(self._problems) >= MAX_PROBLEMS
 
-    def stop_if_refused(self) -> None:
+    def raise_errors(self) -> None:
         problems = list(self._problems)
         if len(problems) > MAX_PROBLEMS:
             problems[MAX_PROBLEMS:] = [f"... and {len(problems) - MAX_PROBLEMS:,} more problems"]

@@ -12,22 +12,22 @@ from dhsim._errors import InputError
 from planner import Problem
 
 from .backtests import BacktestReader
-from .clock import HOUR, read_clock, read_policy
+from .component_tables import with_rows
 from .demand_models import read_models
 from .document import Document
-from .inputs import Inputs
-from .layers import Layer, override_layers, source_layers
-from .model import DemandUncertainty, Details, Scenario
+from .input_files import Inputs
+from .model import DemandUncertainty, Scenario, SimulationInputs
 from .network import build_pipes, build_stores, check_names
-from .outages import OutageBook
-from .outlooks import build_outlook, build_surprises, under_shocks
+from .outages import OutageCollector
+from .plausibility import check_strays, warn_of_likely_mistakes
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
-from .series import check_stamps, read_all_series
+from .series import check_timestamps, read_all_series
+from .shocked_inputs import build_shocked_inputs, build_surprises, under_shocks
 from .shocks import check_reach, read_shocks
-from .sizes import check_counts, check_sizes
-from .slips import check_strays, warn_of_slips
-from .tables import with_rows
+from .size_checks import check_counts, check_sizes
+from .sources import Layer, override_layers, source_layers
+from .time_grid import HOUR, read_clock, read_policy
 from .validation import validate
 
 
@@ -67,7 +67,7 @@ def series_keys(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Se
     document.merge(layer)
     keys = validate(document)
     try:
-        document.stop_if_refused()
+        document.raise_errors()
     except InputError as error:
         raise InputError(*(text.removeprefix("series.") for text in error.problems)) from None
     return document.get("series", name), keys.series[name]
@@ -105,23 +105,23 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     policy = read_policy(keys.policy, clock, document)
     if clock:
         check_sizes(keys, clock, policy, document)
-        check_stamps(clock, document)
+        check_timestamps(clock, document)
 
     series = read_all_series(keys, clock, recipe.inputs, document)
-    profiles, outages = Profiles(document, clock, series), OutageBook(document, clock)
+    profiles, outages = Profiles(document, clock, series), OutageCollector(document, clock)
     shocks = read_shocks(keys, profiles)
     known = [shock for shock in shocks if not shock.surprise]
     models = read_models(keys, profiles)
     expected = under_shocks(profiles, models, known)
-    nodes, units, foreseen = build_outlook(keys, expected, known, outages)
+    nodes, units, foreseen = build_shocked_inputs(keys, expected, known, outages)
     pipes = build_pipes(keys, expected, outages)
     stores = build_stores(keys, expected)
     check_reach(shocks, expected)
     backtests = BacktestReader(keys, expected, models, shocks, recipe.inputs).read()
     check_strays(document)
-    document.stop_if_refused()
+    document.raise_errors()
     surprises = build_surprises(keys, profiles, models, shocks)
-    document.stop_if_refused()
+    document.raise_errors()
     assert clock is not None
 
     hours = np.full(clock.steps, clock.step / HOUR)
@@ -138,7 +138,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
     temperatures = [model.temperature for name, model in models.items() if name in expected.uses]
     temperatures += [backtest.temperature for backtest in backtests]
-    details = Details(
+    details = SimulationInputs(
         step=clock.step / HOUR,
         foreseen=foreseen,
         surprises=surprises,
@@ -153,7 +153,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         document={name: data for name, data in document.data.items() if name != "tables"},
         input_hashes=files | recipe.inputs.hashes,
     )
-    warn_of_slips(problem, details, document)
+    warn_of_likely_mistakes(problem, details, document)
     return Scenario(
         name=keys.name or "scenario",
         currency=keys.currency or "",

@@ -25,7 +25,7 @@ Profile: TypeAlias = float | Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Accounts:
+class UnitRates:
     """What one MWh of a unit's heat takes, gives and costs, at the scenario's own prices."""
 
     fuel: str | None
@@ -81,7 +81,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Policy:
+class PolicySettings:
     """How the operator plans."""
 
     kind: Literal["rolling", "merit_order", "perfect_foresight"]
@@ -156,12 +156,12 @@ class Shock:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Outlook:
+class ShockedInputs:
     """Demand and costs over the whole run, with the shocks that are known from some step on."""
 
     known_from: int
     demand: tuple[Profile, ...]  # by node, before any random deviation
-    accounts: tuple[Accounts, ...]  # by unit
+    rates: tuple[UnitRates, ...]  # by unit
     market: Market
     # What the what-ifs did to the values as given, so that forecasts can follow suit.
     demand_scales: tuple[Profile, ...]
@@ -205,17 +205,17 @@ class Backtest:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Details:
+class SimulationInputs:
     """What the simulation and the results need besides the problem."""
 
     step: float  # τ, hours
-    foreseen: Outlook  # as in the problem
-    surprises: tuple[Outlook, ...]  # in order of time
+    foreseen: ShockedInputs  # as in the problem
+    surprises: tuple[ShockedInputs, ...]  # in order of time
     shocks: tuple[Shock, ...]
     backtests: tuple[Backtest, ...]
     temperatures: frozenset[str]  # the series that drive a model or forecast of demand
     series: Mapping[str, NamedSeries]
-    policy: Policy
+    policy: PolicySettings
     demand_uncertainty: DemandUncertainty
     outages: tuple[Outage, ...]  # in order of their first step
     forced_outages: tuple[ForcedOutages, ...]
@@ -227,14 +227,14 @@ class Details:
         return self.demand_uncertainty.sigma > 0 or any(one.nodes for one in self.backtests)
 
     @property
-    def outcome(self) -> Outlook:
+    def outcome(self) -> ShockedInputs:
         """What comes to pass, with every surprise."""
         return self.surprises[-1] if self.surprises else self.foreseen
 
     @property
-    def accounts(self) -> tuple[Accounts, ...]:
+    def rates(self) -> tuple[UnitRates, ...]:
         """The realised accounts, in the order of the problem's units."""
-        return self.outcome.accounts
+        return self.outcome.rates
 
     @property
     def market(self) -> Market:
@@ -260,7 +260,7 @@ class Scenario:
     times: pd.DatetimeIndex
     warnings: tuple[str, ...]
     problem: Problem
-    _details: Details
+    _details: SimulationInputs
     _rebuild: Callable[[Mapping[str, Any]], Scenario]
 
     def replace(self, overrides: Mapping[str, Any]) -> Scenario:

@@ -8,15 +8,15 @@ import numpy as np
 
 from planner import Node, Pipe, Store
 
-from .clock import HOUR
+from .._messages import shown
 from .document import Document
-from .limits import MAX_NUMBER
 from .model import Asset, Profile, Shock
-from .outages import OutageBook
+from .outages import OutageCollector
 from .profiles import Profiles, settled
 from .schema import COMPONENTS, ScenarioKeys
 from .shocks import demand_scale
-from .wording import shown
+from .size_limits import MAX_NUMBER
+from .time_grid import HOUR
 
 BACK = ":back"
 
@@ -28,19 +28,21 @@ def check_names(document: Document) -> None:
             key = (section, name)
             forward = (section, name.removesuffix(BACK))
             if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
-                document.refuse(key, "a name must be visible text on one line; rename it")
+                document.add_error(key, "a name must be visible text on one line; rename it")
             elif name == "time":
-                document.refuse(key, '"time" heads the first column of the results; rename it')
+                document.add_error(key, '"time" heads the first column of the results; rename it')
             elif key != forward and document.get(*forward, "both_ways") is True:
-                document.refuse(
+                document.add_error(
                     key,
                     f"is the name of the way back of the two-way pipe {shown(forward[1])}; "
                     "rename it, or make that pipe one-way",
                 )
     if not document.names("nodes") and not (
-        document.faulty("nodes") or document.faulty("tables", "nodes")
+        document.has_error("nodes") or document.has_error("tables", "nodes")
     ):
-        document.refuse(("nodes",), "there are none; add one, such as [nodes.town] with a demand")
+        document.add_error(
+            ("nodes",), "there are none; add one, such as [nodes.town] with a demand"
+        )
 
 
 def build_nodes(
@@ -53,19 +55,21 @@ def build_nodes(
         values = profiles.of(keys, at)
         if document.get(*at).keys() == {"demand_scale"} and np.any(values["demand_scale"] != 1):
             meant = document.meant_instead(at)
-            mend = f"did you mean {shown(meant)}?" if meant else "give it one, or remove this key"
-            document.refuse((*at, "demand_scale"), f"the node has no `demand` to scale; {mend}")
+            hint = f"did you mean {shown(meant)}?" if meant else "give it one, or remove this key"
+            document.add_error((*at, "demand_scale"), f"the node has no `demand` to scale; {hint}")
         scale = scenario.demand_scale * values.pop("demand_scale")
         scales.append(demand_scale(name, scale, shocks, profiles.steps))
         values["demand"] = settled(values["demand"] * scales[-1])
         if np.any(values["demand"] > MAX_NUMBER):
-            document.refuse((*at, "demand"), f"is over {MAX_NUMBER:g} MW once scaled; scale less")
+            document.add_error(
+                (*at, "demand"), f"is over {MAX_NUMBER:g} MW once scaled; scale less"
+            )
         nodes.append(Node(name=name, **values))
     return tuple(nodes), tuple(scales)
 
 
 def build_pipes(
-    scenario: ScenarioKeys, profiles: Profiles, outages: OutageBook
+    scenario: ScenarioKeys, profiles: Profiles, outages: OutageCollector
 ) -> tuple[Pipe, ...]:
     """The way back of a two-way pipe comes right after the pipe itself."""
     pipes: list[Pipe] = []
@@ -74,7 +78,7 @@ def build_pipes(
         values = profiles.of(keys, at)
         profiles.refers("nodes", keys.source, (*at, "from"))
         if profiles.refers("nodes", keys.target, (*at, "to")) and keys.source == keys.target:
-            profiles.document.refuse(
+            profiles.document.add_error(
                 (*at, "to"),
                 f"the pipe runs from {shown(keys.source)} to itself; name another node, or use "
                 "a store to hold heat",
@@ -106,7 +110,7 @@ def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...
         profiles.refers("nodes", keys.node, (*at, "node"))
         if keys.initial > (capacity := float(np.max(values["capacity"]))):
             key = (*at, "initial")
-            document.refuse(
+            document.add_error(
                 key,
                 f"{shown(keys.initial)} MWh is above {document.cite((*at, 'capacity'), key)}, "
                 f"{shown(capacity)} MWh; lower it, or enlarge the store",

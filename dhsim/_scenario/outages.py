@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .clock import HOUR, Clock, steps_touched
+from .._messages import Key, span
 from .document import Document
 from .model import Asset, ForcedOutages, Outage, Profile
 from .profiles import settled
 from .schema import PipeKeys, UnitKeys
-from .wording import Key, span
+from .time_grid import HOUR, Clock, steps_touched
 
 
 @dataclass
-class OutageBook:
+class OutageCollector:
     """Gathers the outages of all assets."""
 
     document: Document
@@ -51,5 +51,5 @@ class OutageBook:
                 )
         elif keys.mtbf or keys.repair_time:
             given, other = ("mtbf", "repair_time") if keys.mtbf else ("repair_time", "mtbf")
-            if not self.document.faulty(*at, other):
-                self.document.refuse((*at, given), f"needs `{other}` too; give both or neither")
+            if not self.document.has_error(*at, other):
+                self.document.add_error((*at, given), f"needs `{other}` too; give both or neither")

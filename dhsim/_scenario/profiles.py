@@ -10,15 +10,15 @@ from math import inf, nan
 import numpy as np
 from pydantic import BaseModel
 
-from dhsim._series.units import doubts_on_unit
+from dhsim._series.physical_units import doubts_on_unit
 
-from .clock import Clock
+from .._messages import Key, choices, counted, shown
 from .document import Document
-from .kinds import Bounds, number_hint
-from .limits import MAX_NUMBER
+from .field_types import ValueRange, number_hint
 from .model import NamedSeries, Profile
-from .schema import Given, Scaled, kind_of
-from .wording import Key, choices, counted, shown
+from .schema import Given, Scaled, field_type_of
+from .size_limits import MAX_NUMBER
+from .time_grid import Clock
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,16 @@ class Profiles:
         """Work out each value of a table. One with no default is left out unless it is given."""
         profiles: dict[str, Profile] = {}
         for name, declared in type(keys).model_fields.items():
-            kind = kind_of(declared)
+            kind = field_type_of(declared)
             if kind is None or kind.label != "value":
                 continue
-            if self.document.faulty(*at, name):
+            if self.document.has_error(*at, name):
                 profiles[name] = nan
             elif (given := getattr(keys, name)) is not None or declared.is_required():
                 profiles[name] = settled(self._profile(given, kind.bounds, (*at, name)))
         return profiles
 
-    def _profile(self, given: Given, bounds: Bounds, key: Key) -> Profile:
+    def _profile(self, given: Given, bounds: ValueRange, key: Key) -> Profile:
         if isinstance(given, Scaled):
             return self._scaled(given, bounds, key)
         if not isinstance(given, np.ndarray):
@@ -53,7 +53,7 @@ class Profiles:
         if self.clock is None:
             return nan
         if len(given) != self.clock.steps:
-            self.document.refuse(
+            self.document.add_error(
                 key,
                 f"the list has {counted(len(given), 'number')}, but the run has "
                 f"{counted(self.clock.steps, 'step')}; give one per step, or make it the "
@@ -62,13 +62,15 @@ class Profiles:
             return nan
         return given
 
-    def _scaled(self, given: Scaled, bounds: Bounds, key: Key) -> Profile:
+    def _scaled(self, given: Scaled, bounds: ValueRange, key: Key) -> Profile:
         low, high = given.scaling.low, given.scaling.high
         if low > high:
-            self.document.refuse(key, f"min, {shown(low)}, is above max, {shown(high)}; swap them")
+            self.document.add_error(
+                key, f"min, {shown(low)}, is above max, {shown(high)}; swap them"
+            )
             return nan
         if hint := given.series not in self.document.names("series") and number_hint(given.series):
-            self.document.refuse(key, f"{shown(given.series)} is not the name of a series{hint}")
+            self.document.add_error(key, f"{shown(given.series)} is not the name of a series{hint}")
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
         self.uses.setdefault(given.series, []).append(key)
@@ -80,13 +82,13 @@ class Profiles:
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
         if not (broken := bounds.broken(numbers)).any():
             return np.where(numbers > MAX_NUMBER, inf, numbers)
-        mend = "mend the series, or scale or clip it with { series = ..., scale, min, max }"
+        hint = "mend the series, or scale or clip it with { series = ..., scale, min, max }"
         if bounds.switch:
-            mend = "a series finer than the step is averaged, so let it change only between steps"
-        self.document.refuse(
+            hint = "a series finer than the step is averaged, so let it change only between steps"
+        self.document.add_error(
             key,
             f"{bounds.complaint(first(numbers, broken))} as series {shown(given.series)} gives"
-            f"{self.when(broken)}; {mend}",
+            f"{self.when(broken)}; {hint}",
         )
         return nan
 
@@ -98,12 +100,12 @@ class Profiles:
         if name is not None and name in document.names(section):
             document.used.add((section, name))
             return True
-        if name is not None and not document.faulty("tables", section):
+        if name is not None and not document.has_error("tables", section):
             models = document.names("models") if section == "series" else {}
             known = () if document.has_enough_problems else [*document.names(section), *models]
-            mend = choices(name, known, f"define it under [{section}.NAME]")
+            hint = choices(name, known, f"define it under [{section}.NAME]")
             noun = section if section == "series" else section.removesuffix("s")
-            document.refuse(key, f"there is no {noun} {shown(name)}; {mend}")
+            document.add_error(key, f"there is no {noun} {shown(name)}; {hint}")
         return False
 
     def when(self, marks: object) -> str:

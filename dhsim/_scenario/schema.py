@@ -12,19 +12,30 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
-from dhsim._forecasting.issues import Daily
+from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series import SeriesOptions
 
-from . import kinds
-from .kinds import AMOUNT, ANY, LIMIT, LOSS, POSITIVE, SHARE, SWITCH, Bounds, Kind, number
+from .._messages import shown
+from . import field_types
+from .field_types import (
+    AMOUNT,
+    ANY,
+    LIMIT,
+    LOSS,
+    POSITIVE,
+    SHARE,
+    SWITCH,
+    FieldType,
+    ValueRange,
+    number,
+)
 from .model import Floats, Scaling
-from .wording import shown
 
 FORMAT = 1
 COMPONENTS = ("nodes", "units", "pipes", "stores")
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, defer_build=True)
 
 
@@ -35,15 +46,15 @@ def key(description: str, default: Any = ..., **options: Any) -> Any:
 
 Number: TypeAlias = Annotated[float, number(ANY)]
 Amount: TypeAlias = Annotated[float, number(AMOUNT)]
-Duration: TypeAlias = Annotated[timedelta, kinds.DURATION]
-Period: TypeAlias = Annotated[timedelta, kinds.PERIOD]
-OptionalPeriod: TypeAlias = Annotated[timedelta | None, kinds.PERIOD]
-Count: TypeAlias = Annotated[int, kinds.count(1)]
-Flag: TypeAlias = Annotated[bool, kinds.FLAG]
-Name: TypeAlias = Annotated[str, kinds.NAME]
+Duration: TypeAlias = Annotated[timedelta, field_types.DURATION]
+Period: TypeAlias = Annotated[timedelta, field_types.PERIOD]
+OptionalPeriod: TypeAlias = Annotated[timedelta | None, field_types.PERIOD]
+Count: TypeAlias = Annotated[int, field_types.count(1)]
+Flag: TypeAlias = Annotated[bool, field_types.FLAG]
+Name: TypeAlias = Annotated[str, field_types.NAME]
 
 
-class Scaled(Table):
+class Scaled(Section):
     """`offset + scale × series`, clipped to `min` and `max`."""
 
     series: Name = key("The name of a series.")
@@ -61,21 +72,21 @@ class Scaled(Table):
 Given: TypeAlias = float | Floats | Scaled | None
 
 
-def value(bounds: Bounds) -> Kind:
+def value(bounds: ValueRange) -> FieldType:
     """The kind that may vary in time. `bounds` reach a series once it is on the run's steps."""
 
     def read(given: object) -> Given:
         if isinstance(given, list):
-            return kinds.read_numbers(given, bounds)
+            return field_types.read_numbers(given, bounds)
         if isinstance(given, str | dict):
             return Scaled.model_validate({"series": given} if isinstance(given, str) else given)
         if not isinstance(given, int | float):
             raise ValueError(f"must be a number, a list or a series' name, not {shown(given)}")
-        return kinds.read_number(given, bounds)
+        return field_types.read_number(given, bounds)
 
     one = bounds.json()
     forms = [one, {"type": "array", "items": one}, {"type": "string"}, {"type": "object"}]
-    return Kind("value", read, {"anyOf": forms}, bounds)
+    return FieldType("value", read, {"anyOf": forms}, bounds)
 
 
 AnyValue: TypeAlias = Annotated[Given, value(ANY)]
@@ -84,23 +95,25 @@ LimitValue: TypeAlias = Annotated[Given, value(LIMIT)]
 PositiveValue: TypeAlias = Annotated[Given, value(POSITIVE)]
 
 
-class TimeKeys(Table):
+class TimeKeys(Section):
     """The span of the run."""
 
-    start: Annotated[datetime, kinds.MOMENT] = key("The first step's start.", "2025-01-01 00:00")
-    end: Annotated[datetime | None, kinds.MOMENT] = key("The last step's end.", None)
+    start: Annotated[datetime, field_types.MOMENT] = key(
+        "The first step's start.", "2025-01-01 00:00"
+    )
+    end: Annotated[datetime | None, field_types.MOMENT] = key("The last step's end.", None)
     duration: OptionalPeriod = key("The run's length, instead of `end`.", None)
     step: Period = key("In elapsed time, so a local day has 23 to 25 hours.", "1h")
-    timezone: Annotated[ZoneInfo, kinds.ZONE] = key("Of times that carry no offset.", "UTC")
+    timezone: Annotated[ZoneInfo, field_types.ZONE] = key("Of times that carry no offset.", "UTC")
 
 
-class ScheduleKeys(Table):
+class ScheduleKeys(Section):
     """Settings of the paper's methods, `projection` and `subgradient`."""
 
-    plain_iterations: Annotated[int, kinds.count(0)] = key(
+    plain_iterations: Annotated[int, field_types.count(0)] = key(
         "Plain subgradient steps before projection begins.", 10
     )
-    substitution_from: Annotated[int, kinds.count(0)] = key(
+    substitution_from: Annotated[int, field_types.count(0)] = key(
         "The iteration from which non-binding arcs are substituted.", 100
     )
     epsilon: Annotated[float, number(POSITIVE)] = key(
@@ -114,44 +127,44 @@ class ScheduleKeys(Table):
     recover_every: Count = key("Iterations between searches for a better feasible plan.", 25)
 
 
-class PolicyKeys(Table):
+class PolicyKeys(Section):
     """How the operator plans."""
 
-    kind: Annotated[Any, kinds.choice("rolling", "merit_order", "perfect_foresight")] = key(
+    kind: Annotated[Any, field_types.choice("rolling", "merit_order", "perfect_foresight")] = key(
         "`rolling` plans, the `merit_order` rule, or `perfect_foresight`.", "rolling"
     )
     horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
     replan_every: OptionalPeriod = key("The time between plans; one step unless given.", None)
-    replan_at: Annotated[Daily | None, kinds.DAILY] = key(
+    replan_at: Annotated[DailyPublication | None, field_types.DAILY] = key(
         "The local time from which `replan_every` counts; the run's start unless given.", None
     )
-    method: Annotated[Any, kinds.choice("newton", "projection", "subgradient")] = key(
+    method: Annotated[Any, field_types.choice("newton", "projection", "subgradient")] = key(
         "`newton`, or one of the paper's: `projection` or `subgradient`.", "newton"
     )
     warm_start: Flag = key("Start each plan from the one before.", True)
-    iterations: Annotated[int | None, kinds.count(1)] = key(
+    iterations: Annotated[int | None, field_types.count(1)] = key(
         "The most iterations for a plan; the method's own limit unless given.", None
     )
-    commitment: Annotated[Any, kinds.choice("prices", "exact")] = key(
+    commitment: Annotated[Any, field_types.choice("prices", "exact")] = key(
         "How units with `commit` are scheduled: by `prices`, or `exact`, as a MILP.", "prices"
     )
-    time_limit: Annotated[float, kinds.SECONDS] = key(
+    time_limit: Annotated[float, field_types.SECONDS] = key(
         "The most computing time for each `exact` schedule.", "60s"
     )
-    demand_quantile: Annotated[float | None, number(kinds.QUANTILE)] = key(
+    demand_quantile: Annotated[float | None, number(field_types.QUANTILE)] = key(
         "A safety margin: plan for this quantile of demand, such as 0.9, not its mean.", None
     )
     schedule: ScheduleKeys = key("Settings of the paper's methods.", {})
 
 
-class PenaltyKeys(Table):
+class PenaltyKeys(Section):
     """Prices on heat that is missing or has nowhere to go."""
 
     unmet: Amount = key("Per MWh of demand that is not served.", 10000)
     surplus: Amount = key("Per MWh of heat with nowhere to go.", 10000)
 
 
-class MarketKeys(Table):
+class MarketKeys(Section):
     """Prices of electricity and CO2."""
 
     electricity: AnyValue = key("Spot price per MWh; `cop` and `power_to_heat` need it.", None)
@@ -160,7 +173,7 @@ class MarketKeys(Table):
     co2: AnyValue = key("Price per tonne.", 0)
 
 
-class FuelKeys(Table):
+class FuelKeys(Section):
     """A fuel that units burn."""
 
     price: AnyValue = key("Per MWh of fuel.")
@@ -172,27 +185,29 @@ class SeriesKeys(SeriesOptions):
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
-    file: Annotated[list[str] | None, kinds.PATHS] = key("Several files are joined in time.", None)
-    values: Annotated[Floats | None, kinds.NUMBERS] = key(
+    file: Annotated[list[str] | None, field_types.PATHS] = key(
+        "Several files are joined in time.", None
+    )
+    values: Annotated[Floats | None, field_types.NUMBERS] = key(
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
     every: OptionalPeriod = key("How long each of `values` lasts; one step unless given.", None)
 
 
-class ModelKeys(Table):
+class ModelKeys(Section):
     """Expected demand from the temperature and the hour of the week, as `dhsim fit` writes it."""
 
-    temperature: Annotated[str | None, kinds.NAME] = key("The series of outdoor °C.", None)
+    temperature: Annotated[str | None, field_types.NAME] = key("The series of outdoor °C.", None)
     inertia: Period = key("The time over which buildings smooth the temperature.", "48h")
-    degrees: Annotated[Floats, kinds.NUMBERS] = key("Smoothed temperatures, rising.")
-    load: Annotated[Floats, kinds.numbers(POSITIVE)] = key("Mean MW at each of `degrees`.")
-    sensitivity: Annotated[Floats | None, kinds.numbers(kinds.SLOPE)] = key(
+    degrees: Annotated[Floats, field_types.NUMBERS] = key("Smoothed temperatures, rising.")
+    load: Annotated[Floats, field_types.numbers(POSITIVE)] = key("Mean MW at each of `degrees`.")
+    sensitivity: Annotated[Floats | None, field_types.numbers(field_types.SLOPE)] = key(
         "At each, the relative change in load per degree above the smoothed temperature.", None
     )
-    week: Annotated[Floats, kinds.numbers(POSITIVE)] = key(
+    week: Annotated[Floats, field_types.numbers(POSITIVE)] = key(
         "A factor for each hour of the week from Monday 00:00, or of the day.", [1]
     )
-    timezone: Annotated[ZoneInfo | None, kinds.ZONE] = key(
+    timezone: Annotated[ZoneInfo | None, field_types.ZONE] = key(
         "Of those hours; the run's unless given.", None
     )
     fast_sigma: Annotated[float, number(SHARE)] = key(
@@ -201,7 +216,7 @@ class ModelKeys(Table):
     fast_memory: Period = key("Its e-folding time.", "3h")
     slow_sigma: Annotated[float, number(SHARE)] = key("The same for the slow part.", 0.1)
     slow_memory: Period = key("Its e-folding time.", "10d")
-    fitted_until: Annotated[datetime | None, kinds.MOMENT] = key(
+    fitted_until: Annotated[datetime | None, field_types.MOMENT] = key(
         "The end of the load that it has seen. No backtest may start sooner.", None
     )
 
@@ -214,30 +229,34 @@ class ForecastKeys(SeriesOptions):
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
-    temperature: Annotated[str | None, kinds.NAME] = key(
+    temperature: Annotated[str | None, field_types.NAME] = key(
         "For demand: the series of outdoor °C, with which to learn from the past.", None
     )
-    model: Annotated[str | None, kinds.NAME] = key("For demand: a model to use instead.", None)
-    published: Annotated[Daily | None, kinds.DAILY] = key(
+    model: Annotated[str | None, field_types.NAME] = key(
+        "For demand: a model to use instead.", None
+    )
+    published: Annotated[DailyPublication | None, field_types.DAILY] = key(
         "For the spot price: when the next day's prices come out.", None
     )
-    file: Annotated[list[str] | None, kinds.PATHS] = key(
+    file: Annotated[list[str] | None, field_types.PATHS] = key(
         "Your own forecasts, with one of the next three keys.", None
     )
-    issued_column: Annotated[str | None, kinds.TEXT] = key(
+    issued_column: Annotated[str | None, field_types.TEXT] = key(
         "The heading of the time at which each was made.", None
     )
-    issued: Annotated[Daily | None, kinds.DAILY] = key("When the next day's were made.", None)
-    lead: Annotated[timedelta | None, kinds.DURATION] = key(
+    issued: Annotated[DailyPublication | None, field_types.DAILY] = key(
+        "When the next day's were made.", None
+    )
+    lead: Annotated[timedelta | None, field_types.DURATION] = key(
         "How long before its time each was made.", None
     )
 
 
-class OutageKeys(Table):
+class OutageKeys(Section):
     """A time out of service."""
 
-    start: Annotated[datetime, kinds.MOMENT] = key("When the unit or pipe stops.")
-    end: Annotated[datetime | None, kinds.MOMENT] = key("When it is back.", None)
+    start: Annotated[datetime, field_types.MOMENT] = key("When the unit or pipe stops.")
+    end: Annotated[datetime | None, field_types.MOMENT] = key("When it is back.", None)
     duration: OptionalPeriod = key("The outage's length, instead of `end`.", None)
     surprise: Flag = key("The planner learns of it only when it strikes.", False)
 
@@ -251,7 +270,7 @@ RepairTime: TypeAlias = Annotated[
 ]
 
 
-class NodeKeys(Table):
+class NodeKeys(Section):
     """A place in the network."""
 
     demand: AmountValue = key("Expected demand, MW.", 0)
@@ -262,7 +281,7 @@ class NodeKeys(Table):
     cooler: LimitValue = key("MW that may be dumped for free.", 0)
 
 
-class UnitKeys(Table):
+class UnitKeys(Section):
     """A producer of heat. Its output is q, in MW."""
 
     node: Name = key("Where it stands.")
@@ -271,7 +290,7 @@ class UnitKeys(Table):
     cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
     quadratic_cost: AmountValue = key("An hour costs this × q².", 0)
     fixed_cost: AnyValue = key("Per hour on.", 0)
-    fuel: Annotated[str | None, kinds.NAME] = key("The fuel it burns.", None)
+    fuel: Annotated[str | None, field_types.NAME] = key("The fuel it burns.", None)
     efficiency: PositiveValue = key("It burns q / `efficiency` of fuel.", 1)
     power_to_heat: AmountValue = key("It sells this × q of electricity.", 0)
     cop: PositiveValue = key("It buys q / `cop` of electricity.", None)
@@ -292,7 +311,7 @@ class UnitKeys(Table):
     repair_time: RepairTime = None
 
 
-class PipeKeys(Table):
+class PipeKeys(Section):
     """A pipe that carries heat from one node to another."""
 
     source: Name = key("The node that sends.", alias="from")
@@ -308,7 +327,7 @@ class PipeKeys(Table):
     repair_time: RepairTime = None
 
 
-class StoreKeys(Table):
+class StoreKeys(Section):
     """A heat store."""
 
     node: Name = key("Where it stands.")
@@ -321,28 +340,28 @@ class StoreKeys(Table):
     end_value: AnyValue = key("The worth of each MWh held at a plan's end.", 0)
 
 
-class ShockKeys(Table):
+class ShockKeys(Section):
     """A cold spell, a price spike or the like, over a range of time."""
 
-    start: Annotated[datetime, kinds.MOMENT] = key("When it begins.")
-    end: Annotated[datetime | None, kinds.MOMENT] = key("When it is over.", None)
+    start: Annotated[datetime, field_types.MOMENT] = key("When it begins.")
+    end: Annotated[datetime | None, field_types.MOMENT] = key("When it is over.", None)
     duration: OptionalPeriod = key("Its length, instead of `end`.", None)
     surprise: Flag = key("The planner learns of it only when it begins.", False)
     demand_scale: Amount = key("Multiplies demand.", 1)
-    nodes: Annotated[tuple[str, ...] | None, kinds.NAMES] = key(
+    nodes: Annotated[tuple[str, ...] | None, field_types.NAMES] = key(
         "Where `demand_scale` acts; everywhere unless given.", None
     )
     price_scale: Amount = key("Multiplies the spot price.", 1)
     price_offset: Number = key("Is then added to the spot price.", 0)
-    series_scale: Annotated[dict[str, float] | None, kinds.numbers_by_name(AMOUNT)] = key(
+    series_scale: Annotated[dict[str, float] | None, field_types.numbers_by_name(AMOUNT)] = key(
         "Multiplies series, as in `{ gas = 2 }`.", None
     )
-    series_offset: Annotated[dict[str, float] | None, kinds.numbers_by_name(ANY)] = key(
+    series_offset: Annotated[dict[str, float] | None, field_types.numbers_by_name(ANY)] = key(
         "Is then added to series, as in `{ outdoor = -8 }`.", None
     )
 
 
-class DemandUncertaintyKeys(Table):
+class DemandUncertaintyKeys(Section):
     """How realised demand strays from the expected."""
 
     sigma: Amount = key("Relative standard deviation: 0.05 is 5 %.", 0)
@@ -350,20 +369,20 @@ class DemandUncertaintyKeys(Table):
     correlation: Annotated[float, number(SHARE)] = key("Between nodes, from 0 to 1.", 0.7)
 
 
-class UncertaintyKeys(Table):
+class UncertaintyKeys(Section):
     """What the planner cannot know beforehand."""
 
     demand: DemandUncertaintyKeys = key("Random demand.", {})
 
 
-class TableFileKeys(Table):
+class TableFileKeys(Section):
     """A CSV file or workbook with a row for each component."""
 
-    file: Annotated[list[str], kinds.PATHS] = key("The file, or several.")
-    sheet: Annotated[str | None, kinds.TEXT] = key("The workbook's sheet.", None)
+    file: Annotated[list[str], field_types.PATHS] = key("The file, or several.")
+    sheet: Annotated[str | None, field_types.TEXT] = key("The workbook's sheet.", None)
 
 
-class TablesKeys(Table):
+class TablesKeys(Section):
     """Components that come from tables."""
 
     nodes: TableFileKeys | None = key("A table of nodes.", None)
@@ -372,15 +391,19 @@ class TablesKeys(Table):
     stores: TableFileKeys | None = key("A table of stores.", None)
 
 
-class ScenarioKeys(Table):
+class ScenarioKeys(Section):
     """A district-heating scenario for dhsim."""
 
-    format: Annotated[int, kinds.count(1, FORMAT)] = key("The version of this file format.", 1)
-    extends: Annotated[str | None, kinds.TEXT] = key(
+    format: Annotated[int, field_types.count(1, FORMAT)] = key(
+        "The version of this file format.", 1
+    )
+    extends: Annotated[str | None, field_types.TEXT] = key(
         "A scenario to start from: a path or a shipped name.", None
     )
-    name: Annotated[str | None, kinds.TEXT] = key("A title; the file's name unless given.", None)
-    currency: Annotated[str | None, kinds.TEXT] = key("A label for costs.", None)
+    name: Annotated[str | None, field_types.TEXT] = key(
+        "A title; the file's name unless given.", None
+    )
+    currency: Annotated[str | None, field_types.TEXT] = key("A label for costs.", None)
     demand_scale: Amount = key("Multiplies the demand of every node.", 1)
     time: TimeKeys = key("The span of the run.", {})
     policy: PolicyKeys = key("How the operator plans.", {})
@@ -404,13 +427,13 @@ def keys_of(table: type[BaseModel]) -> dict[str, FieldInfo]:
     return {field.alias or name: field for name, field in table.model_fields.items()}
 
 
-def kind_of(field: FieldInfo) -> Kind | None:
-    return next((item for item in field.metadata if isinstance(item, Kind)), None)
+def field_type_of(field: FieldInfo) -> FieldType | None:
+    return next((item for item in field.metadata if isinstance(item, FieldType)), None)
 
 
 def table_in(field: FieldInfo) -> type[BaseModel] | None:
     """The table that a field holds: alone, by name or in a list. Values are not tables."""
-    if kind_of(field) is None:
+    if field_type_of(field) is None:
         for held in (field.annotation, *get_args(field.annotation)):
             if isinstance(held, type) and issubclass(held, BaseModel):
                 return held

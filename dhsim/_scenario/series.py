@@ -10,15 +10,15 @@ import pandas as pd
 from dhsim import _series
 from dhsim._errors import InputError
 from dhsim._forecasting.backtest import HISTORY_DAYS
-from dhsim._forecasting.steps import means_on
+from dhsim._forecasting.regular_grid import means_on
 
-from .clock import Clock
+from .._messages import Key, counted, span
 from .document import Document
-from .inputs import Inputs, label
-from .limits import MAX_STEPS
+from .input_files import Inputs, label
 from .model import Floats, NamedSeries
 from .schema import ScenarioKeys, SeriesKeys
-from .wording import Key, counted, span
+from .size_limits import MAX_STEPS
+from .time_grid import Clock
 
 _IDLE_WITHOUT_FILE = {"column", "time_column", "timezone", "fill"}
 
@@ -34,7 +34,7 @@ def read_all_series(
         at = ("series", name)
         if not _has_one_source(keys, at, document):
             continue
-        if keys.file and not keys.timezone and document.faulty("time", "timezone"):
+        if keys.file and not keys.timezone and document.has_error("time", "timezone"):
             continue  # read in the wrong zone, it would show faults that it does not have
         try:
             if keys.file:
@@ -45,7 +45,7 @@ def read_all_series(
         except InputError as error:
             origin = document.origin((*at, "file" if keys.file else "every"))
             for problem in error.problems:
-                document.refuse(at, problem, origin)
+                document.add_error(at, problem, origin)
             continue
         if series:
             series.values.flags.writeable = False
@@ -57,15 +57,15 @@ def _has_one_source(keys: SeriesKeys, at: Key, document: Document) -> bool:
     if (keys.file is None) == (keys.values is None):
         both = keys.file is not None
         fault = "has both `file` and `values`; keep one" if both else "needs a `file` or `values`"
-        document.refuse(at, fault)
+        document.add_error(at, fault)
         return False
     if keys.file and keys.every:
-        document.refuse((*at, "every"), "goes with `values`; a file has its own times")
+        document.add_error((*at, "every"), "goes with `values`; a file has its own times")
     if keys.values is not None:
         for name in sorted(keys.model_fields_set & _series.SeriesOptions.model_fields.keys()):
-            report = document.warn if name in _IDLE_WITHOUT_FILE else document.refuse
+            report = document.warn if name in _IDLE_WITHOUT_FILE else document.add_error
             report((*at, name), "applies to a `file`, not to `values`; remove it")
-    return not document.faulty(*at)
+    return not document.has_error(*at)
 
 
 def _from_files(
@@ -120,7 +120,7 @@ def _cyclic_means(listed: Floats, width: int, steps: int) -> Floats:
     return np.clip(means, listed.min(), listed.max())  # rounding must not make a zero negative
 
 
-def check_stamps(clock: Clock, document: Document) -> None:
+def check_timestamps(clock: Clock, document: Document) -> None:
     """A pandas series is taken by position, which is right only if it has the run's times."""
     for key, stamps in document.stamps.items():
         if document.get(*key) is None:
@@ -129,7 +129,7 @@ def check_stamps(clock: Clock, document: Document) -> None:
         times = clock.times() if stamps.tz else clock.times().tz_localize(None)
         shared = min(len(stamps), len(times))
         if every or len(stamps) < len(times) or (stamps[:shared] != times[:shared]).any():
-            document.refuse(
+            document.add_error(
                 key,
                 f"its index is not the run's steps of {span(clock.step)} from {clock.stamp(0)} "
                 f"({clock.zone.key}); reindex it to `scenario.times`, or give `.to_numpy()`",

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .clock import steps_touched
-from .limits import MAX_RUN_SIZE, MAX_SURPRISES
+from .._messages import Key, dotted, shown
 from .model import NamedSeries, Profile, Shock
 from .profiles import Profiles, settled
 from .schema import ScenarioKeys, ShockKeys
-from .wording import Key, dotted, shown
+from .size_limits import MAX_RUN_SIZE, MAX_SURPRISES
+from .time_grid import steps_touched
 
 # A policy learns of these through forecasts. All other values are fixed when it starts.
 _MAY_SURPRISE = {
@@ -47,17 +47,17 @@ def read_shocks(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Shock, ...]
     most = max(1, min(MAX_SURPRISES, MAX_RUN_SIZE // max(size, 1)))
     if (count := sum(shock.surprise for shock in shocks)) > most:
         fault = f"{count:,} are surprises, and the limit for this run is {most:,}; remove some"
-        document.refuse(("shocks",), fault)
+        document.add_error(("shocks",), fault)
     return tuple(shocks)
 
 
 def _check(keys: ShockKeys, at: Key, profiles: Profiles) -> None:
     document = profiles.document
     given = {name for name in _EFFECTS if document.get(*at, name) is not None}
-    if not given and not document.faulty(*at):
-        document.refuse(at, f"changes nothing; give one of {', '.join(_EFFECTS)}")
+    if not given and not document.has_error(*at):
+        document.add_error(at, f"changes nothing; give one of {', '.join(_EFFECTS)}")
     if keys.nodes and "demand_scale" not in given:
-        document.refuse((*at, "nodes"), "says where `demand_scale` acts; give that too")
+        document.add_error((*at, "nodes"), "says where `demand_scale` acts; give that too")
     for node in keys.nodes or ():
         profiles.refers("nodes", node, (*at, "nodes"))
     for name in ("series_scale", "series_offset"):
@@ -65,7 +65,9 @@ def _check(keys: ShockKeys, at: Key, profiles: Profiles) -> None:
             profiles.refers("series", series, (*at, name))
     if document.get("market", "electricity") is None:
         for name in sorted(given & {"price_scale", "price_offset"}):
-            document.refuse((*at, name), "there is no spot price to change; set market.electricity")
+            document.add_error(
+                (*at, name), "there is no spot price to change; set market.electricity"
+            )
 
 
 def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
@@ -76,7 +78,7 @@ def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
             uses = final_uses(series, profiles)
             fixed = [use for use in uses if use[-1] not in _MAY_SURPRISE.get(str(use[0]), ())]
             if shock.surprise and fixed:
-                profiles.document.refuse(
+                profiles.document.add_error(
                     key,
                     f"series {shown(series)} sets {dotted(fixed[0])}, and only demand and costs "
                     "can come as a surprise; give that key a series of its own, or let the shock "

@@ -8,9 +8,9 @@ from typing import Any, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from .._messages import Key, dotted, listing, nearest, shown
 from .document import Document
-from .schema import COMPONENTS, Scaled, ScenarioKeys, keys_of, kind_of, table_in
-from .wording import Key, dotted, listing, nearest, shown
+from .schema import COMPONENTS, Scaled, ScenarioKeys, field_type_of, keys_of, table_in
 
 _READ_FILES = ("series", "forecasts")  # the sections with the options of a series
 
@@ -54,7 +54,7 @@ def validate(document: Document) -> ScenarioKeys:
                 reported.add(key)
         repaired = deepcopy(data)
         if not [error for error in errors if _set_aside(repaired, error["loc"])]:
-            document.stop_if_refused()
+            document.raise_errors()
         data = repaired
 
 
@@ -93,9 +93,9 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
     key, given = error["loc"], error["input"]
     match error["type"]:
         case "extra_forbidden":
-            mend = "" if document.has_enough_problems else _mend_of_unknown(key, document)
-            fault = f"unknown key; {mend}"
-        case "missing" if key[0] in COMPONENTS and document.faulty("tables", key[0]):
+            hint = "" if document.has_enough_problems else _mend_of_unknown(key, document)
+            fault = f"unknown key; {hint}"
+        case "missing" if key[0] in COMPONENTS and document.has_error("tables", key[0]):
             return  # the table that could not be read may well give it
         case "missing" if _table_at(key[:-1]) is Scaled:
             fault = 'is missing; only a series can be scaled, as in { series = "load", scale = 2 }'
@@ -120,7 +120,7 @@ def _refuse(error: ErrorDetails, document: Document) -> None:
             fault = f"must be text in quotes, not {shown(given)}"
         case _:
             fault = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
-    document.refuse(key, fault)
+    document.add_error(key, fault)
 
 
 def _mend_of_unknown(key: Key, document: Document) -> str:
@@ -167,7 +167,7 @@ def _set_aside(data: dict[str, Any], key: Key) -> bool:
         elif depth != 1 or get_origin(keys_of(ScenarioKeys)[str(key[0])].annotation) is not dict:
             field = keys_of(_table_at(key[:depth])).get(part)
             required = field is not None and field.is_required()
-            if field is None or kind_of(field):
+            if field is None or field_type_of(field):
                 break
         if depth + 1 < len(key):
             if isinstance(part, str) and part not in holder:

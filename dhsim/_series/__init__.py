@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dhsim._series.decoding import read_text
-    from dhsim._series.issued import Issue, read_issues
+    from dhsim._series.forecast_files import Issue, read_issues
     from dhsim._series.options import SeriesOptions
     from dhsim._series.reading import read_series
     from dhsim._series.resampling import onto_steps
@@ -38,11 +38,11 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "Issue": "issued",
+    "Issue": "forecast_files",
     "Series": "series",
     "SeriesOptions": "options",
     "onto_steps": "resampling",
-    "read_issues": "issued",
+    "read_issues": "forecast_files",
     "read_series": "reading",
     "read_table": "tables",
     "read_text": "decoding",

@@ -9,7 +9,7 @@ from dhsim._errors import InputError
 
 Cell = str | float | bool  # trimmed; a blank is "", and a workbook's dates are ISO text
 Row = tuple[int, list[Cell]]  # with its number as the user sees it
-Refusal = Callable[[int, str], InputError]  # from a cell's place in its column, and its fault
+ParseError = Callable[[int, str], InputError]  # from a cell's place in its column, and its fault
 
 SUMMARY_WORDS = (
     {"sum", "total", "totals", "subtotal", "mean", "average", "avg", "median", "count"}
@@ -20,7 +20,7 @@ _NAMES_LISTED = 25
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """The rows of a text file or a sheet. They are produced on demand, to spare memory."""
 
     source: str  # for messages

@@ -8,8 +8,8 @@ from dhsim._series.cells import Cell, as_text, listed, quoted, words
 from dhsim._series.dates import looks_like_date, split_date
 from dhsim._series.layout import Layout, is_time_heading, role_of
 from dhsim._series.numbers import looks_like_number
-from dhsim._series.stamps import numeric_kind, period_length, read_stamps
 from dhsim._series.times_of_day import read_times_of_day
+from dhsim._series.timestamps import numeric_kind, period_length, read_stamps
 from dhsim._series.zones import offsets_in_column, zone_in_heading
 
 _END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhsim._series.cells import Cell, Refusal
-from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
+from dhsim._series.cells import Cell, ParseError
+from dhsim._series.day_month_swaps import Swap, find_swap
 from dhsim._series.options import DateOrder
-from dhsim._series.swaps import Swap, find_swap
+from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
 
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _UNDO_SWAP = "use the file as it was first exported, or fill in the column of dates anew"
@@ -53,7 +53,7 @@ _DATE = re.compile(rf"{_WEEKDAY}(?:{'|'.join(_FORMS)})")
 _FURTHER_CELLS = re.compile(r"[;|\t]|,[^\d\s]|(?<!:\d\d:\d\d),\S|,.*[,.]|^\d*[.,]\d|:\d\d +\d+$")
 
 
-class Written(NamedTuple):
+class DateParts(NamedTuple):
     """A date's three parts in the order written, and whether points stand between them."""
 
     first: str
@@ -62,14 +62,14 @@ class Written(NamedTuple):
     dotted: bool
 
 
-def split_date(text: str) -> tuple[Written, str] | None:
+def split_date(text: str) -> tuple[DateParts, str] | None:
     """The date with which a text begins, and the rest."""
     match = _DATE.match(text)
     if not match or not (last := match.lastindex):
         return None
     first, second, third = match.group(last - 2, last - 1, last)
     dotted = last != _COMPACT_GROUP and text[match.end(last - 1)] == "."
-    return Written(first, second, third, dotted), text[match.end() :]
+    return DateParts(first, second, third, dotted), text[match.end() :]
 
 
 def looks_like_date(cell: Cell) -> bool:
@@ -82,7 +82,7 @@ def looks_like_date(cell: Cell) -> bool:
     return all(part.isdigit() or _month(part) for part in found[0][:3])
 
 
-def day_number(written: Written, order: DateOrder) -> int | None:
+def day_number(written: DateParts, order: DateOrder) -> int | None:
     """Days since 1970, or None if there is no such date. The order counts only where in doubt."""
     first, second, third, _ = written
     if not first.isdigit():
@@ -110,18 +110,18 @@ def _month(name: str) -> int:
 
 
 def settle_dates(
-    dates: list[Written],
+    dates: list[DateParts],
     places: np.ndarray,
     order: DateOrder | None,
     may_be_monthly: bool,
-    refusal: Refusal,
+    refusal: ParseError,
 ) -> tuple[np.ndarray, list[str]]:
     """Each cell's day number, and a note on the order taken.
 
     `dates` are the column's distinct dates, and `places` has each cell's place among them.
     """
 
-    def first_cell(written: Written) -> int:
+    def first_cell(written: DateParts) -> int:
         return int((places == dates.index(written)).argmax())
 
     doubtful = [w for w in dates if len(w.first) < 3 and w.first.isdigit() and w.second.isdigit()]
@@ -168,7 +168,7 @@ def settle_dates(
     return columns[likely[0]], [f"dates have the {_FIRST[likely[0]]} first"] if doubtful else []
 
 
-def _no_date(written: Written, order: DateOrder, is_doubtful: bool, is_given: bool) -> str:
+def _no_date(written: DateParts, order: DateOrder, is_doubtful: bool, is_given: bool) -> str:
     other: DateOrder = "mdy" if order == "dmy" else "dmy"
     if is_doubtful and not is_given and day_number(written, other) is not None:
         return (
@@ -176,8 +176,8 @@ def _no_date(written: Written, order: DateOrder, is_doubtful: bool, is_given: bo
             "write them all in one order, or use the file as it was first exported"
         )
     how = f' in the order "{order}"' if is_doubtful else ""
-    mend = "mend it or `date_order`" if is_given else "mend it"
-    return f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {mend}"
+    hint = "mend it or `date_order`" if is_given else "mend it"
+    return f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {hint}"
 
 
 def _swapped(swap: Swap) -> str:
@@ -197,7 +197,7 @@ def _is_regular(days: list[int], may_be_monthly: bool) -> bool:
     return ordered[-1] - ordered[0] + 1 <= 1.5 * len(ordered)
 
 
-def _is_half_converted(dates: list[Written], doubtful: list[Written]) -> bool:
+def _is_half_converted(dates: list[DateParts], doubtful: list[DateParts]) -> bool:
     """Excel with other regional settings swaps the dates that it can, and leaves the rest text."""
     converted = [
         written for written in dates if len(written.first) == 4 and written.first.isdigit()

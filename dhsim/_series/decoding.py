@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dhsim._errors import InputError
 from dhsim._series.code_pages import find_code_page, is_chinese_or_korean
-from dhsim._series.limits import MAX_FILE_BYTES
+from dhsim._series.size_limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -66,8 +66,8 @@ def decode(
         text = data.decode(name)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        mend = "correct `encoding`" if encoding and not marked else "save the file again as UTF-8"
-        raise InputError(f"{source}, line {line}: this is not {name} text; {mend}.") from None
+        hint = "correct `encoding`" if encoding and not marked else "save the file again as UTF-8"
+        raise InputError(f"{source}, line {line}: this is not {name} text; {hint}.") from None
     # Files joined end to end have marks inside, and old programs close with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text):

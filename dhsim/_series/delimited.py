@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, Row
+from dhsim._series.cells import Cell, Row, Sheet
 from dhsim._series.dates import looks_like_date
-from dhsim._series.limits import MAX_LINE_CHARACTERS
 from dhsim._series.numbers import looks_like_number
+from dhsim._series.size_limits import MAX_LINE_CHARACTERS
 
 # A comma or a space may be part of a number or a stamp, so they come last.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -23,7 +23,7 @@ _WORDS = (
 )
 
 
-def split_text(text: str, source: str, encoding: str | None) -> Grid:
+def split_text(text: str, source: str, encoding: str | None) -> Sheet:
     """The grid in a text; `encoding` is None if the text comes from a sheet."""
     if declared := re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text[:100], re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], declared[1]
@@ -31,7 +31,7 @@ def split_text(text: str, source: str, encoding: str | None) -> Grid:
         text = _unwrapped(text, source)
         separator = _find_separator(_sample(text, source))
     name = _SEPARATORS.get(separator, repr(separator))
-    return Grid(
+    return Sheet(
         source,
         lambda: _rows(_lines(text, source), separator, source),
         f"{encoding or 'a column of'} text, separated by {name}",

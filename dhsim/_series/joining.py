@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from dhsim._errors import InputError
-from dhsim._series import clock
-from dhsim._series.one_file import FileData
+from dhsim._series import local_to_utc
 from dhsim._series.options import SeriesOptions
+from dhsim._series.parse_file import FileData
 from dhsim._series.series import show_time
 
 
 def join(files: list[FileData], options: SeriesOptions) -> tuple[pd.DataFrame, list[str]]:
     """A table of utc, value, length, is_local, file and row, in order of time; and notes."""
     local = [
-        clock.as_local(file.stamps.wall, file.zone, ~np.isnan(file.values), file.at_end)
+        local_to_utc.as_local(file.stamps.wall, file.zone, ~np.isnan(file.values), file.at_end)
         for file in files
     ]
-    counted = [clock.as_counted_hours(file.stamps, file.zone) for file in files]
+    counted = [local_to_utc.as_counted_hours(file.stamps, file.zone) for file in files]
     shown = [
         _is_standard(file, times, hours is not None, options)
         for file, times, hours in zip(files, local, counted, strict=True)
@@ -36,7 +36,7 @@ def join(files: list[FileData], options: SeriesOptions) -> tuple[pd.DataFrame, l
 
 
 def _is_standard(
-    file: FileData, local: clock.Local, counts_hours: bool, options: SeriesOptions
+    file: FileData, local: local_to_utc.LocalTimes, counts_hours: bool, options: SeriesOptions
 ) -> bool | None:
     if options.clock:
         return options.clock == "standard"
@@ -44,13 +44,13 @@ def _is_standard(
         return False
     if not np.isnan(file.stamps.offset).any():
         return None
-    shown = clock.keeps_standard_time(local, file.values, file.zone, file.refusal)
+    shown = local_to_utc.keeps_standard_time(local, file.values, file.zone, file.refusal)
     return True if shown is None and file.says_standard else shown
 
 
 def _on_utc(
     file: FileData,
-    local: clock.Local,
+    local: local_to_utc.LocalTimes,
     counted: np.ndarray | None,
     is_standard: bool,
     options: SeriesOptions,
@@ -59,7 +59,7 @@ def _on_utc(
     naive = np.isnan(stamps.offset)
     keep = np.ones(len(naive), dtype=bool)
     if is_standard:
-        utc = clock.as_standard(stamps.wall, file.zone)
+        utc = local_to_utc.as_standard(stamps.wall, file.zone)
         if naive.any():
             file.notes.append(f"the file keeps the standard time of {file.zone} all year")
     elif counted is not None:
@@ -96,7 +96,10 @@ def _check_offsets_fit_zone(file: FileData) -> None:
     for offset in np.unique(stamps.offset[~np.isnan(stamps.offset)]):
         index = int((stamps.offset == offset).argmax())
         utc = int(stamps.wall[index] - offset)
-        if offset not in (clock.offset_at(utc, file.zone), clock.offset_at(utc - 1, file.zone)):
+        if offset not in (
+            local_to_utc.offset_at(utc, file.zone),
+            local_to_utc.offset_at(utc - 1, file.zone),
+        ):
             raise file.refusal(
                 index,
                 f"has an offset that is not that of {file.zone}, in which the stamps without one "
@@ -105,7 +108,7 @@ def _check_offsets_fit_zone(file: FileData) -> None:
 
 
 def _check_not_local_time(file: FileData) -> None:
-    index = clock.sign_of_summer_time(file.stamps.wall, ~np.isnan(file.values))
+    index = local_to_utc.sign_of_summer_time(file.stamps.wall, ~np.isnan(file.values))
     if index is not None:
         raise file.refusal(
             index,
@@ -150,17 +153,17 @@ def _conflict(conflicts: pd.DataFrame, count: int, times: int, files: list[FileD
     rows = conflicts[conflicts["utc"] == conflicts["utc"].iloc[0]].drop_duplicates("value")
     one, other = rows.head(2).to_dict("records")
     file = "" if one["file"] == other["file"] else f" of {files[one['file']].source}"
-    mend = 'Mend the file, or set `duplicates` to "first", "last" or "mean"'
+    hint = 'Mend the file, or set `duplicates` to "first", "last" or "mean"'
     if count > times / 2:
-        mend += (
+        hint += (
             ". If the file holds several series, pick one with `where`, as in "
             'where = "PriceArea=DK1"; if the hour has its own column, list both in `time_column`'
         )
     elif show_time(one["utc"])[5:9] in ("10-2", "10-3"):
-        mend += ". If this is the hour that repeats in autumn, set `timezone` to the file's zone"
+        hint += ". If this is the hour that repeats in autumn, set `timezone` to the file's zone"
     more = f" ({count:,} times conflict)" if count > 1 else ""
     return InputError(
         f"{files[other['file']].source}, row {other['row']}: {show_time(one['utc'])} has the value "
         f"{other['value']:.15g} here but {one['value']:.15g} in row {one['row']}{file}{more}. "
-        f"{mend}."
+        f"{hint}."
     )

@@ -7,10 +7,10 @@ from difflib import get_close_matches
 from itertools import islice, pairwise
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, Row, as_text, cell_at, folded, listed, quoted, words
+from dhsim._series.cells import Cell, Row, Sheet, as_text, cell_at, folded, listed, quoted, words
 from dhsim._series.dates import looks_like_date
 from dhsim._series.numbers import is_missing, looks_like_number
-from dhsim._series.stamps import numeric_kind
+from dhsim._series.timestamps import numeric_kind
 
 _SAMPLE_ROWS = 300
 _HEADER_ROWS = 6
@@ -118,7 +118,7 @@ def role_of(heading: str) -> str | None:
     return next((role for role, known in ROLE_WORDS.items() if first and first <= known), None)
 
 
-def find_layout(grid: Grid) -> Layout | None:
+def find_layout(grid: Sheet) -> Layout | None:
     """The layout of a grid, or None if it has no column of times."""
     head = list(islice(grid.rows(), _SAMPLE_ROWS))
     found = _rows_with_times(head)

@@ -9,7 +9,7 @@ import numpy as np
 from dhsim._errors import InputError
 from dhsim._series.cells import Cell, quoted
 from dhsim._series.options import SeriesOptions
-from dhsim._series.xlsx import UNCALCULATED
+from dhsim._series.xlsx_precheck import UNCALCULATED
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "−", ".", "..", "...", "?", "n/e", "n/a", "n.a.", "na", "nan"}

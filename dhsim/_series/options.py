@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from dhsim._series.durations import seconds_in
-from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
+from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
 from dhsim._series.zones import find_zone
 
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MJ", "GJ", "TJ"]

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from dhsim._errors import InputError
-from dhsim._series.clock import offset_at
+from dhsim._series.data_rows import too_many_rows
 from dhsim._series.intervals import lengths_after, with_gaps
 from dhsim._series.joining import join
-from dhsim._series.limits import MAX_ROWS
-from dhsim._series.one_file import FileData, read_file
+from dhsim._series.local_to_utc import offset_at
 from dhsim._series.options import SeriesOptions
-from dhsim._series.records import too_many_rows
+from dhsim._series.parse_file import FileData, read_file
+from dhsim._series.physical_units import in_mw
 from dhsim._series.series import Series, moment, show_duration, show_time
+from dhsim._series.size_limits import MAX_ROWS
 from dhsim._series.times_of_day import DAY
-from dhsim._series.units import in_mw
 from dhsim._series.zones import find_zone
 
 

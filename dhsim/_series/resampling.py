@@ -46,15 +46,15 @@ def _check_coverage(series: Series, stretches: Stretches, options: SeriesOptions
     known = np.flatnonzero(~np.isnan(series.values))
     place = series.place(known[0] if needs_from < begins else known[-1])
     if max(begins - needs_from, needs_to - ends) <= 2 * 3600:
-        mend = "Check the series' `timezone` and `label`, or shorten the run in [time]"
+        hint = "Check the series' `timezone` and `label`, or shorten the run in [time]"
     elif options.year is None:
-        mend = "Change [time], add a file to `file`, or shift another year onto the run with `year`"
+        hint = "Change [time], add a file to `file`, or shift another year onto the run with `year`"
     else:
-        mend = "Choose a `year` that the file covers"
+        hint = "Choose a `year` that the file covers"
     raise InputError(
         f"{place}: the series does not cover the run. It has values from {show_time(begins)} to "
         f"{show_time(ends)}, and the run needs {show_time(needs_from)} to {show_time(needs_to)}. "
-        f"{mend}."
+        f"{hint}."
     )
 
 

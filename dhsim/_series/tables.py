@@ -10,8 +10,8 @@ from dhsim._errors import InputError
 from dhsim._series.cells import (
     SUMMARY_WORDS,
     Cell,
-    Grid,
     Row,
+    Sheet,
     as_text,
     cell_at,
     folded,
@@ -19,8 +19,6 @@ from dhsim._series.cells import (
     quoted,
     words,
 )
-from dhsim._series.grids import read_grids
-from dhsim._series.limits import MAX_TABLE_CELLS
 from dhsim._series.numbers import (
     CURRENCY,
     is_ambiguous,
@@ -30,7 +28,9 @@ from dhsim._series.numbers import (
     to_float,
     undress,
 )
-from dhsim._series.xlsx import UNCALCULATED
+from dhsim._series.sheets import read_grids
+from dhsim._series.size_limits import MAX_TABLE_CELLS
+from dhsim._series.xlsx_precheck import UNCALCULATED
 
 NAME_COLUMNS = ("name", "node", "from", "to", "fuel")
 _TRUTH_OF = dict.fromkeys(("true", "sand", "sant", "sann", "wahr", "tosi", "waar", "vrai"), True)
@@ -82,7 +82,7 @@ def read_table(
     return rows
 
 
-def _only_grid(path: Path, sheet: str | None) -> Grid:
+def _only_grid(path: Path, sheet: str | None) -> Sheet:
     grids = [grid for grid in read_grids(path, sheet) if next(grid.rows(), None)]
     if len(grids) > 1:
         sheets = listed([grid.sheet for grid in grids])
@@ -132,7 +132,7 @@ def _is_total(row: dict[str, Cell], others: list[dict[str, Cell]]) -> bool:
     )
 
 
-def _split_header(grid: Grid) -> tuple[dict[int, str], list[Row]]:
+def _split_header(grid: Sheet) -> tuple[dict[int, str], list[Row]]:
     """The heading of each column, and the rows below them."""
     head = [row for row in islice(grid.rows(), _TITLE_ROWS) if not _is_comment(row[1])]
     if not head:

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any
 
 from dhsim._errors import InputError
-from dhsim._series.cells import Cell, Grid, Row, folded, listed, quoted
+from dhsim._series.cells import Cell, Row, Sheet, folded, listed, quoted
 from dhsim._series.delimited import split_text
-from dhsim._series.xlsx import Survey, check_archive, survey_sheet
+from dhsim._series.xlsx_precheck import Survey, check_archive, survey_sheet
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # also the wrapper of a workbook with a password
@@ -22,7 +22,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
+def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Sheet]:
     """The named sheet, or every visible sheet."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -69,7 +69,7 @@ def _find_sheet(names: list[str], wanted: str, source: str) -> str:
     return found[0]
 
 
-def _grid(sheet: Any, survey: Survey, source: str) -> Grid:
+def _grid(sheet: Any, survey: Survey, source: str) -> Sheet:
     def rows() -> Iterator[Row]:
         if sheet.start is None:
             return
@@ -92,7 +92,7 @@ def _grid(sheet: Any, survey: Survey, source: str) -> Grid:
         if all(cells[1:].count("") == len(cells) - 1 for cells in by_row.values()):
             text = "".join(f"{by_row.get(n, [''])[0]}\n" for n in range(1, max(by_row) + 1))
             return replace(split_text(text, source, None), sheet=sheet.name)
-    return Grid(source, rows, f"Excel, sheet {quoted(sheet.name)}", sheet=sheet.name)
+    return Sheet(source, rows, f"Excel, sheet {quoted(sheet.name)}", sheet=sheet.name)
 
 
 def _cell(value: Any) -> Cell:

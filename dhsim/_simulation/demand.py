@@ -11,7 +11,7 @@ import numpy as np
 
 from .._forecasting.residuals import quantile_factor
 from .._scenario.model import DemandUncertainty, Floats
-from .streams import stream
+from .random_streams import stream
 
 
 def _variance(uncertainty: DemandUncertainty) -> float:

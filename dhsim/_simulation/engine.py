@@ -12,9 +12,9 @@ from planner import Forecast, State
 from .._errors import RunError
 from .._policies import Decision, Policy, Situation
 from .forecaster import Forecaster
-from .network import Network
 from .outages import Failure, Process
-from .record import Record
+from .physics.energy_flow import Network
+from .trajectory import Trajectory
 from .world import World
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -22,18 +22,18 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class FinishedRun:
     """What is left of a finished run. The policy and its planner are no part of it."""
 
     world: World
-    record: Record
+    trajectory: Trajectory
     opening: State
     closing: State
 
 
 def operate(
     world: World, policy: Policy, steps: int, progress: Progress | None = None
-) -> Simulation:
+) -> FinishedRun:
     """Simulate the first `steps` steps."""
     return _ClosedLoop(world, policy, progress).run(steps)
 
@@ -46,12 +46,12 @@ class _ClosedLoop:
         self._forecaster = Forecaster(world.scenario, world.system)
         policy.start(self._forecaster.problem)
         self._network = Network(world)
-        self._record = self._network.record
+        self._trajectory = self._network.trajectory
         self._env = simpy.Environment()
         self._news = self._env.event()  # from the world to the operator
         self._orders = self._env.event()  # from the operator to the network
 
-    def run(self, steps: int) -> Simulation:
+    def run(self, steps: int) -> FinishedRun:
         env, network, opening = self._env, self._network, self._network.state
         self._world.start(env)
         world = self._world_process(steps)
@@ -59,7 +59,7 @@ class _ClosedLoop:
         env.process(self._operator_process(steps))
         env.run(until=env.process(self._network_process(steps)))
         world.close()  # left waiting, it would keep the tables alive until a garbage collection
-        return Simulation(self._world, self._record, opening, network.state)
+        return FinishedRun(self._world, self._trajectory, opening, network.state)
 
     def _world_process(self, steps: int) -> Process:
         for step in range(steps):
@@ -80,7 +80,7 @@ class _ClosedLoop:
             decision = self._policy.decide(situation)
             if not isinstance(decision, Decision):
                 raise RunError(f"a policy must return a Decision, not {type(decision).__name__}")
-            self._record.note_decision(step, decision)
+            self._trajectory.note_decision(step, decision)
             self._forecaster.observe(step, now)  # only now: forecasts date from the step's start
             self._orders.succeed(decision)
 
@@ -97,5 +97,5 @@ class _ClosedLoop:
             raise RunError("a situation can give forecasts only during its own step")
         forecast = self._forecaster.forecast(step, max(steps, 0), failures)
         assert forecast.demand is not None
-        self._record.note_forecast(step, forecast.demand)
+        self._trajectory.note_forecast(step, forecast.demand)
         return forecast

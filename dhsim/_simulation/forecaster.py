@@ -9,12 +9,12 @@ from planner import Forecast, Problem
 
 from .._forecasting.backtest import SeriesForecaster
 from .._forecasting.residuals import quantile_factor
-from .._policies import System, stack
+from .._policies import ProblemArrays, stack
 from .._scenario import Scenario
-from .._scenario.model import Floats, Outlook, Scaling
+from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster
 from .outages import Failure
-from .world import outlook_tables
+from .world import shocked_tables
 
 
 class Forecaster:
@@ -24,10 +24,10 @@ class Forecaster:
         problem: the whole run as it is expected at the start, for a policy to begin with.
     """
 
-    def __init__(self, scenario: Scenario, system: System | None = None) -> None:
+    def __init__(self, scenario: Scenario, system: ProblemArrays | None = None) -> None:
         """`system` is that of the scenario, if there is one to share."""
         details = scenario._details
-        self._system = system = system or System(scenario.problem)
+        self._system = system = system or ProblemArrays(scenario.problem)
         self._demand = DemandForecaster(system.demand, details.demand_uncertainty, system.hours)
         self._cost = system.cost
         self._quantile = details.policy.demand_quantile
@@ -41,12 +41,12 @@ class Forecaster:
     def observe(self, step: int, outcome: Forecast) -> None:
         """Learn how a finished step turned out."""
         assert outcome.demand is not None
-        self._hear_news(step)
+        self._apply_surprises(step)
         self._demand.observe(step, outcome.demand[0])
 
     def forecast(self, first: int, steps: int, failures: Iterable[Failure]) -> Forecast:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
-        self._hear_news(first)
+        self._apply_surprises(first)
         demand, cost = self._expect(first, steps, self._quantile)
         available = {
             kind: np.ones((len(demand), len(self._system.names[kind])), dtype=bool)
@@ -86,21 +86,21 @@ class Forecaster:
         spot = scaling(values) * scale + offset
         return self._cost_without_spot[rows] + self._exposure[rows] * spot[:, None]
 
-    def _hear_news(self, step: int) -> None:
+    def _apply_surprises(self, step: int) -> None:
         while self._surprises and self._surprises[0].known_from <= step:
-            outlook = self._surprises.pop(0)
-            self._demand.expected, self._cost = outlook_tables(outlook, self._system.steps)
+            shocked_inputs = self._surprises.pop(0)
+            self._demand.expected, self._cost = shocked_tables(shocked_inputs, self._system.steps)
             if self._backtests:
-                self._follow(outlook)
+                self._follow(shocked_inputs)
 
-    def _follow(self, outlook: Outlook) -> None:
+    def _follow(self, shocked_inputs: ShockedInputs) -> None:
         """Keep what turns a forecast of a series into demand or costs, with the known shocks."""
-        steps, accounts = self._system.steps, outlook.accounts
-        self._demand_scales = stack(outlook.demand_scales, steps)
-        self._price_change = stack((outlook.price_scale, outlook.price_offset), steps)
-        self._exposure = stack((entry.spot_exposure for entry in accounts), steps)
+        steps, rates = self._system.steps, shocked_inputs.rates
+        self._demand_scales = stack(shocked_inputs.demand_scales, steps)
+        self._price_change = stack((shocked_inputs.price_scale, shocked_inputs.price_offset), steps)
+        self._exposure = stack((entry.spot_exposure for entry in rates), steps)
         self._cost_without_spot = stack(
-            (entry.cost_without_spot(outlook.market) for entry in accounts), steps
+            (entry.cost_without_spot(shocked_inputs.market) for entry in rates), steps
         )
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import simpy
 
-from .._scenario.model import Asset, Details, ForcedOutages, Outage
-from .streams import stream
+from .._scenario.model import Asset, ForcedOutages, Outage, SimulationInputs
+from .random_streams import stream
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 
@@ -34,7 +34,7 @@ class Outages:
     """Starts the processes, and keeps track of what they have put out of service."""
 
     def __init__(
-        self, env: simpy.Environment, details: Details, seed: int, replication: int
+        self, env: simpy.Environment, details: SimulationInputs, seed: int, replication: int
     ) -> None:
         self._env = env
         self._hours = details.step

@@ -7,14 +7,14 @@ import simpy
 
 from planner import Forecast
 
-from .._policies import Flags, System, stack
+from .._policies import Flags, ProblemArrays, stack
 from .._scenario import Scenario
-from .._scenario.model import Floats, Outlook
+from .._scenario.model import Floats, ShockedInputs
 from .demand import draw_demand
 from .outages import Failure, Outages
 
 
-def without_chance(scenario: Scenario) -> Scenario:
+def deterministic(scenario: Scenario) -> Scenario:
     """Return the scenario as one plan takes it: all is known, and nothing unforeseen happens."""
     details = scenario._details
     certain = replace(
@@ -28,9 +28,11 @@ def without_chance(scenario: Scenario) -> Scenario:
     return replace(scenario, _details=certain)
 
 
-def outlook_tables(outlook: Outlook, steps: int) -> tuple[Floats, Floats]:
+def shocked_tables(shocked_inputs: ShockedInputs, steps: int) -> tuple[Floats, Floats]:
     """Return MW of demand by step and node, and the cost per MWh by step and unit."""
-    return stack(outlook.demand, steps), stack((entry.cost for entry in outlook.accounts), steps)
+    return stack(shocked_inputs.demand, steps), stack(
+        (entry.cost for entry in shocked_inputs.rates), steps
+    )
 
 
 class World:
@@ -39,11 +41,11 @@ class World:
     def __init__(self, scenario: Scenario, seed: int, replication: int) -> None:
         self.scenario = scenario
         self.seed, self.replication = seed, replication
-        self.system = system = System(scenario.problem)
+        self.system = system = ProblemArrays(scenario.problem)
         details = scenario._details
         expected, self.cost = system.demand, system.cost
         if details.surprises:
-            expected, self.cost = outlook_tables(details.outcome, system.steps)
+            expected, self.cost = shocked_tables(details.outcome, system.steps)
         uncertainty = details.demand_uncertainty
         self.demand = draw_demand(
             expected, system.names["node"], uncertainty, system.hours, seed, replication

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError, RunError
-from .._scenario.wording import shown
-from .local import Key, next_item
+from .._messages import shown
+from .local_workers import Key, next_item
 from .tasks import Outcome, Task, failure, perform
 
 CONNECT_SECONDS = 15
@@ -26,13 +26,13 @@ def connected(address: str) -> Iterator[Any]:
             "scheduler: needs Dask, which is not installed; install dhsim with its `cluster` "
             'extra, or run: pip install "distributed>=2024.8"'
         ) from None
-    mend = 'give the address that `dask scheduler` prints, as in "tcp://127.0.0.1:8786"'
+    hint = 'give the address that `dask scheduler` prints, as in "tcp://127.0.0.1:8786"'
     if not isinstance(address, str) or not address.strip():
-        raise InputError(f"scheduler: {shown(address)} is not an address; {mend}")
+        raise InputError(f"scheduler: {shown(address)} is not an address; {hint}")
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
-        raise InputError(f"scheduler: {shown(address)} is not an address; {mend}") from error
+        raise InputError(f"scheduler: {shown(address)} is not an address; {hint}") from error
     except (OSError, RuntimeError) as error:
         raise RunError(f"scheduler: no answer from {shown(address)} ({error})") from error
     # Dask logs a traceback for a lost scheduler, which we report ourselves.

@@ -12,15 +12,15 @@ import planner
 
 from .. import __version__
 from .._errors import InputError
+from .._messages import choices, dotted, shown
 from .._policies import make_planner
 from .._scenario import Scenario, check_single_plan, load, override
-from .._scenario.limits import MAX_PROBLEMS
 from .._scenario.schema import COMPONENTS
-from .._scenario.wording import choices, dotted, shown
+from .._scenario.size_limits import MAX_PROBLEMS
 from .._simulation import is_random
 from . import user_policies
-from .file import StudyFile, StudySource, gathering, read_file
-from .sweeps import Choice
+from .study_file import StudyFile, StudySource, gathering, read_file
+from .sweeps import StudyOption
 from .user_policies import UserPolicy
 
 # Components × steps. One plan of a larger run can take longer than the run itself.
@@ -28,9 +28,9 @@ REGRET_UNASKED = 250_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cell:
-    variant: Choice
-    policy: Choice
+class StudyCase:
+    variant: StudyOption
+    policy: StudyOption
     code: UserPolicy | None
     settings: dict[str, Any]  # the resolved [policy] table
     kind: str
@@ -50,7 +50,7 @@ class Design:
 
     file: StudyFile
     base: Scenario
-    cells: list[Cell] = field(default_factory=list)  # policies vary fastest
+    cells: list[StudyCase] = field(default_factory=list)  # policies vary fastest
     documents: dict[str, dict[str, Any]] = field(default_factory=dict)  # by variant
     currency: str = ""
     hashes: dict[str, str] = field(default_factory=dict)
@@ -60,7 +60,7 @@ class Design:
     def name(self) -> str:
         return self.file.name or self.base.name
 
-    def scenario(self, cell: Cell) -> Scenario:
+    def scenario(self, cell: StudyCase) -> Scenario:
         scenario = self.with_policy(self.with_variant(cell.variant), cell.policy)
         if _inputs(scenario) != cell.inputs:
             raise InputError(
@@ -69,10 +69,10 @@ class Design:
             )
         return scenario
 
-    def with_variant(self, variant: Choice) -> Scenario:
+    def with_variant(self, variant: StudyOption) -> Scenario:
         return self._changed(self.base, variant.overrides(), variant.origin)
 
-    def with_policy(self, scenario: Scenario, policy: Choice) -> Scenario:
+    def with_policy(self, scenario: Scenario, policy: StudyOption) -> Scenario:
         overrides = policy.overrides("policy")
         for key in user_policies.KEYS:
             overrides.pop(f"policy.{key}", None)
@@ -89,14 +89,14 @@ class Design:
                 *(text if origin in text else f"{origin}: {text}" for text in error.problems)
             ) from None
 
-    def cell(self, variant: str, policy: str) -> Cell:
+    def cell(self, variant: str, policy: str) -> StudyCase:
         for name, options, noun in (
             (variant, self.file.variants, "variant"),
             (policy, self.file.policies, "policy"),
         ):
             if name not in (known := [choice.name for choice in options]):
-                mend = choices(name, known, "add it")
-                raise InputError(f"{self.file.origin}: has no {noun} {shown(name)}; {mend}")
+                hint = choices(name, known, "add it")
+                raise InputError(f"{self.file.origin}: has no {noun} {shown(name)}; {hint}")
         return next(cell for cell in self.cells if cell.names == (variant, policy))
 
 
@@ -136,8 +136,8 @@ def read_study(source: StudySource, *, allow_code: bool = False) -> Design:
 def _add_cell(
     design: Design,
     varied: Scenario,
-    variant: Choice,
-    policy: Choice,
+    variant: StudyOption,
+    policy: StudyOption,
     code: UserPolicy | None,
     random: bool,
 ) -> None:
@@ -158,7 +158,7 @@ def _add_cell(
         raise InputError(*(f"{where}: {text}" for text in error.problems)) from None
     inputs = _inputs(scenario)
     decisive = [_program(), inputs, code and code.fingerprint, design.file.seed, bound]
-    cell = Cell(
+    cell = StudyCase(
         variant=variant,
         policy=policy,
         code=code,

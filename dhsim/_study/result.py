@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError
-from .._scenario.wording import shown
+from .._messages import shown
 
 _CELL: dict[str, type] = {"variant": str, "policy": str}
 _RUN = _CELL | {"replication": int}

@@ -8,16 +8,16 @@ from numbers import Integral
 from pathlib import Path
 
 from .._errors import InputError
-from .._scenario.wording import counted, shown
+from .._messages import counted, shown
 from .._simulation.engine import Progress
+from .checkpoints import CheckpointStore, open_journal
 from .cluster import connected, run_on_cluster
 from .design import Design, read_study
-from .file import StudySource
-from .journal import Journal, open_journal
-from .ledger import Ledger
-from .local import run_here, run_locally, usable_cores
+from .local_workers import run_here, run_locally, usable_cores
 from .result import StudyResult
+from .run_table import RunTable
 from .storage import check_study_folder
+from .study_file import StudySource
 from .tasks import Task, pack
 
 
@@ -71,14 +71,14 @@ def carry_out(
         raise InputError(f"workers: must be a whole number, 0 or more, not {shown(workers)}")
     if folder:
         check_study_folder(folder)
-    ledger = Ledger(design)
+    run_table = RunTable(design)
     fingerprints = {cell.fingerprint for cell in design.cells}
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        journal = stack.enter_context(open_journal(folder)) if folder else None
-        if journal:
-            _resume(design, journal, ledger, note)
-        tasks = _tasks(design, ledger)
+        checkpoints = stack.enter_context(open_journal(folder)) if folder else None
+        if checkpoints:
+            _resume(design, checkpoints, run_table, note)
+        tasks = _tasks(design, run_table)
         if client:
             outcomes = run_on_cluster(tasks, client, note)
         elif workers == 0:
@@ -86,35 +86,37 @@ def carry_out(
         else:
             outcomes = run_locally(tasks, workers or usable_cores())
         for (place, replication), outcome in stack.enter_context(closing(outcomes)):
-            if journal and "error" not in outcome:
-                journal.write(design.cells[place].fingerprint, replication, outcome)
-            ledger.enter(place, replication, outcome)
+            if checkpoints and "error" not in outcome:
+                checkpoints.write(design.cells[place].fingerprint, replication, outcome)
+            run_table.enter(place, replication, outcome)
             if progress:
-                progress(ledger.entered, ledger.size)
-        result = ledger.result()
-        if folder and journal:
+                progress(run_table.entered, run_table.size)
+        result = run_table.result()
+        if folder and checkpoints:
             result.save(folder)
             # Only now, so that a slip which is stopped in time has cost no work.
-            for path in list(journal.others(fingerprints)):
+            for path in list(checkpoints.others(fingerprints)):
                 path.unlink(missing_ok=True)
     return result
 
 
-def _resume(design: Design, journal: Journal, ledger: Ledger, note: Callable[[str], None]) -> None:
+def _resume(
+    design: Design, checkpoints: CheckpointStore, run_table: RunTable, note: Callable[[str], None]
+) -> None:
     for place, cell in enumerate(design.cells):
         for replication in range(design.file.replications):
-            if outcome := journal.read(cell.fingerprint, replication):
-                ledger.enter(place, replication, outcome)
-    if stale := sum(1 for _ in journal.others({cell.fingerprint for cell in design.cells})):
+            if outcome := checkpoints.read(cell.fingerprint, replication):
+                run_table.enter(place, replication, outcome)
+    if stale := sum(1 for _ in checkpoints.others({cell.fingerprint for cell in design.cells})):
         note(f"The inputs or dhsim have changed: setting aside {counted(stale, 'saved run')}.")
-    if ledger.entered:
-        note(f"Resuming: {ledger.entered:,} of {counted(ledger.size, 'run')} already done.")
+    if run_table.entered:
+        note(f"Resuming: {run_table.entered:,} of {counted(run_table.size, 'run')} already done.")
 
 
-def _tasks(design: Design, ledger: Ledger) -> Iterator[tuple[tuple[int, int], Task]]:
+def _tasks(design: Design, run_table: RunTable) -> Iterator[tuple[tuple[int, int], Task]]:
     """Yield the runs that are still to do, with one cell's scenario in memory at a time."""
     for place, cell in enumerate(design.cells):
-        missing = ledger.missing(place)
+        missing = run_table.missing(place)
         scenario = pack(design.scenario(cell)) if missing else b""
         for replication in missing:
             task = Task(

@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import InputError
-from .._scenario.kinds import read_duration
-from .._scenario.syntax import split_key
-from .._scenario.wording import dotted, shown
+from .._messages import dotted, shown
+from .._scenario.field_types import read_duration
+from .._scenario.toml_parsing import split_key
 
 MAX_CELLS = 10_000
 
@@ -21,7 +21,7 @@ Sweep: TypeAlias = dict[Path, list[Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class StudyOption:
     """One variant or one policy, at one point of its sweep."""
 
     name: str
@@ -79,10 +79,10 @@ def read_sweep(table: Any, origin: str) -> Sweep:
 
 def spell_out(
     group: str, keys: dict[str, Any], sweep: Sweep, origin: str, *, named: bool = True
-) -> list[Choice]:
+) -> list[StudyOption]:
     """Return a choice for each combination of the sweep's values."""
     if not sweep:
-        return [Choice(name=group, group=group, origin=origin, keys=keys)]
+        return [StudyOption(name=group, group=group, origin=origin, keys=keys)]
     if (count := math.prod(map(len, sweep.values()))) > MAX_CELLS:
         raise InputError(
             f"{origin}: the sweep has {count:,} combinations, and the limit is {MAX_CELLS:,}; "
@@ -97,7 +97,9 @@ def spell_out(
         )
         name = f"{group} {label}" if named else label
         choices.append(
-            Choice(name=name, group=group, origin=f"{origin} ({label})", keys=keys, point=point)
+            StudyOption(
+                name=name, group=group, origin=f"{origin} ({label})", keys=keys, point=point
+            )
         )
     return choices
 

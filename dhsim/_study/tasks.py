@@ -9,7 +9,7 @@ from .. import __version__
 from .._errors import InputError, RunError
 from .._scenario import Scenario
 from .._simulation import heat_left, hindsight_bound, simulate
-from .._simulation.tabulate import tabulate
+from .._simulation.output.build_result import build_result
 
 Outcome: TypeAlias = dict[str, Any]
 """JSON data: a run's `summary`, `bound` and `heat_left_mwh`, or else an `error` and `details`."""
@@ -43,7 +43,7 @@ def perform(task: Task) -> Outcome:
         policy = pickle.loads(task.policy) if task.policy else None
         simulation = simulate(pickle.loads(task.scenario), task.seed, task.replication, policy)
         return {
-            "summary": tabulate(simulation, "run").summary,
+            "summary": build_result(simulation, "run").summary,
             "bound": hindsight_bound(simulation) if task.bound else None,
             "heat_left_mwh": heat_left(simulation),
         }

@@ -14,9 +14,9 @@ from typing import Any
 import cloudpickle
 
 from .._errors import InputError
+from .._messages import choices, shown
 from .._policies import Policy
-from .._scenario.inputs import locate, missing_file, sha256
-from .._scenario.wording import choices, shown
+from .._scenario.input_files import locate, missing_file, sha256
 
 KEYS = ("code", "arguments")
 
@@ -94,5 +94,5 @@ def _construct(path: str, name: str, arguments: Mapping[str, Any], where: str) -
             return classes[name](**arguments)
     except (Exception, SystemExit) as error:
         raise InputError(f"{where}: {Path(path).name}: {type(error).__name__}: {error}") from error
-    mend = choices(name, classes, "define it there")
-    raise InputError(f"{where}: {Path(path).name} has no dhsim.Policy named {shown(name)}; {mend}")
+    hint = choices(name, classes, "define it there")
+    raise InputError(f"{where}: {Path(path).name} has no dhsim.Policy named {shown(name)}; {hint}")

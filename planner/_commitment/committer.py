@@ -3,20 +3,22 @@
 import numpy as np
 
 from .._dispatch import Dispatcher
-from .._newton.solver import GAP_TOLERANCE
+from .._formulation.build import Window
+from .._formulation.layout import PackedProblem
 from .._plan import Plan
 from .._problem import Flags, Floats
-from .._window.build import Window
-from .._window.system import System
-from .rules import make_rules, nearest_schedule
-from .search import Search
-from .stretches import STRETCH, schedule_by_stretches
+from .._solver.solver import GAP_TOLERANCE
+from .local_search import Search
+from .min_up_down import make_rules, nearest_schedule
+from .rolling_start import BLOCK, rolling_schedule
 
 
 class Committer:
     """Chooses schedules by prices or, given `exact_seconds` to do it in, with HiGHS."""
 
-    def __init__(self, system: System, dispatcher: Dispatcher, exact_seconds: float | None) -> None:
+    def __init__(
+        self, system: PackedProblem, dispatcher: Dispatcher, exact_seconds: float | None
+    ) -> None:
         self._system, self._dispatcher, self._exact_seconds = system, dispatcher, exact_seconds
         self._relaxed = Dispatcher(system, iterations=None)
         self._units = np.flatnonzero(system.units["commit"])
@@ -27,9 +29,9 @@ class Committer:
             self._previous = self._relaxed.start = self._dispatcher.start = None
         rules = make_rules(self._system, window, unit_hours, self._units)
         inherited = self._inherit(window)
-        if inherited.size == 0 and window.steps > 2 * STRETCH:
+        if inherited.size == 0 and window.steps > 2 * BLOCK:
             planner = Committer(self._system, Dispatcher(self._system, None), None)
-            inherited = schedule_by_stretches(planner.plan, self._system, window, unit_hours)
+            inherited = rolling_schedule(planner.plan, self._system, window, unit_hours)
             inherited = inherited[self._units]
         new_steps = window.steps - inherited.shape[1]
 
@@ -43,7 +45,7 @@ class Committer:
         if self._exact_seconds is None:
             search.improve(patience=min(8 + 2 * new_steps * len(self._units), 300))
         else:
-            from .exact import solve_exactly  # SciPy is slow to import
+            from .milp import solve_exactly  # SciPy is slow to import
 
             solve_exactly(search, self._system, window, rules, self._exact_seconds)
         search.finish()

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._formulation.build import OFF, UNDECIDED, Window, cost_at
+from .._formulation.layout import PackedProblem, value_at
 from .._jit import inner, kernel
-from .._newton.program import Program
 from .._problem import Flags, Floats
-from .._window.build import OFF, UNDECIDED, Window, cost_at
-from .._window.system import System, value_at
-from .rules import NEVER, Rules
+from .._solver.qp import Program
+from .min_up_down import NEVER, MinUpDown
 
 
 class Cuts(NamedTuple):
@@ -30,11 +30,16 @@ def allocate_cuts(units: int, steps: int, count: int) -> Cuts:
 
 @kernel
 def price_steps(
-    program: Program, system: System, window: Window, rules: Rules, least: Floats, likely: Floats
+    program: Program,
+    system: PackedProblem,
+    window: Window,
+    rules: MinUpDown,
+    least: Floats,
+    estimate: Floats,
 ) -> float:
     """Price each step on from a solved dispatch; return what the committed units cost in it.
 
-    `least` ignores ramps, and so bounds the cost. `likely` allows for them, to guide the search.
+    `least` ignores ramps, and so bounds the cost. `estimate` allows for them, to guide the search.
     """
     total = 0.0
     for c in range(len(rules.units)):
@@ -49,10 +54,10 @@ def price_steps(
             price = program.rows[t * system.rows_per_step + local_row].price
             margin = price - cost_at(system, window, t, u)
             best = min(max(margin / (2.0 * curve + 1e-300), low), high)
-            least[c, t] = likely[c, t] = (fixed + (curve * best - margin) * best) * hours
+            least[c, t] = estimate[c, t] = (fixed + (curve * best - margin) * best) * hours
             if status == OFF:
                 if held_back > 0.0:  # a start one step sooner would be one ramp further up
-                    likely[c, t] = (fixed + (curve * low - margin) * low - held_back) * hours
+                    estimate[c, t] = (fixed + (curve * low - margin) * low - held_back) * hours
                 held_back, next_heat = 0.0, np.inf
                 continue
             heat = program.columns[t * system.columns_per_step + unit.heat].x / hours
@@ -61,9 +66,9 @@ def price_steps(
             own = (fixed + (curve * heat - margin) * heat) * hours
             total += own
             if status != UNDECIDED:
-                likely[c, t] = own
+                estimate[c, t] = own
                 if heat > next_heat:  # a stop after this step would spare it the ramp down
-                    likely[c, t + 1] += own - least[c, t]
+                    estimate[c, t + 1] += own - least[c, t]
                 next_heat = heat
                 headroom = min(best - heat, unit.ramp * hours)
                 stuck = headroom > 1e-6 * high and margin > 1e-9 * system.price_scale
@@ -72,12 +77,12 @@ def price_steps(
 
 
 @inner
-def _begins(rules: Rules, on: Flags, c: int, t: int) -> bool:
+def _begins(rules: MinUpDown, on: Flags, c: int, t: int) -> bool:
     return on[c, t] != (on[c, t - 1] if t else rules.was_on[c])
 
 
 @kernel
-def starts_cost(rules: Rules, on: Flags) -> float:
+def starts_cost(rules: MinUpDown, on: Flags) -> float:
     total = 0.0
     for c in range(len(on)):
         for t in range(on.shape[1]):
@@ -87,14 +92,14 @@ def starts_cost(rules: Rules, on: Flags) -> float:
 
 
 @inner
-def _free_from(rules: Rules, c: int, t: int, state: bool) -> int:
+def _free_from(rules: MinUpDown, c: int, t: int, state: bool) -> int:
     """The first step at which a unit that enters a state at step t may leave it, or NEVER."""
     return rules.up_until[c, t] if state else rules.down_until[c, t]
 
 
 @inner
-def _best_stretch(
-    rules: Rules, cuts: Cuts, count: int, on: Flags, c: int, span: range, free: int, bar: float
+def _best_block(
+    rules: MinUpDown, cuts: Cuts, count: int, on: Flags, c: int, span: range, free: int, bar: float
 ) -> tuple[float, int]:
     """The lowest estimate below `bar` from flipping the span's first step, and on to a step b.
 
@@ -144,7 +149,7 @@ def _best_stretch(
 
 @kernel
 def best_move(
-    rules: Rules, cuts: Cuts, count: int, on: Flags, longest: int, bar: float
+    rules: MinUpDown, cuts: Cuts, count: int, on: Flags, longest: int, bar: float
 ) -> tuple[float, int, int, int]:
     """Switch one unit over one stretch of steps, within the rules, for the lowest estimate.
 
@@ -170,7 +175,7 @@ def best_move(
                 new_free = _free_from(rules, c, a, not on[c, a]) if a >= free else NEVER
             if new_free != NEVER:
                 span = range(a, min(a + longest, on.shape[1]))
-                bar, end = _best_stretch(rules, cuts, count, on, c, span, new_free, bar)
+                bar, end = _best_block(rules, cuts, count, on, c, span, new_free, bar)
                 if end >= 0:
                     row, first, last = c, a, end
     return bar, row, first, last

@@ -10,9 +10,9 @@ from .forest import Forest
 from .projection import sweep_backwards
 from .recovery import Dispatch, recover
 from .relaxed import solve_relaxed
-from .schedule import Schedule
+from .settings import Schedule
 from .substitution import Substitution
-from .window import Window
+from .window import PaperWindow
 
 
 class PolyakStep:
@@ -35,10 +35,10 @@ class PolyakStep:
 
 
 @dataclass
-class Bounds:
+class ObjectiveBounds:
     """The best found so far on each side of the optimum."""
 
-    window: Window
+    window: PaperWindow
     multipliers: Floats
     dispatch: Dispatch
     lower: float = -inf  # Φ(multipliers)
@@ -64,14 +64,19 @@ class Bounds:
 
 
 def ascend(
-    window: Window, start: Floats, method: str, schedule: Schedule, iterations: int, enough: float
-) -> tuple[Bounds, Floats]:
+    window: PaperWindow,
+    start: Floats,
+    method: str,
+    schedule: Schedule,
+    iterations: int,
+    enough: float,
+) -> tuple[ObjectiveBounds, Floats]:
     """Iterate from λ = `start`, until the gap is `enough` or there is no direction to move in.
 
     Returns the bounds, and Φ at each iteration. Iterations count from 1, which evaluates `start`.
     """
     projecting = method == "projection"
-    bounds = Bounds(window, start, recover(window, start))
+    bounds = ObjectiveBounds(window, start, recover(window, start))
     step = PolyakStep(schedule.halve_after)
     substitution = Substitution(window.arcs, schedule, window.energy_scale)
     forest = Forest(window.arcs)
@@ -107,7 +112,7 @@ def ascend(
     return bounds, np.array(history)
 
 
-def merit_order_prices(window: Window) -> Floats:
+def merit_order_prices(window: PaperWindow) -> Floats:
     """A first λ: in each step, the one price at which the nodes' exchanges add up to nothing."""
     steps, nodes = window.shape
     knots = window.nodes.knots.reshape(steps, -1)

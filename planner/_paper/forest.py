@@ -9,7 +9,7 @@ from .._problem import Floats
 from .arcs import OUTSIDE, Arcs
 
 
-class Link(NamedTuple):
+class ForestEdge(NamedTuple):
     """An arc that eliminates one multiplier: λ[child] = factor × λ[parent]."""
 
     arc: int
@@ -27,7 +27,7 @@ class Forest:
     def __init__(self, arcs: Arcs, candidates: Iterable[int] = ()) -> None:
         """Substitute the candidates in order, except those that would close a loop."""
         self.arcs = arcs
-        self.links: list[Link] = []  # parents come before their children
+        self.links: list[ForestEdge] = []  # parents come before their children
         neighbours = _spanning_links(arcs, candidates)
         root = [*range(arcs.rows), OUTSIDE]
         weight = [1.0] * arcs.rows + [0.0]
@@ -80,7 +80,7 @@ class Forest:
         )
 
 
-def _spanning_links(arcs: Arcs, candidates: Iterable[int]) -> dict[int, list[Link]]:
+def _spanning_links(arcs: Arcs, candidates: Iterable[int]) -> dict[int, list[ForestEdge]]:
     """Kruskal's algorithm. Returns, for each row, the links that have it as parent."""
     leader = [*range(arcs.rows), OUTSIDE]
 
@@ -90,13 +90,13 @@ def _spanning_links(arcs: Arcs, candidates: Iterable[int]) -> dict[int, list[Lin
             row = leader[row]
         return row
 
-    neighbours: dict[int, list[Link]] = {}
+    neighbours: dict[int, list[ForestEdge]] = {}
     tails, heads, gains = arcs.tail.tolist(), arcs.head.tolist(), arcs.gain.tolist()
     for arc in candidates:
         tail, head, gain = tails[arc], heads[arc], gains[arc]
         if (first := find(tail)) != (second := find(head)):
             leader[first] = second
-            neighbours.setdefault(head, []).append(Link(arc, tail, head, gain))
+            neighbours.setdefault(head, []).append(ForestEdge(arc, tail, head, gain))
             if head != OUTSIDE:
-                neighbours.setdefault(tail, []).append(Link(arc, head, tail, 1 / gain))
+                neighbours.setdefault(tail, []).append(ForestEdge(arc, head, tail, 1 / gain))
     return neighbours

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._plan import Forecast, Plan, State
 from .._problem import Floats, Problem, ProblemError
-from .ascent import Bounds, ascend, merit_order_prices
+from .ascent import ObjectiveBounds, ascend, merit_order_prices
 from .assumptions import check_assumptions
 from .nodes import COOLING, SURPLUS, UNMET
-from .schedule import Schedule
-from .window import Tables, Window
+from .settings import Schedule
+from .window import PaperWindow, ParameterTables
 
 METHODS = ("projection", "subgradient")  # the paper's Method 1 and Method 2
 DEFAULT_ITERATIONS = 200
@@ -37,7 +37,7 @@ class PaperMethod:
         if iterations is not None and iterations < 1:
             raise ProblemError(f"iterations must be at least 1, not {iterations!r}")
         check_assumptions(problem, method)
-        self._tables = Tables(problem)
+        self._tables = ParameterTables(problem)
         self._method = method
         self._schedule = schedule or Schedule()
         self._iterations = iterations or DEFAULT_ITERATIONS
@@ -46,7 +46,7 @@ class PaperMethod:
         self._previous: tuple[int, Floats] | None = None  # a plan's first step, and its λ
 
     def plan(self, first: int, steps: int, state: State, forecast: Forecast | None = None) -> Plan:
-        window = Window(self._tables, first, steps, state, forecast)
+        window = PaperWindow(self._tables, first, steps, state, forecast)
         start = self._start(window, first)
         # A known optimum is that of one window, and would mislead all the later ones.
         schedule = self._schedule if first == 0 else replace(self._schedule, optimum=None)
@@ -57,7 +57,7 @@ class PaperMethod:
             self._previous = first, bounds.multipliers.reshape(window.shape).copy()
         return _as_plan(first, bounds, history)
 
-    def _start(self, window: Window, first: int) -> Floats:
+    def _start(self, window: PaperWindow, first: int) -> Floats:
         """The previous plan's λ where the windows overlap, and the merit order elsewhere."""
         start = merit_order_prices(window).reshape(window.shape)
         if self._previous is not None and (shift := first - self._previous[0]) >= 0:
@@ -66,7 +66,7 @@ class PaperMethod:
         return start.ravel()
 
 
-def _as_plan(first: int, bounds: Bounds, history: Floats) -> Plan:
+def _as_plan(first: int, bounds: ObjectiveBounds, history: Floats) -> Plan:
     window, multipliers = bounds.window, bounds.multipliers
     exchange, flows = bounds.dispatch.exchange, bounds.dispatch.flows
     shape, hours, sources = window.shape, window.step_hours, window.nodes.sources

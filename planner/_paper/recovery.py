@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._problem import Floats
 from .relaxed import solve_linear
-from .window import Window
+from .window import PaperWindow
 
 _CUTS = 3.0 ** -np.arange(1, 9)  # distances from λ, relative to a typical price
 _PIPE_TOLL = 1e-8  # relative to a typical price: of equal plans, take the one with least flow
@@ -27,7 +27,7 @@ class Dispatch:
     objective: float  # with the true costs, not the chords: an upper bound on Φ*
 
 
-def recover(window: Window, multipliers: Floats) -> Dispatch:
+def recover(window: PaperWindow, multipliers: Floats) -> Dispatch:
     nodes, arcs = window.nodes, window.arcs
     typical_price = float(np.median(np.abs(multipliers))) or 1.0
     offsets = typical_price * np.concatenate([-_CUTS, [0.0], _CUTS])

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from .._problem import Flags, Floats
 from .arcs import Arcs
-from .window import Window
+from .window import PaperWindow
 
 ROUNDING = 1e-10
 """The relative size below which a margin or a subgradient counts as zero."""
@@ -25,7 +25,7 @@ class Relaxed:
     value: float  # Φ(λ)
 
 
-def solve_relaxed(window: Window, multipliers: Floats) -> Relaxed:
+def solve_relaxed(window: PaperWindow, multipliers: Floats) -> Relaxed:
     """The three steps of section 3."""
     arcs = window.arcs
     exchange = window.nodes.exchange(multipliers)  # Step 1: (12)
@@ -49,7 +49,7 @@ def tied_arcs(arcs: Arcs, multipliers: Floats) -> Flags:
     return level & (arcs.capacity > 0)
 
 
-def _balancing_flows(window: Window, tied: Flags, imbalance: Floats) -> Floats:
+def _balancing_flows(window: PaperWindow, tied: Flags, imbalance: Floats) -> Floats:
     """The linear programme (14): the flows on tied arcs that leave the least imbalance."""
     incidence = window.arcs.incidence[:, tied]
     rows = np.unique(incidence.indices)  # no flow can change the others

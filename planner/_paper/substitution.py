@@ -6,7 +6,7 @@ from .._problem import Floats
 from .arcs import Arcs, Indices
 from .forest import Forest
 from .relaxed import ROUNDING, Relaxed, tied_arcs
-from .schedule import Schedule
+from .settings import Schedule
 
 _MOST_ROUNDS = 30  # of releasing in one iteration; what is left waits for the next
 

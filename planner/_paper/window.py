@@ -11,7 +11,7 @@ from .assumptions import arrival_steps, table
 from .nodes import COOLING, FIRST_UNIT, SURPLUS, UNMET, NodeProblems, Sources
 
 
-class Tables:
+class ParameterTables:
     """A problem's parameters with a row per step, gathered once for all its windows."""
 
     def __init__(self, problem: Problem) -> None:
@@ -33,11 +33,16 @@ class Tables:
         return np.array([self._node_numbers[name] for name in names], dtype=np.intp)
 
 
-class Window:
+class PaperWindow:
     """Problem (9) over some steps. Vectors hold a value per row, numbered step × nodes + node."""
 
     def __init__(
-        self, tables: Tables, first: int, steps: int, state: State, forecast: Forecast | None = None
+        self,
+        tables: ParameterTables,
+        first: int,
+        steps: int,
+        state: State,
+        forecast: Forecast | None = None,
     ) -> None:
         self._tables = tables
         self._steps = slice(first, first + steps)

@@ -9,7 +9,7 @@ import pytest
 
 import dhsim
 from dhsim._cli import main
-from dhsim._scenario.knowledge import WEATHER_CAVEAT
+from dhsim._scenario.forecast_notes import WEATHER_CAVEAT
 from dhsim._study import read_study, running
 from tests.docs.pages import DOCS, PAGES, ROOT, blocks, commands, options, shell_lines, spans
 

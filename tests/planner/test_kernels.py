@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from planner import Forecast, Node, Planner, Problem, ProblemError, Unit, _balancing, _dispatch
-from planner._newton import solver
-from planner._window import inputs
+from planner._formulation import inputs
+from planner._solver import solver
 from tests.planner.systems import random_commitment_problem, random_problem
 
 

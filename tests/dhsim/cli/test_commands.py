@@ -10,7 +10,7 @@ import dhsim
 from dhsim._cli import main
 from dhsim._cli.terminal import plain
 from dhsim._series import SeriesOptions
-from dhsim._simulation.network import Network
+from dhsim._simulation.physics.energy_flow import Network
 
 SHORTAGE = str(Path(__file__).parents[2] / "cases" / "shortage.toml")
 

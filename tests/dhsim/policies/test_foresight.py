@@ -2,7 +2,7 @@ import pytest
 
 import dhsim
 from dhsim._simulation import hindsight_bound, simulate
-from dhsim._simulation.tabulate import tabulate
+from dhsim._simulation.output.build_result import build_result
 from tests.dhsim.simulation.systems import Replay, boiler, random_scenario, town
 
 FORESIGHT = {"policy.kind": "perfect_foresight"}
@@ -11,7 +11,7 @@ PEAK = {"node": "town", "max_heat": 100, "cost": 50}
 
 def total_and_bound(scenario, policy=None):
     simulation = simulate(scenario, 1, 0, policy)
-    summary = tabulate(simulation, "run").summary
+    summary = build_result(simulation, "run").summary
     return summary["cost"] + summary["penalty"], hindsight_bound(simulation)
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import dhsim
 from dhsim._report import timeline
-from dhsim._report.placement import place
-from dhsim._report.wording import moment
+from dhsim._report.formatting import moment
+from dhsim._report.graph_layout import place
 from tests.dhsim.simulation.systems import Replay, boiler, random_scenario, town
 
 

@@ -120,13 +120,13 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_limit_is_named_and_lifting_it_ends_the_shortage(case):
-    changes, hour, culprit, mend = CASES[case]
+    changes, hour, culprit, hint = CASES[case]
     scenario = boiler(changes)
     (spell,) = shortages(dhsim.run(scenario)).itertuples()
     assert (spell.time.hour, spell.limit) == (hour, case.split()[0])
     assert f"{spell.kind} {spell.name}" == culprit
     assert culprit in spell.cause.lower()
-    assert dhsim.run(scenario.replace(mend)).summary["unmet_mwh"] == 0
+    assert dhsim.run(scenario.replace(hint)).summary["unmet_mwh"] == 0
 
 
 def test_a_surprise_names_the_outage_and_the_heat_that_came_too_late():

@@ -8,11 +8,11 @@ import re
 from math import inf
 from pathlib import Path
 
-from dhsim._scenario import json_schema, limits
-from dhsim._scenario.schema import Scaled, ScenarioKeys, keys_of, kind_of, table_in
-from dhsim._scenario.wording import shown
+from dhsim._messages import shown
+from dhsim._scenario import json_schema, size_limits
+from dhsim._scenario.schema import Scaled, ScenarioKeys, field_type_of, keys_of, table_in
 from dhsim._series import SeriesOptions
-from dhsim._series.limits import FIRST_YEAR, LAST_YEAR
+from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE, SCHEMA = DOCS / "scenario.md", DOCS / "scenario.schema.json"
@@ -33,7 +33,7 @@ def key_table(table):
     for name, field in keys_of(table).items():
         if issubclass(table, SeriesOptions) and name in SeriesOptions.model_fields:
             continue  # they have a page of their own
-        if kind := kind_of(field):
+        if kind := field_type_of(field):
             label, default = kind.label, default_of(field)
         else:
             label, default = "list of tables" if field.default_factory else "table", ""
@@ -55,16 +55,16 @@ def limits_table():
     components = "nodes, units, pipes, stores, series, models, fuels and shocks"
     return f"""| what | limit |
 |---|---|
-| steps in a run | {limits.MAX_STEPS:,} |
-| nodes | {limits.MAX_NODES:,} |
-| {components} together | {limits.MAX_COMPONENTS:,} |
-| their number × the run's steps | {limits.MAX_RUN_SIZE:,} |
-| nodes, units, pipes and stores × a plan's steps | {limits.MAX_PLAN_SIZE:,} |
-| pipes × the steps of the longest delay | {limits.MAX_PLAN_SIZE:,} |
-| a scenario file | {limits.MAX_FILE_BYTES // 10**6} MB |
-| depth of `extends` | {limits.MAX_EXTENDS} |
+| steps in a run | {size_limits.MAX_STEPS:,} |
+| nodes | {size_limits.MAX_NODES:,} |
+| {components} together | {size_limits.MAX_COMPONENTS:,} |
+| their number × the run's steps | {size_limits.MAX_RUN_SIZE:,} |
+| nodes, units, pipes and stores × a plan's steps | {size_limits.MAX_PLAN_SIZE:,} |
+| pipes × the steps of the longest delay | {size_limits.MAX_PLAN_SIZE:,} |
+| a scenario file | {size_limits.MAX_FILE_BYTES // 10**6} MB |
+| depth of `extends` | {size_limits.MAX_EXTENDS} |
 | years | {FIRST_YEAR} to {LAST_YEAR} |
-| size of a number | {limits.MAX_NUMBER:g} |
+| size of a number | {size_limits.MAX_NUMBER:g} |
 """
 
 

@@ -34,12 +34,12 @@ def test_a_units_cost_is_the_sum_of_its_accounts():
             "units.boiler": {"fuel": "gas", "efficiency": 0.5, "power_to_heat": 0.75, "cop": 10},
         }
     )
-    (accounts,) = scenario._details.accounts
-    assert (accounts.fuel, accounts.fuel_mwh, accounts.co2_t) == ("gas", 2, 0.4)
-    assert (accounts.variable_cost, accounts.fuel_cost, accounts.co2_cost) == (30, 80, 32)
-    assert accounts.bought_cost == pytest.approx([11, -1, 1, 6])
-    assert accounts.sold_cost == pytest.approx([-73.5, 16.5, 1.5, -36])
-    assert accounts.spot_exposure == pytest.approx(-0.65)
+    (rates,) = scenario._details.rates
+    assert (rates.fuel, rates.fuel_mwh, rates.co2_t) == ("gas", 2, 0.4)
+    assert (rates.variable_cost, rates.fuel_cost, rates.co2_cost) == (30, 80, 32)
+    assert rates.bought_cost == pytest.approx([11, -1, 1, 6])
+    assert rates.sold_cost == pytest.approx([-73.5, 16.5, 1.5, -36])
+    assert rates.spot_exposure == pytest.approx(-0.65)
     assert scenario.problem.units[0].cost == pytest.approx([79.5, 157.5, 144.5, 112])
 
 

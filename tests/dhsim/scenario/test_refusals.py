@@ -190,7 +190,7 @@ def test_likely_slips_get_one_warning(overrides, words):
 
 
 @pytest.mark.parametrize(
-    ("heading", "key", "mend", "words"),
+    ("heading", "key", "hint", "words"),
     [
         ("Heat (kW)", "nodes.town.demand", {"series.s.unit": "kW"}, 'without unit = "kW"'),
         ("Heat (GJ)", "nodes.town.demand", {"nodes.town.demand.scale": 0.278}, 'unit = "GJ"'),
@@ -199,14 +199,14 @@ def test_likely_slips_get_one_warning(overrides, words):
         ("Price [€/kWh]", "units.boiler.cost", {"units.boiler.cost.scale": 1e3}, "scale = 1000 }"),
     ],
 )
-def test_a_file_in_another_unit_is_not_used_unnoticed(tmp_path, heading, key, mend, words):
+def test_a_file_in_another_unit_is_not_used_unnoticed(tmp_path, heading, key, hint, words):
     rows = "".join(f"2025-01-01 0{hour}:00,5\n" for hour in range(4))
     file = write(tmp_path / "s.csv", f"time,{heading}\n{rows}")
     scenario = changed({"series.s.file": file, key: "s"})
     (warning,) = scenario.warnings
     assert "series.s: the file says" in warning
     assert words in warning
-    assert scenario.replace(mend).warnings == ()
+    assert scenario.replace(hint).warnings == ()
 
 
 @pytest.mark.parametrize(

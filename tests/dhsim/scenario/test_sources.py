@@ -45,7 +45,7 @@ def test_a_name_is_the_same_however_its_accents_are_composed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "mend"),
+    ("line", "hint"),
     [
         ("cost = 1,5", "decimal point"),
         ("delay = 2h", '"quotes"'),
@@ -56,10 +56,10 @@ def test_a_name_is_the_same_however_its_accents_are_composed(tmp_path):
         ("format = 1", "only once"),
     ],
 )
-def test_broken_toml_is_explained(tmp_path, line, mend):
+def test_broken_toml_is_explained(tmp_path, line, hint):
     (problem,) = problems(write(tmp_path / "a.toml", f"format = 1\n{line}\n"))
     assert "a.toml, line 2" in problem
-    assert mend in problem
+    assert hint in problem
 
 
 def test_missing_and_mistaken_sources(tmp_path):

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from dhsim._errors import InputError
-from dhsim._series import limits, read_table
+from dhsim._series import read_table, size_limits
 from tests.dhsim.series.files import read, rows, write, write_workbook
 
 CAPPED = """
@@ -30,14 +30,14 @@ for name in sys.argv[1:]:
 def test_oversized_files_under_a_memory_cap(tmp_path):
     huge = tmp_path / "huge.csv"
     with huge.open("wb") as file:
-        file.truncate(20 * limits.MAX_FILE_BYTES)
+        file.truncate(20 * size_limits.MAX_FILE_BYTES)
 
     packed = write_workbook(tmp_path, Data=[["time", "load"]])
     with (
         zipfile.ZipFile(packed, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("xl/padding.xml", "w") as part,
     ):
-        for _ in range(limits.MAX_UNPACKED_BYTES // 10**6 + 1):
+        for _ in range(size_limits.MAX_UNPACKED_BYTES // 10**6 + 1):
             part.write(b" " * 10**6)
 
     book = openpyxl.Workbook()
@@ -58,7 +58,7 @@ def test_oversized_files_under_a_memory_cap(tmp_path):
 
 
 def test_too_many_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr("dhsim._series.records.MAX_ROWS", 2)
+    monkeypatch.setattr("dhsim._series.data_rows.MAX_ROWS", 2)
     with pytest.raises(InputError, match="more rows than the limit"):
         read(tmp_path, rows("2025-01-01", "2025-01-02", "2025-01-03"))
 

@@ -10,7 +10,7 @@ import pytest
 import dhsim
 from dhsim._results import tables
 from dhsim._results.storage import FILES, TABLES
-from dhsim._simulation import record, simulate
+from dhsim._simulation import simulate, trajectory
 from tests.dhsim.simulation.systems import DAY, boiler, town
 
 CHANCE = {"uncertainty.demand.sigma": 0.1, "policy.horizon": "3h"}
@@ -25,7 +25,7 @@ ONE_NODE = {
 @pytest.fixture
 def short_stretches(monkeypatch):
     """Make the fixed share of memory show in full on a short run."""
-    monkeypatch.setattr(record, "BLOCK_CELLS", 80)
+    monkeypatch.setattr(trajectory, "BLOCK_CELLS", 80)
     monkeypatch.setattr(tables, "PIECE_CELLS", 400)
 
 
@@ -62,7 +62,7 @@ def test_a_run_that_is_let_go_is_freed_at_once():
     gc.disable()
     try:
         simulation = simulate(scenario, 0, 0)
-        held = weakref.ref(simulation.record), weakref.ref(simulation.world)
+        held = weakref.ref(simulation.trajectory), weakref.ref(simulation.world)
         del simulation
         assert [reference() for reference in held] == [None, None]
     finally:
@@ -73,7 +73,7 @@ def test_results_do_not_depend_on_the_length_of_a_stretch(monkeypatch, tmp_path)
     scenario = town(CHANCE | {"time.start": "2025-10-25 12:00"})
     whole = dhsim.run(scenario)
     whole.save(tmp_path / "whole")
-    monkeypatch.setattr(record, "BLOCK_CELLS", 20)
+    monkeypatch.setattr(trajectory, "BLOCK_CELLS", 20)
     monkeypatch.setattr(tables, "PIECE_CELLS", 20)
     cut = dhsim.run(scenario)
     assert cut.summary == pytest.approx(whole.summary, rel=1e-11)

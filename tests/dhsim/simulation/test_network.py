@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dhsim
-from dhsim._simulation import record
-from dhsim._simulation.network import Network
+from dhsim._simulation import trajectory
+from dhsim._simulation.physics.energy_flow import Network
 from tests.dhsim.simulation.systems import Replay, boiler
 
 PIPE = {
@@ -17,10 +17,10 @@ TANK = {"stores.tank": {"node": "town", "capacity": 20, "initial": 10}}
 COMMIT = {"units.boiler.commit": True}
 
 
-@pytest.fixture(autouse=True, params=[1, 3, record.BLOCK_CELLS])
+@pytest.fixture(autouse=True, params=[1, 3, trajectory.BLOCK_CELLS])
 def checked_in_stretches(request, monkeypatch):
     """No check may depend on where one stretch of steps ends and the next begins."""
-    monkeypatch.setattr(record, "BLOCK_CELLS", request.param)
+    monkeypatch.setattr(trajectory, "BLOCK_CELLS", request.param)
 
 
 def column(*values):

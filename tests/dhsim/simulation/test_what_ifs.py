@@ -6,7 +6,7 @@ import pytest
 import dhsim
 from dhsim._scenario import describe
 from dhsim._simulation.forecaster import Forecaster
-from dhsim._simulation.world import World, without_chance
+from dhsim._simulation.world import World, deterministic
 from tests.dhsim.simulation.systems import Replay, boiler, town
 
 MIDDLE = {"start": "2025-01-01 01:00", "duration": "2h"}
@@ -79,7 +79,7 @@ def test_each_surprise_is_known_from_its_first_step_and_no_sooner():
     seen = [forecaster.forecast(step, 4, ()) for step in range(4)]
     assert [one.demand[:, 0].tolist() for one in seen] == [[10] * 4, [20, 20, 10], [20, 10], [10]]
     assert [one.cost[-1, 0] for one in seen] == [22, 22, 22, 28]
-    assert World(without_chance(scenario), 0, 0).demand.sum() == 40
+    assert World(deterministic(scenario), 0, 0).demand.sum() == 40
 
 
 def test_a_policy_starts_without_the_surprise():

@@ -9,7 +9,7 @@ import pytest
 
 import dhsim
 from dhsim._cli import main
-from dhsim._study.journal import open_journal
+from dhsim._study.checkpoints import open_journal
 from tests.dhsim.study.studies import GRID, POLICY, run_here, runs_done, write_load, write_study
 
 psutil = pytest.importorskip("psutil")

@@ -3,13 +3,13 @@
 import numpy as np
 
 from planner import Node, Pipe, Problem, Store, Unit
+from planner._formulation.layout import initial_state
 from planner._paper.arcs import Arcs
-from planner._paper.window import Tables, Window
-from planner._window.system import initial_state
+from planner._paper.window import PaperWindow, ParameterTables
 
 
 def window_of(problem):
-    return Window(Tables(problem), 0, len(problem.hours), initial_state(problem))
+    return PaperWindow(ParameterTables(problem), 0, len(problem.hours), initial_state(problem))
 
 
 def arcs_of(rows, *arcs):

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from planner import Forecast, Node, Planner, Problem, ProblemError, Schedule, Store, Unit
+from planner._formulation.layout import initial_state
 from planner._paper.method import METHODS, PaperMethod
 from planner._paper.relaxed import solve_relaxed
-from planner._window.system import initial_state
 from tests.planner.paper.systems import awkward_system, plant_and_town, window_of
 
 

@@ -1,0 +1,132 @@
+"""The compiled search behind `Routes.serve`. Importing this loads numba."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._jit import inner, kernel
+
+from ..._scenario.model import Floats
+from .terminals import Indices, TerminalUsage
+
+NONE = -1
+CUT_OFF = np.iinfo(np.intp).max
+
+
+class Graph(NamedTuple):
+    """Arcs between places, and the flows on them. An arc delivers its gain times what is sent."""
+
+    tails: Indices
+    heads: Indices
+    capacities: Floats
+    gains: Floats
+    flows: Floats
+    # The ways out of each place: an arc, or ~arc for taking its flow back.
+    first_exit: Indices
+    exits: Indices
+    beyond: Indices
+    tolerance: float
+
+
+@kernel
+def serve(
+    graph: Graph,
+    usage: TerminalUsage,
+    offers: Indices,
+    needs: Indices,
+    links: Indices,
+    work: Indices,
+) -> None:
+    """Give each offer in turn to the nearest needs.
+
+    Kernels cannot allocate, so `links` brings room for each need, and `work` four times for each
+    place. `seen` holds the number of the latest search that reached a place.
+    """
+    first_need, seen, queue, came_by = work[0], work[1], work[2], work[3]
+    for place in range(len(seen)):
+        first_need[place], seen[place] = NONE, 0
+    wanting = 0  # places that may still want heat
+    for need in range(len(needs) - 1, -1, -1):
+        if _left(usage, needs[need]) > graph.tolerance:
+            place = usage.places[needs[need]]
+            wanting += first_need[place] == NONE
+            links[need], first_need[place] = first_need[place], need
+
+    search = 0
+    for offer in offers:
+        start = usage.places[offer]
+        while wanting and seen[start] != CUT_OFF and _left(usage, offer) > graph.tolerance:
+            search += 1
+            queue[0], seen[start], visited, found, need = start, search, 0, 1, NONE
+            while visited < found:  # breadth first
+                place = queue[visited]
+                visited += 1
+                need = first_need[place]
+                while need != NONE and _left(usage, needs[need]) <= graph.tolerance:
+                    need = links[need]
+                    wanting -= need == NONE
+                first_need[place] = need
+                if need != NONE:
+                    break
+                for way in range(graph.first_exit[place], graph.first_exit[place + 1]):
+                    beyond = graph.beyond[way]
+                    if seen[beyond] < search and _room(graph, graph.exits[way]) > graph.tolerance:
+                        seen[beyond], came_by[beyond] = search, graph.exits[way]
+                        queue[found] = beyond
+                        found += 1
+            if need == NONE:  # nor will any later offer get out of these places
+                for index in range(found):
+                    seen[queue[index]] = CUT_OFF
+            else:
+                _send(graph, usage, offer, needs[need], came_by, queue)
+
+
+@inner
+def _send(
+    graph: Graph, usage: TerminalUsage, offer: int, need: int, came_by: Indices, path: Indices
+) -> None:
+    """Send all that the offer, the need and the way between them allow."""
+    place, length = usage.places[need], 0
+    while place != usage.places[offer]:
+        way = path[length] = came_by[place]
+        place = graph.tails[way] if way >= 0 else graph.heads[~way]
+        length += 1
+
+    amount, share = _left(usage, offer), 1.0  # the share of the offer that gets this far
+    for index in range(length - 1, -1, -1):
+        entering, share = _shares(graph.gains, path[index], share)
+        amount = min(amount, _room(graph, path[index]) / abs(entering))
+    amount = min(amount, _left(usage, need) / share)
+
+    share = 1.0
+    for index in range(length - 1, -1, -1):
+        way = path[index]
+        entering, share = _shares(graph.gains, way, share)
+        graph.flows[way if way >= 0 else ~way] += amount * entering
+    _use(usage, offer, amount)
+    _use(usage, need, amount * share)
+
+
+@inner
+def _shares(gains: Floats, way: int, share: float) -> tuple[float, float]:
+    """For a share of an offer that takes this way: the change of its flow, and the share after."""
+    if way >= 0:
+        return share, share * gains[way]
+    return -share / gains[~way], share / gains[~way]
+
+
+@inner
+def _room(graph: Graph, way: int) -> float:
+    return graph.capacities[way] - graph.flows[way] if way >= 0 else graph.flows[~way]
+
+
+@inner
+def _left(usage: TerminalUsage, terminal: int) -> float:
+    return min(usage.left[usage.limits[terminal, 0]], usage.left[usage.limits[terminal, 1]])
+
+
+@inner
+def _use(usage: TerminalUsage, terminal: int, amount: float) -> None:
+    usage.used[terminal] += amount
+    for limit in usage.limits[terminal]:
+        usage.left[limit] -= amount

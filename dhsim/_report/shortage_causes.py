@@ -1,0 +1,183 @@
+"""Find the limits that kept heat from a node, by following the network upstream and back in time.
+
+The search goes through every pipe that had room, and stops at those that had none. What it finds
+around the part that it reaches is a cut: everything that could have given more, and why it did not.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._results import Result, limit_by_step
+from .result_queries import (
+    AT_LIMIT,
+    NEAR_PENALTY,
+    out_of_service,
+    penalty,
+    scenario_names,
+    size,
+    store_retention,
+)
+
+# The most telling first: a unit at full output is the rule in a shortage, and an outage is news.
+ORDER = (
+    *("outage", "delay", "initial_flow", "min_down", "ramp", "unused", "capacity"),
+    *("max_import", "max_export", "max_discharge", "empty", "held", "on", "max_heat", "no_supply"),
+)
+
+
+class Limit(NamedTuple):
+    limit: str  # one of ORDER
+    kind: str
+    name: str
+    value: float = math.nan  # MW, or hours for `delay` and `min_down`
+
+
+class ShortageTracer:
+    def __init__(self, result: Result) -> None:
+        topology = result.about["topology"]
+        self._hours = result.about["step_hours"]
+        self._nodes = {name: index for index, name in enumerate(topology["nodes"])}
+        self._units, self._pipes = topology["units"], topology["pipes"]
+        self._stores, self._pipe_of = topology["stores"], scenario_names(result, "pipe")
+        self._at: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for table, end in (("units", "node"), ("stores", "node"), ("pipes", "to")):
+            for index, item in enumerate(topology[table]):
+                self._at[table, item[end]].append(index)
+
+        def limit(kind: str, key: str) -> np.ndarray:
+            return limit_by_step(result, kind, key).to_numpy(dtype=float)
+
+        self._heat, self._on = result.units.to_numpy(), result.on.to_numpy()
+        self._sent, self._levels = result.pipes.to_numpy(), result.stores.to_numpy()
+        self._exchange, self._prices = result.exchange.to_numpy(), result.network_prices.to_numpy()
+        self._max_heat, self._capacity = (size(result, k).to_numpy() for k in ("unit", "pipe"))
+        self._out = {kind: out_of_service(result, kind).to_numpy() for kind in ("unit", "pipe")}
+        self._max_import, self._max_export = (
+            limit("node", k) for k in ("max_import", "max_export")
+        )
+        self._max_discharge = limit("store", "max_discharge")
+        self._unit_keys = result.scenario.get("units", {})
+        self._kept = [store_retention(result, store["name"]) for store in self._stores]
+        self._tolerance = 1e-6 * float(result.demand.sum(axis=1).max())
+        self._scarce = NEAR_PENALTY * penalty(result, "unmet")
+
+    def limits(self, node: str, step: int) -> list[Limit]:
+        """Return why the node got no more heat in that step, the most telling limit first."""
+        found = list(self._unit_limits(node, step))
+        most = self._max_import[step, self._nodes[node]]
+        if self._exchange[step, self._nodes[node]] >= most - self._tolerance:
+            found.append(Limit("max_import", "node", node, most))
+        else:
+            found += self._upstream(node, step)
+        found = list({limit[:3]: limit for limit in found}.values())
+        found.sort(key=lambda limit: ORDER.index(limit.limit))
+        return found or [Limit("no_supply", "node", node)]
+
+    def _upstream(self, short: str, step: int) -> Iterator[Limit]:
+        # Findings are kept by the first pipe with a delay on the way to them, if there is one.
+        behind: dict[int | None, list[Limit]] = defaultdict(list)
+        queue: deque[tuple[str, int, int | None]] = deque([(short, step, None)])
+        seen, late = {short}, set()
+        while queue:
+            node, step, gate = queue.popleft()
+            if gate in late:
+                continue
+            found = list(self._store_limits(node, step))
+            if node != short:
+                found += self._export_limits(node, step)
+            behind[gate] += found
+            if gate is not None and any(limit.limit == "unused" for limit in found):
+                # There was heat to send and room for it, but the need was not known in time.
+                pipe = self._pipes[gate]
+                name = self._pipe_of[pipe["name"]]
+                behind[gate] = [Limit("delay", "pipe", name, pipe["delay_hours"])]
+                late.add(gate)
+                continue
+            for index in self._at["pipes", node]:
+                source = self._pipes[index]["from"]
+                if source in seen:
+                    continue
+                room = self._room(index, step)
+                if isinstance(room, Limit):
+                    behind[gate].append(room)
+                else:
+                    seen.add(source)
+                    queue.append((source, room, index if gate is None and room < step else gate))
+        for found in behind.values():
+            yield from found
+
+    def _room(self, index: int, arrival: int) -> int | Limit:
+        """Return a step in which more could have been sent to arrive then, or else the limit."""
+        pipe = self._pipes[index]
+        name, lag = self._pipe_of[pipe["name"]], round(pipe["delay_hours"] / self._hours, 9)
+        steps = [
+            step for step in (arrival - math.floor(lag), arrival - math.ceil(lag)) if step >= 0
+        ]
+        for step in steps:
+            if self._sent[step, index] < self._capacity[step, index] - self._tolerance:
+                return step
+        if self._out["pipe"][steps, index].any():
+            return Limit("outage", "pipe", name)
+        if arrival < lag:
+            return Limit("initial_flow", "pipe", name, pipe["delay_hours"])
+        return Limit("capacity", "pipe", name, self._capacity[steps[0], index])
+
+    def _export_limits(self, node: str, step: int) -> list[Limit]:
+        most = self._max_export[step, self._nodes[node]]
+        if (
+            self._at["units", node]
+            and -self._exchange[step, self._nodes[node]] >= most - self._tolerance
+        ):
+            return [Limit("max_export", "node", node, most)]
+        return list(self._unit_limits(node, step))
+
+    def _unit_limits(self, node: str, step: int) -> Iterator[Limit]:
+        for index in self._at["units", node]:
+            unit, most = self._units[index], self._max_heat[step, index]
+            if self._out["unit"][step, index]:
+                yield Limit("outage", "unit", unit["name"])
+            elif most == 0 and not self._on[step, index]:
+                yield Limit("on", "unit", unit["name"])
+            elif self._heat[step, index] >= AT_LIMIT * most - self._tolerance:
+                yield Limit("max_heat", "unit", unit["name"], most)
+            elif self._resting(index, step):
+                yield Limit("min_down", "unit", unit["name"], unit["min_down_hours"])
+            elif self._ramping(index, step):
+                yield Limit("ramp", "unit", unit["name"], unit["ramp"])
+            else:
+                yield Limit("unused", "unit", unit["name"])
+
+    def _resting(self, index: int, step: int) -> bool:
+        unit = self._units[index]
+        if self._on[step, index] or not unit["commit"]:
+            return False
+        first = step - math.ceil(round(unit["min_down_hours"] / self._hours, 9))
+        before = first < 0 and self._unit_keys[unit["name"]].get("initially_on", False)
+        return bool(before or self._on[max(first, 0) : step, index].any())
+
+    def _ramping(self, index: int, step: int) -> bool:
+        """Whether it rose as fast as it may, or had to be low to come down in time."""
+        unit, heat, on = self._units[index], self._heat[:, index], self._on[:, index]
+        if unit["ramp"] is None or not on[step]:
+            return False
+        before = heat[step - 1] if step else self._unit_keys[unit["name"]].get("initial_heat", 0)
+        after = heat[step + 1] if step + 1 < len(heat) and on[step + 1] else math.inf
+        return bool(heat[step] - min(before, after) >= unit["ramp"] * self._hours - self._tolerance)
+
+    def _store_limits(self, node: str, step: int) -> Iterator[Limit]:
+        for index in self._at["stores", node]:
+            store, level = self._stores[index], self._levels[step, index]
+            name, most = store["name"], self._max_discharge[step, index]
+            before = self._levels[step - 1, index] if step else store["initial_mwh"]
+            if level <= self._tolerance * self._hours:
+                yield Limit("empty", "store", name)
+            elif (self._kept[index] * before - level) / self._hours >= most - self._tolerance:
+                yield Limit("max_discharge", "store", name, most)
+            elif self._prices[step, self._nodes[node]] >= self._scarce:
+                yield Limit("held", "store", name)
+            else:
+                yield Limit("unused", "store", name)

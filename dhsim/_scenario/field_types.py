@@ -1,0 +1,303 @@
+"""The kinds of thing a key can hold: how each is read, and its JSON Schema.
+
+Readers raise ValueError with the fault and its mend. They are strict where a lax reading could
+be wrong: `true` is no number, `24` no duration and `01/02/2025` no date.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from math import inf
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+from pydantic_core import core_schema
+
+from dhsim._forecasting.publication_times import DailyPublication
+from dhsim._series.durations import seconds_in
+from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
+
+from .._messages import nearest, shown
+from .model import Floats
+from .size_limits import MAX_NUMBER
+
+
+@dataclass(frozen=True)
+class ValueRange:
+    """The numbers that a key allows. NaN never is one, and `inf` only if `unlimited`."""
+
+    rule: str = "a finite number"
+    low: float = -MAX_NUMBER
+    high: float = MAX_NUMBER
+    open_low: bool = False
+    open_high: bool = False
+    unlimited: bool = False
+    switch: bool = False  # only 0 and 1
+
+    def broken(self, numbers: Any) -> Any:
+        """Mark each number that is not allowed."""
+        if self.switch:
+            return (numbers != 0) & (numbers != 1)
+        high = inf if self.unlimited else self.high
+        above = numbers > self.low if self.open_low else numbers >= self.low
+        below = numbers < high if self.open_high else numbers <= high
+        return np.logical_not(above & below)
+
+    def complaint(self, number: float) -> str:
+        if MAX_NUMBER < abs(number) < inf:
+            return f"must be {self.rule} of at most {MAX_NUMBER:g} in size, not {shown(number)}"
+        return f"must be {self.rule}, not {shown(number)}"
+
+    def json(self) -> dict[str, Any]:
+        if self.switch:
+            return {"enum": [0, 1, False, True]}
+        schema: dict[str, Any] = {"type": "number"}
+        if self.low > -MAX_NUMBER:
+            schema["exclusiveMinimum" if self.open_low else "minimum"] = self.low
+        if self.high < MAX_NUMBER:
+            schema["exclusiveMaximum" if self.open_high else "maximum"] = self.high
+        return schema
+
+
+ANY = ValueRange()
+AMOUNT = ValueRange("a finite number, 0 or more", low=0)
+LIMIT = ValueRange("0 or more (inf for no limit)", low=0, unlimited=True)
+POSITIVE = ValueRange("a finite number above 0", low=0, open_low=True)
+LOSS = ValueRange("a share from 0 to below 1 (write 2 % as 0.02)", low=0, high=1, open_high=True)
+SHARE = ValueRange("from 0 to 1", low=0, high=1)
+QUANTILE = ValueRange(
+    "above 0 and below 1 (write 90 % as 0.9)", low=0, high=1, open_low=True, open_high=True
+)
+SLOPE = ValueRange("from -1 to 1", low=-1, high=1)
+SWITCH = ValueRange("0 or 1", switch=True)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldType:
+    """Annotates a field of the schema. None passes: it stands for a key that is not given."""
+
+    label: str  # in the manual
+    read: Callable[[Any], Any]
+    json: dict[str, Any]
+    bounds: ValueRange = ANY
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda given: None if given is None else self.read(given)
+        )
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return deepcopy(self.json)
+
+
+def read_number(given: object, bounds: ValueRange) -> float:
+    if isinstance(given, bool) and not bounds.switch:
+        raise ValueError(f"must be a number, not {shown(given)}")
+    if not isinstance(given, int | float):
+        raise ValueError(f"must be a number, not {shown(given)}{number_hint(given)}")
+    number = float(min(max(given, -1e300), 1e300) if isinstance(given, int) else given)
+    if bounds.broken(number):
+        raise ValueError(bounds.complaint(number))
+    return inf if number > MAX_NUMBER else number
+
+
+def number_hint(given: object) -> str:
+    """The mend for a number that was written as text; otherwise nothing."""
+    if isinstance(given, str) and re.fullmatch(r"[-+−]?\d[\d., ]*\s*(%|[kMG]Wh?)?", given[:40]):
+        return "; write a number without quotes, unit or thousands marks, with a decimal point"
+    return ""
+
+
+def read_numbers(given: object, bounds: ValueRange) -> Floats:
+    if not isinstance(given, list) or not given:
+        found = "an empty list" if given == [] else shown(given)
+        raise ValueError(f"must be a list of numbers, not {found}")
+    if set(map(type, given)) <= {int, float}:
+        with suppress(OverflowError):
+            numbers = np.array(given, dtype=float)
+            if not bounds.broken(numbers).any():
+                return np.where(numbers > MAX_NUMBER, inf, numbers)
+    entries = []
+    for position, entry in enumerate(given, start=1):
+        try:
+            entries.append(read_number(entry, bounds))
+        except ValueError as error:
+            raise ValueError(f"entry {position} {error}") from None
+    return np.array(entries)
+
+
+def number(bounds: ValueRange) -> FieldType:
+    return FieldType("number", lambda given: read_number(given, bounds), bounds.json(), bounds)
+
+
+def numbers(bounds: ValueRange) -> FieldType:
+    schema = {"type": "array", "items": bounds.json(), "minItems": 1}
+    return FieldType("list", lambda given: read_numbers(given, bounds), schema)
+
+
+def count(least: int, most: int = 10**9) -> FieldType:
+    def read(given: Any) -> int:
+        if type(given) not in (int, float) or not least <= given <= most or given % 1:
+            raise ValueError(f"must be a whole number from {least} to {most:,}, not {shown(given)}")
+        return int(given)
+
+    return FieldType("whole number", read, {"type": "integer", "minimum": least, "maximum": most})
+
+
+def choice(*words: str) -> FieldType:
+    def read(given: object) -> object:
+        if given not in words:
+            raise ValueError(f"must be {' or '.join(map(shown, words))}, not {shown(given)}")
+        return given
+
+    return FieldType("text", read, {"enum": list(words)})
+
+
+_LONGEST = timedelta(days=365_000)
+
+
+def read_duration(given: object) -> timedelta:
+    if type(given) in (int, float) and given == 0:
+        return timedelta(0)
+    text = given.strip().lower() if isinstance(given, str) else ""
+    if (seconds := seconds_in(text)) is None:
+        if text.startswith("-"):
+            raise ValueError(f"must not be negative, as {shown(given)} is")
+        fault = (
+            f'must be a duration with a unit, such as "15min", "1.5h" or "7d", not {shown(given)}'
+        )
+        is_uneven = re.fullmatch(r"[\d. ]{1,20}(y|yr|a|years?|mo|months?)", text)
+        raise ValueError(
+            fault + ("; months and years vary, so count the days" if is_uneven else "")
+        )
+    if seconds > _LONGEST.total_seconds():
+        raise ValueError(f"must be under 1,000 years, not {shown(given)}")
+    return timedelta(microseconds=round(seconds * 1_000_000))
+
+
+def _read_period(given: object) -> timedelta:
+    length = read_duration(given)
+    if length < timedelta(seconds=1):
+        raise ValueError(f'must be a second or longer, such as "1h", not {shown(given)}')
+    return length
+
+
+def _read_seconds(given: object) -> float:
+    seconds = read_duration(given).total_seconds() if isinstance(given, str) else given
+    return read_number(seconds, POSITIVE)
+
+
+def _read_moment(given: object) -> datetime:
+    moment = None
+    if isinstance(given, datetime):
+        moment = given
+    elif isinstance(given, date):
+        moment = datetime(given.year, given.month, given.day)
+    elif isinstance(given, str):
+        text = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", given.strip())
+        text = re.sub(r"(?<=[-\sT])(\d)(?=[-\sT:]|$)", r"0\1", text)
+        text, midnights = re.subn(r"(?<=[ T])24:00(:00)?(?![:.\d])", "00:00", text)
+        with suppress(ValueError, OverflowError):
+            # fromisoformat would take any character as the separator, and so "2025-01-01+01:00"
+            # as one o'clock.
+            if re.fullmatch(r"\d{4}-\d\d-\d\d([ T].*)?", text):
+                moment = datetime.fromisoformat(text) + timedelta(days=midnights)
+    if moment is None:
+        raise ValueError(
+            f'must be a real date and time, year first, as in "2025-01-31 06:00", '
+            f"not {shown(given)}"
+        )
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {shown(given)}")
+    return moment
+
+
+def _read_zone(given: object) -> ZoneInfo:
+    if isinstance(given, str):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(given)
+    zones = sorted(available_timezones())
+    cities = {zone.rpartition("/")[2]: zone for zone in zones}
+    word = shown(given).strip('"')
+    # Among so many names, a loose likeness finds "Aden" for "Sweden".
+    match = nearest(word, zones) if "/" in word else cities.get(nearest(word, cities, 0.8) or "")
+    hint = f'did you mean "{match}"?' if match else 'use an IANA name such as "Europe/Stockholm"'
+    raise ValueError(f"{shown(given)} is not a time zone; {hint}")
+
+
+def _read_daily(given: object) -> DailyPublication:
+    text = given.isoformat() if isinstance(given, time) else given
+    pattern = r"\s*([01]?\d|2[0-3]):([0-5]\d)(?::00)?(?:\s+(\S+))?\s*"
+    if not (match := isinstance(text, str) and re.fullmatch(pattern, text)):
+        raise ValueError(
+            f'must be a time of day, such as "13:00" or "13:00 Europe/Oslo", not {shown(given)}'
+        )
+    return DailyPublication(
+        time(int(match[1]), int(match[2])), match[3] and _read_zone(match[3]).key
+    )
+
+
+def _read_flag(given: object) -> bool:
+    if not isinstance(given, bool):
+        quotes = ", without quotes" if str(given).lower() in ("true", "false") else ""
+        raise ValueError(f"must be true or false{quotes}, not {shown(given)}")
+    return given
+
+
+def read_words(given: object) -> str:
+    """Read text. A whole number will do, since nodes are often numbered."""
+    if type(given) is int and abs(given) < MAX_NUMBER:
+        return str(given)
+    if not isinstance(given, str):
+        raise ValueError(f"must be text in quotes, not {shown(given)}")
+    return unicodedata.normalize("NFC", given)
+
+
+def _read_paths(given: object) -> list[str]:
+    paths: list[Any] = given if isinstance(given, list) else [given]
+    if not paths or not all(isinstance(path, str) and path for path in paths):
+        raise ValueError(f"must be a path in quotes, or a list of paths, not {shown(given)}")
+    return paths
+
+
+def _read_names(given: object) -> tuple[str, ...]:
+    if given == []:
+        raise ValueError("is an empty list; name at least one, or leave the key out")
+    return tuple(map(read_words, given if isinstance(given, list) else [given]))
+
+
+def numbers_by_name(bounds: ValueRange) -> FieldType:
+    def read(given: object) -> dict[str, float]:
+        if not isinstance(given, dict) or not given:
+            raise ValueError(f"must name a series, as in {{ outdoor = 2 }}, not {shown(given)}")
+        return {name: read_number(entry, bounds) for name, entry in given.items()}
+
+    return FieldType(
+        "numbers by name", read, {"type": "object", "additionalProperties": bounds.json()}
+    )
+
+
+_TEXT = {"type": "string"}
+_DURATION = {"type": "string", "pattern": r"^\s*([0-9.]+\s*[A-Za-z]+\s*)+$"}
+
+DURATION = FieldType("duration", read_duration, {"anyOf": [_DURATION, {"const": 0}]})
+PERIOD = FieldType("duration", _read_period, _DURATION)
+SECONDS = FieldType("duration or seconds", _read_seconds, {"anyOf": [_DURATION, POSITIVE.json()]})
+MOMENT = FieldType("time", _read_moment, _TEXT)
+ZONE = FieldType("IANA name", _read_zone, _TEXT)
+FLAG = FieldType("boolean", _read_flag, {"type": "boolean"})
+TEXT = FieldType("text", read_words, {"type": ["string", "integer"]})
+NAME = FieldType("name", read_words, TEXT.json)
+NAMES = FieldType(
+    "name or list", _read_names, {"anyOf": [TEXT.json, {"type": "array", "items": TEXT.json}]}
+)
+PATHS = FieldType(
+    "path or list", _read_paths, {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}
+)
+NUMBERS = numbers(ANY)
+DAILY = FieldType("time of day", _read_daily, _TEXT)

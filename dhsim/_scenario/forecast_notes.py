@@ -1,0 +1,28 @@
+"""What the operator knows of the future, in words."""
+
+from collections.abc import Iterator
+
+from .._messages import listing
+from .model import SimulationInputs
+
+WEATHER_CAVEAT = (
+    "measured weather stands in for a weather forecast, so real forecasts would be less accurate"
+)
+
+
+def forecast_notes(details: SimulationInputs) -> list[str]:
+    """A line for each way in which forecasts are made from data; none if they are not."""
+    return list(_notes(details))
+
+
+def _notes(details: SimulationInputs) -> Iterator[str]:
+    for backtest in details.backtests:
+        yield f"{backtest.name}: {backtest.method}"
+    hidden = {backtest.name for backtest in details.backtests}
+    foreknown = [name for name, one in details.series.items() if one.is_file and name not in hidden]
+    if weather := [name for name in foreknown if name in details.temperatures]:
+        yield f"{listing(weather)}: {WEATHER_CAVEAT}"
+    if hidden and (others := [name for name in foreknown if name not in weather]):
+        yield f"{listing(others)}: known in advance as measured, in place of a forecast"
+    if (quantile := details.policy.demand_quantile) and details.demand_is_uncertain:
+        yield f"plans are made for the {quantile:g} quantile of each node's demand"

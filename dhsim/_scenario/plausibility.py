@@ -1,0 +1,307 @@
+"""Warnings of what is allowed, but probably not meant."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from planner import Problem
+
+from .._messages import Key, counted, shown, span
+from .document import Document
+from .forecast_notes import WEATHER_CAVEAT
+from .model import SimulationInputs
+from .size_limits import MAX_PROBLEMS
+from .toml_parsing import SET
+
+_FAR_ABOVE = 1.5  # times the capacity
+_MOST_CO2 = 2  # tonnes per MWh; blast-furnace gas gives about 1
+_SIDES = ("local", "network")
+
+
+def warn_of_likely_mistakes(
+    problem: Problem, details: SimulationInputs, document: Document
+) -> None:
+    _check_look_ahead(problem, details, document)
+    _check_penalties(problem, document)
+    _check_totals(problem, details.step, document)
+    _check_minimum_loads(problem, details.step, document)
+    _check_last_step(problem, details.step, document)
+    _check_reach(problem, document)
+    _check_shares(problem, details, document)
+    _check_emissions(document)
+    _check_targets(problem, document)
+    _check_forecasts(details, document)
+
+
+def check_strays(document: Document) -> None:
+    """A misspelt name in an override makes a new thing, and leaves the intended one as it was."""
+    for section in ("nodes", "fuels", "series"):
+        unused = [name for name in document.names(section) if (section, name) not in document.used]
+        for name in unused[:MAX_PROBLEMS]:
+            key = (section, name)
+            if meant := document.meant_instead(key):
+                certain = document.origin(key) == SET and document.get(*key, "demand") is None
+                report = document.add_error if certain else document.warn
+                report(key, f"is new, and nothing uses it; did you mean {shown(meant)}?")
+
+
+def _warn_once(document: Document, found: Iterable[tuple[Key, str]]) -> None:
+    """Warn of the first of many like slips, and count the others. Ways back are left out."""
+    if warnings := [(key, text) for key, text in found if document.get(*key[:2]) is not None]:
+        key, text = warnings[0]
+        others = counted(len(warnings) - 1, "other " + str(key[0]).removesuffix("s"))
+        document.warn(key, text + (f" (likewise {others})" if len(warnings) > 1 else ""))
+
+
+def _values(component: object, name: str) -> Any:
+    return np.asarray(getattr(component, name))
+
+
+def _check_look_ahead(problem: Problem, details: SimulationInputs, document: Document) -> None:
+    policy = details.policy
+    if policy.kind != "rolling" or policy.horizon >= len(problem.hours):
+        return
+    ahead = (policy.horizon - policy.replan_every) * details.step
+    replan = policy.replan_every * details.step
+    _warn_once(
+        document,
+        (
+            (
+                ("pipes", pipe.name, "delay"),
+                f"{_hours(pipe.delay)} is longer than the look-ahead of {_hours(ahead)} that the "
+                "horizon leaves after replan_every, so heat is not sent in time; make "
+                f"policy.horizon at least {_hours(replan + _whole(pipe.delay, details.step))}",
+            )
+            for pipe in sorted(problem.pipes, key=lambda pipe: -pipe.delay)
+            if pipe.delay > ahead + 1e-9
+        ),
+    )
+
+
+def _hours(hours: float) -> str:
+    return span(timedelta(hours=hours))
+
+
+def _whole(hours: float, step: float) -> float:
+    return float(np.ceil(hours / step - 1e-9) * step)
+
+
+def _check_forecasts(details: SimulationInputs, document: Document) -> None:
+    for backtest in details.backtests:
+        if backtest.temperature:
+            document.warn(("forecasts", backtest.name), WEATHER_CAVEAT)
+    if details.policy.demand_quantile and not details.demand_is_uncertain:
+        document.warn(
+            ("policy", "demand_quantile"),
+            "has no effect while demand is known exactly; set uncertainty.demand.sigma",
+        )
+
+
+def _check_penalties(problem: Problem, document: Document) -> None:
+    dear: list[tuple[Key, str]] = []
+    paid: list[tuple[Key, str]] = []
+    for unit in problem.units:
+        at, cost, most = ("units", unit.name), _values(unit, "cost"), _values(unit, "max_heat")
+        runs = _values(unit, "on") * most > 0
+        marginal = cost + 2 * _values(unit, "quadratic_cost") * most
+        if unit.commit:  # staying off saves the fixed cost too
+            average = cost + _values(unit, "fixed_cost") / np.where(runs, most, 1)
+            marginal = np.maximum(marginal, average)
+        if (highest := np.where(runs, marginal, -np.inf).max()) > problem.unmet_penalty:
+            warning = (
+                f"can cost {highest:,.6g} per MWh, more than penalties.unmet, "
+                f"{problem.unmet_penalty:,.6g}, so demand may go unmet instead; raise the penalty"
+            )
+            dear.append((at, warning))
+        if (lowest := np.where(runs, cost, np.inf).min()) < -problem.surplus_penalty:
+            warning = (
+                f"can earn {-lowest:,.6g} per MWh, more than penalties.surplus, "
+                f"{problem.surplus_penalty:,.6g}, so it may run only to waste heat; raise the "
+                "penalty unless that is meant"
+            )
+            paid.append((at, warning))
+    _warn_once(document, dear)
+    _warn_once(document, paid)
+
+
+def _check_totals(problem: Problem, step: float, document: Document) -> None:
+    none = np.zeros(len(problem.hours))
+    demand = sum((_values(node, "demand") for node in problem.nodes), none)
+    if not demand.any():
+        document.warn(("nodes",), "none has any demand; give one a `demand`")
+        return
+    units = sum((_values(u, "max_heat") * _values(u, "on") for u in problem.units), none)
+    stores = sum(
+        min(np.max(store.max_discharge), np.max(store.capacity) / step) for store in problem.stores
+    )
+    flowing = sum(pipe.initial_flow for pipe in problem.pipes)
+    held = sum(store.initial for store in problem.stores)
+    held += sum(pipe.initial_flow * pipe.delay for pipe in problem.pipes)
+    largest = max(problem.nodes, key=lambda node: np.max(node.demand))
+    if demand.max() > _FAR_ABOVE * (units.max() + stores + flowing) or demand.sum() > _FAR_ABOVE * (
+        units.sum() + held / step
+    ):
+        document.warn(
+            ("nodes", largest.name, "demand"),
+            f"all nodes' demand reaches {demand.max():,.6g} MW, far above the units' capacity of "
+            f'{units.max():,.6g} MW; check that both are in MW (a series takes unit = "kW")',
+        )
+
+
+def _check_minimum_loads(problem: Problem, step: float, document: Document) -> None:
+    none = np.zeros(len(problem.hours))
+    forced = [unit for unit in problem.units if not unit.commit and np.any(unit.min_heat)]
+    least = sum((_values(unit, "min_heat") * _values(unit, "on") for unit in forced), none)
+    taken = sum((_values(n, "demand") + _values(n, "cooler") for n in problem.nodes), none)
+    excess = np.cumsum(least - np.minimum(taken, least.sum())) * step
+    backlog = excess - np.minimum.accumulate(np.minimum(excess, 0))
+    room = sum(np.max(store.capacity) for store in problem.stores)
+    room += least.max() * sum(pipe.delay for pipe in problem.pipes)
+    room += least.sum() * step * max([1e-9, *(np.max(pipe.loss) for pipe in problem.pipes)])
+    if backlog.max() > room:
+        document.warn(
+            ("units", forced[0].name, "min_heat"),
+            "a unit without commit = true never stops, and the minimum loads exceed the demand "
+            "at times, so expect surplus heat; let the unit stop, or add a cooler",
+        )
+
+
+def _check_last_step(problem: Problem, step: float, document: Document) -> None:
+    """A delayed pipe takes only its `end_flow` at the run's end, even from a unit that must run."""
+
+    def last(component: object, name: str) -> float:
+        return float(_values(component, name).ravel()[-1])
+
+    excess = {node.name: -last(node, "demand") - last(node, "cooler") for node in problem.nodes}
+    for unit in problem.units:
+        excess[unit.node] += 0 if unit.commit else last(unit, "min_heat") * last(unit, "on")
+    for store in problem.stores:
+        excess[store.node] -= last(store, "capacity") / step
+    for pipe in problem.pipes:
+        excess[pipe.source] -= last(pipe, "end_flow" if pipe.delay >= step else "capacity")
+    _warn_once(
+        document,
+        (
+            (
+                ("pipes", pipe.name, "end_flow"),
+                f"{excess[pipe.source]:.6g} MW of minimum load at {shown(pipe.source)} becomes "
+                "surplus at the run's end, when heat would arrive too late; raise end_flow by that",
+            )
+            for pipe in problem.pipes
+            if pipe.delay >= step and excess[pipe.source] > 1e-9
+        ),
+    )
+
+
+def _check_reach(problem: Problem, document: Document) -> None:
+    links = [
+        ((pipe.source, "network"), (pipe.target, "network"))
+        for pipe in problem.pipes
+        if np.any(pipe.capacity)
+    ]
+    for node in problem.nodes:
+        local, network = ((node.name, side) for side in _SIDES)
+        links += [(network, local)] if np.any(node.max_import) else []
+        links += [(local, network)] if np.any(node.max_export) else []
+    units = [u for u in problem.units if np.any(_values(u, "max_heat") * _values(u, "on"))]
+    sources = [(unit.node, "local") for unit in units]
+    sources += [(store.node, "network") for store in problem.stores if store.initial]
+    sources += [(p.target, "network") for p in problem.pipes if p.initial_flow and p.delay]
+    needy = [node.name for node in problem.nodes if np.any(node.demand)]
+    heated = _reached(sources, links)
+    useful = _reached([(name, "local") for name in needy], [link[::-1] for link in links])
+    cold = "has demand, but no heat can reach it; add a unit, or check the pipes' `from` and `to`"
+    idle = "its heat can reach no demand; check its node, and the pipes' `from` and `to`"
+    _warn_once(document, ((("nodes", n), cold) for n in needy if (n, "local") not in heated))
+    if needy:
+        stranded = (unit for unit in units if (unit.node, "local") not in useful)
+        _warn_once(document, ((("units", unit.name), idle) for unit in stranded))
+
+
+def _reached(starts: Iterable[Any], links: Iterable[tuple[Any, Any]]) -> set[Any]:
+    onward = defaultdict(list)
+    for source, target in links:
+        onward[source].append(target)
+    reached = set(starts)
+    waiting = list(reached)
+    while waiting:
+        new = set(onward[waiting.pop()]) - reached
+        reached |= new
+        waiting += new
+    return reached
+
+
+def _check_shares(problem: Problem, details: SimulationInputs, document: Document) -> None:
+    """Shares that look like percentages, and an efficiency that nothing uses."""
+    burners = [
+        (unit.name, 1 / np.min(rates.fuel_mwh))
+        for unit, rates in zip(problem.units, details.rates, strict=True)
+        if rates.fuel is not None
+    ]
+    sigma = details.demand_uncertainty.sigma
+    for section, key, most, shares in (
+        ("units", "efficiency", 2.0, burners),
+        ("pipes", "loss", 0.3, [(pipe.name, np.max(pipe.loss)) for pipe in problem.pipes]),
+        ("stores", "loss_per_hour", 0.2, [(s.name, s.loss_per_hour) for s in problem.stores]),
+        ("uncertainty", "sigma", 0.5, [("demand", sigma)]),
+    ):
+        _warn_once(
+            document,
+            (
+                (
+                    (section, name, key),
+                    f"{share:.6g} means {100 * share:,.6g} %; for {share:.6g} %, write "
+                    f"{share / 100:.6g}",
+                )
+                for name, share in shares
+                if share > most
+            ),
+        )
+    unused = "has no effect without a `fuel`, since `cost` is per MWh of heat; name the fuel"
+    _warn_once(
+        document,
+        (
+            (("units", name, "efficiency"), unused)
+            for name, keys in document.names("units").items()
+            if keys.get("efficiency", 1) != 1 and "fuel" not in keys
+        ),
+    )
+
+
+def _check_emissions(document: Document) -> None:
+    _warn_once(
+        document,
+        (
+            (
+                ("fuels", name, "co2"),
+                f"{shown(tonnes)} tonnes per MWh is more than any fuel gives; for so many kg, "
+                f"write {tonnes / 1000:.6g}",
+            )
+            for name, keys in document.names("fuels").items()
+            if (tonnes := keys.get("co2", 0)) > _MOST_CO2
+        ),
+    )
+
+
+def _check_targets(problem: Problem, document: Document) -> None:
+    pipes = problem.pipes
+    for section, components, key, effect in (
+        ("stores", problem.stores, "end_level", "every plan falls short of it, at a penalty"),
+        ("pipes", pipes, "end_flow", "every plan falls short of it, at a penalty"),
+        ("pipes", pipes, "initial_flow", "more heat arrives at first than the pipe can carry"),
+    ):
+        _warn_once(
+            document,
+            (
+                (
+                    (section, one.name, key),
+                    f"{shown(float(target))} is above the capacity, {shown(float(most))}, so "
+                    f"{effect}; lower it",
+                )
+                for one in components
+                if (target := _values(one, key).max()) > (most := _values(one, "capacity").max())
+            ),
+        )

@@ -1,0 +1,62 @@
+"""Refuse a scenario that is too large, before any array is made for it."""
+
+from dhsim._errors import InputError
+
+from .._messages import Key, span
+from .document import Document
+from .model import PolicySettings, Scenario
+from .schema import COMPONENTS, ScenarioKeys
+from .size_limits import MAX_COMPONENTS, MAX_NODES, MAX_PLAN_SIZE, MAX_RUN_SIZE, MAX_STEPS
+from .time_grid import Clock
+
+
+def check_counts(document: Document) -> None:
+    sections = (*COMPONENTS, "series", "models", "fuels", "shocks")
+    counts = {section: len(document.names(section)) for section in sections}
+    total, largest = sum(counts.values()), max(counts, key=counts.__getitem__)
+    if counts["nodes"] > MAX_NODES:
+        key, fault = "nodes", f"there are {counts['nodes']:,}, and the limit is {MAX_NODES:,}"
+    elif total > MAX_COMPONENTS:
+        key, fault = largest, f"there are {total:,} components, and the limit is {MAX_COMPONENTS:,}"
+    else:
+        return
+    document.add_error((key,), f"{fault}; merge small ones")
+    document.raise_errors()
+
+
+def check_sizes(
+    keys: ScenarioKeys, clock: Clock, policy: PolicySettings, document: Document
+) -> None:
+    pipes = sum(1 + pipe.both_ways for pipe in keys.pipes.values())
+    components = len(keys.nodes) + len(keys.units) + pipes + len(keys.stores)
+    faults: list[tuple[Key, str]] = []
+    run = components + len(keys.series) + len(keys.models) + len(keys.fuels)
+    if fault := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):
+        faults.append((("time",), f"{fault}; shorten the run, or lengthen time.step"))
+    if fault := _excess(components, policy.horizon, MAX_PLAN_SIZE, "a plan"):
+        faults.append((("policy", "horizon"), f"{fault}; shorten it, or lengthen time.step"))
+    for name, pipe in keys.pipes.items():
+        # The heat in transit is a table of all pipes by the longest delay.
+        if pipe.delay / clock.step > (most := min(MAX_STEPS, MAX_PLAN_SIZE // pipes)):
+            fault = f"{span(pipe.delay)} is over the limit of {most:,} steps; shorten it"
+            faults.append((("pipes", name, "delay"), fault))
+    for key, fault in faults:
+        document.add_error(key, fault)
+    if faults:
+        document.raise_errors()
+
+
+def check_single_plan(scenario: Scenario) -> None:
+    """Refuse to make one plan of a run that is larger than a plan may be."""
+    components = sum(len(getattr(scenario.problem, section)) for section in COMPONENTS)
+    if fault := _excess(components, len(scenario.times), MAX_PLAN_SIZE, "a plan"):
+        raise InputError(f"{scenario.name}: time: {fault}; shorten it, or use `dhsim run`")
+
+
+def _excess(components: int, steps: int, limit: int, what: str) -> str:
+    if components * steps <= limit:
+        return ""
+    return (
+        f"{components:,} components times {steps:,} steps is {components * steps:,}, and the "
+        f"limit for {what} is {limit:,}"
+    )

@@ -1,0 +1,35 @@
+"""A file of either kind, text or workbook, as grids of cells."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from dhsim._errors import InputError
+from dhsim._series.cells import Sheet
+from dhsim._series.decoding import decode, read_bytes
+from dhsim._series.delimited import split_text
+from dhsim._series.workbook import is_workbook, read_sheets
+
+
+def read_grids(
+    path: Path, sheet: str | None, encoding: str | None = None, names: Sequence[str] | None = None
+) -> Iterator[Sheet]:
+    """The one grid of a text file or a named sheet, or else one for each visible sheet.
+
+    `encoding` and `names` are as for `decode`.
+    """
+    data = read_bytes(path)
+    if is_workbook(data):
+        return read_sheets(data, str(path), sheet)
+    if sheet is not None:
+        raise InputError(f"{path}: this is a text file, which has no sheets; remove `sheet`.")
+    text, used = decode(data, str(path), encoding, names)
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty; save or export it again.")
+    if text[:100].lstrip()[:2].lower() in ("<!", "<?", "<h", "<t", "<m", '{"', "{\n", "[{", "[\n"):
+        raise InputError(
+            f"{path}: this is a web page, XML or JSON, not a table; "
+            "export it as CSV, or open it in Excel and save it as .xlsx."
+        )
+    guess = None if encoding or used.startswith("utf") else used
+    return iter([replace(split_text(text, str(path), used), guessed_encoding=guess)])

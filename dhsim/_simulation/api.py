@@ -1,0 +1,103 @@
+"""The ways to run a scenario."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike
+from typing import Any, TypeAlias
+
+from .._errors import InputError
+from .._policies import MeritOrder, PerfectForesight, PlanCall, Policy, RollingPlans, single_plan
+from .._results import Result
+from .._scenario import Scenario, check_single_plan, load
+from .engine import FinishedRun, Progress, operate
+from .output.build_result import build_result
+from .regret_bound import realised
+from .world import World, deterministic
+
+Source: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+
+def run(
+    scenario: Source,
+    *,
+    seed: int = 0,
+    replication: int = 0,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a scenario step by step, under random demand and outages.
+
+    Args:
+        scenario: a Scenario, or a path, shipped name or mapping to load one from.
+        seed: with `replication`, decides every random draw.
+        replication: which of the seed's independent sets of draws to use.
+        policy: how to operate the system; by default, as the scenario's `[policy]` says.
+        progress: is called after each step with the steps done and the steps in all.
+    """
+    draws = _whole(seed, "seed"), _whole(replication, "replication")
+    return build_result(simulate(_loaded(scenario), *draws, policy, progress), "run")
+
+
+def simulate(
+    scenario: Scenario,
+    seed: int,
+    replication: int,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+) -> FinishedRun:
+    """Return a finished simulation, which `build_result` has yet to check."""
+    if policy is None:
+        policy = _built_in_policy(scenario, seed, replication)
+    elif not isinstance(policy, Policy):
+        raise InputError(f"policy: must be an instance of a dhsim.Policy, not {policy!r}")
+    return operate(World(scenario, seed, replication), policy, len(scenario.times), progress)
+
+
+def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
+    settings = scenario._details.policy
+    if settings.kind == "merit_order":
+        return MeritOrder()
+    if settings.kind == "perfect_foresight":
+        check_single_plan(scenario)
+        return PerfectForesight(settings, realised(scenario, seed, replication))
+    return RollingPlans(settings)
+
+
+def plan(scenario: Source, *, method: str | None = None, iterations: int | None = None) -> Result:
+    """Make one plan over the whole time, on expected values and with planned outages only.
+
+    Args:
+        scenario: a Scenario, or a path, shipped name or mapping to load one from.
+        method: "newton", "projection" or "subgradient", in place of `policy.method`.
+        iterations: a limit in place of `policy.iterations`.
+    """
+    scenario = _loaded(scenario)
+    given = {"policy.method": method, "policy.iterations": iterations}
+    if overrides := {key: value for key, value in given.items() if value is not None}:
+        scenario = scenario.replace(overrides)
+    check_single_plan(scenario)
+    scenario, steps = deterministic(scenario), len(scenario.times)
+    policy = RollingPlans(single_plan(scenario._details.policy, steps), history=True)
+    simulation = operate(World(scenario, 0, 0), policy, steps)
+    return build_result(simulation, "plan", policy.plan.dual_history)
+
+
+def record_windows(
+    scenario: Scenario, *, seed: int = 0, steps: int | None = None
+) -> list[PlanCall]:
+    """Return the planning calls that a run makes in its first `steps` steps, for benchmarks."""
+    windows: list[PlanCall] = []
+    policy = RollingPlans(scenario._details.policy, on_window=windows.append)
+    total = len(scenario.times)
+    operate(World(scenario, seed, 0), policy, total if steps is None else min(steps, total))
+    return windows
+
+
+def _loaded(source: Source) -> Scenario:
+    return source if isinstance(source, Scenario) else load(source)
+
+
+def _whole(number: int, name: str) -> int:
+    if not isinstance(number, Integral) or number < 0:
+        raise InputError(f"{name}: must be a whole number, 0 or more, not {number!r}")
+    return int(number)

@@ -1,0 +1,99 @@
+"""Checks that what was carried out kept every limit, whichever policy decided it."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from .._errors import RunError
+from .._policies import Flags
+from .._scenario.model import Floats
+from .engine import FinishedRun
+from .physics.energy_balance import MARGIN
+from .trajectory import blocks, previous
+
+Rule = tuple[str, str, Flags]
+"""A kind of component, what it must not do, and by step and component where it did not."""
+
+
+def check_limits(simulation: FinishedRun) -> None:
+    """Raise RunError for the earliest broken limit."""
+    world = simulation.world
+    last_switch = -simulation.opening.unit_hours / world.system.hours
+    for rows in blocks(world.system):
+        rules = chain(
+            _unit_rules(simulation, rows),
+            _minimum_times(simulation, rows, last_switch),
+            _network_rules(simulation, rows),
+        )
+        broken = [
+            (divmod(int(kept.argmin()), kept.shape[1]), kind, wrong)
+            for kind, wrong, kept in rules
+            if not kept.all()
+        ]
+        if broken:
+            (row, column), kind, wrong = min(broken, key=lambda fault: fault[0])
+            raise RunError(
+                f"the policy broke a limit: at {world.stamp(rows.start + row)} "
+                f"{kind} {world.system.names[kind][column]!r} {wrong}"
+            )
+
+
+def _unit_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
+    system, trajectory, opening = simulation.world.system, simulation.trajectory, simulation.opening
+    heat, on, may_run = trajectory.units[rows], trajectory.on[rows], simulation.world.may_run(rows)
+    least, most, tolerance = system.min_heat[rows], system.max_heat[rows], MARGIN * system.tolerance
+    yield "unit", "is given no finite output", np.isfinite(heat)
+    yield "unit", "is on while out of service", may_run | ~on
+    yield "unit", "is off, which needs `commit`", system.commit | on | ~may_run
+    yield "unit", "gives heat while off", on | (np.abs(heat) <= tolerance)
+    yield "unit", "is below its min_heat", ~on | (heat >= least - tolerance)
+    yield "unit", "is above its max_heat", heat <= most + tolerance
+
+    was_on = previous(trajectory.on, rows, opening.unit_on)
+    before = np.where(was_on, previous(trajectory.units, rows, opening.unit_heat), 0)
+    # NaN frees the ramp. Where a ramp contradicts the bounds, the bounds win.
+    highest = np.maximum(before + system.ramp, least)
+    lowest = np.minimum(before - system.ramp, most)
+    too_fast = (heat > highest + tolerance) | (heat < lowest - tolerance)
+    yield "unit", "changes faster than its ramp", ~(on & too_fast)
+
+
+def _minimum_times(simulation: FinishedRun, rows: slice, last_switch: Floats) -> Iterator[Rule]:
+    """`last_switch` holds the step of each unit's latest switch, and is brought past `rows`."""
+    system, on = simulation.world.system, simulation.trajectory.on[rows]
+    step = np.arange(rows.start, rows.stop)[:, None]
+    switched = on != previous(simulation.trajectory.on, rows, simulation.opening.unit_on)
+    latest = np.maximum.accumulate(np.vstack([last_switch, np.where(switched, step, -np.inf)]))
+    last_switch[:] = latest[-1]
+    hours = (step - latest[:-1]) * system.hours + 1e-9  # on or off, before this step
+    by_choice = switched & system.commit & simulation.world.may_run(rows)
+    early_stop = by_choice & ~on & (hours < system.min_up)
+    early_start = by_choice & on & (hours < system.min_down)
+    yield "unit", "stops before its min_up is over", ~early_stop
+    yield "unit", "starts before its min_down is over", ~early_start
+
+
+def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
+    world, trajectory = simulation.world, simulation.trajectory
+    system, tolerance = world.system, MARGIN * world.system.tolerance
+    sent, charging, exchange = (
+        trajectory.pipes[rows],
+        trajectory.charging[rows],
+        trajectory.exchange[rows],
+    )
+    capacity = np.where(world.available["pipe"][rows], system.pipe_capacity[rows], 0)
+    yield "pipe", "is given no flow of 0 or more", sent >= -tolerance
+    yield "pipe", "takes in more than its capacity", sent <= capacity + tolerance
+
+    # A shrinking store may overflow faster than it can discharge, but only as surplus.
+    size = system.store_capacity
+    shrinks = size[rows] < previous(size, rows, simulation.opening.store_levels)
+    outflow = (
+        system.max_discharge[rows] + shrinks * trajectory.network_surplus[rows, system.store_node]
+    )
+    yield "store", "exceeds its max_charge", charging <= system.max_charge[rows] + tolerance
+    yield "store", "exceeds its max_discharge", -charging <= outflow + tolerance
+
+    yield "node", "exceeds its max_import", exchange <= system.max_import[rows] + tolerance
+    yield "node", "exceeds its max_export", -exchange <= system.max_export[rows] + tolerance

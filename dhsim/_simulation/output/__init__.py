@@ -1,0 +1,1 @@
+"""From a finished run to the tables and totals of its Result."""

@@ -1,0 +1,147 @@
+"""From a finished simulation to a checked Result."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import __version__
+from ..._policies import ProblemArrays
+from ..._results import Result, without_folders
+from ..._scenario.forecast_notes import forecast_notes
+from ..._scenario.model import Floats
+from ..engine import FinishedRun
+from ..limit_checks import check_limits
+from ..physics.energy_balance import check_energy_balance
+from .event_tables import event_log, limit_log, plan_log
+from .rounding import round_small_values
+from .totals import counterflow, round_total, summarise, unit_totals
+
+NOTABLE_COUNTERFLOW = 1e-6  # of the demand
+
+
+def build_result(
+    simulation: FinishedRun, command: str, dual_history: Floats | None = None
+) -> Result:
+    """Check the limits and the energy books, and lay the run out as tables.
+
+    This can be done once, since the result takes over the record's arrays.
+    """
+    world, trajectory = simulation.world, simulation.trajectory
+    system, scenario = world.system, world.scenario
+    check_limits(simulation)
+    balance = check_energy_balance(simulation)
+    trajectory.forget_checked()
+    round_small_values(simulation, balance.in_pipes)
+
+    units, plans = unit_totals(simulation), plan_log(simulation)
+    events, limits = event_log(simulation), limit_log(world)
+    both_ways, two_way_pipes = counterflow(system, trajectory.pipes)
+    summary = summarise(simulation, balance, units, both_ways)
+    if command == "plan":
+        note = plans.iloc[0]
+        summary |= {key: round_total(note[key]) for key in ("objective", "lower_bound", "gap")}
+        summary |= {"iterations": int(note["iterations"]), "optimal": bool(note["optimal"])}
+
+    times = scenario.times.rename("time")
+
+    def table(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+        return pd.DataFrame(values, index=times, columns=pd.Index(names, dtype=str), copy=False)
+
+    nodes, pipes = system.names["node"], system.names["pipe"]
+    spot = scenario._details.market.electricity
+    market = table(np.empty((system.steps, 0)), [])
+    if spot is not None:
+        market = table(np.full(system.steps, spot, dtype=float)[:, None], ["electricity"])
+    forecasts = forecast_notes(scenario._details)
+    uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
+    dual = np.empty(0) if dual_history is None else dual_history
+    return Result(
+        summary=summary,
+        warnings=(*scenario.warnings, *_warnings(summary, plans)),
+        scenario=scenario.to_dict(),
+        about={
+            "command": command,
+            "version": __version__,
+            "name": scenario.name,
+            "currency": scenario.currency,
+            "timezone": str(times.tz),
+            "step_hours": system.hours,
+            "seed": world.seed,
+            "replication": world.replication,
+            "input_hashes": without_folders(scenario._details.input_hashes),
+            "topology": _topology(system),
+            **({"forecasts": forecasts} if forecasts and uses_forecasts else {}),
+        },
+        units=table(trajectory.units, system.names["unit"]),
+        on=table(trajectory.on.astype(np.int64), system.names["unit"]),
+        pipes=table(trajectory.pipes, pipes),
+        stores=table(trajectory.stores, system.names["store"]),
+        demand=table(np.require(world.demand, requirements="W"), nodes),
+        unmet=table(trajectory.unmet, nodes),
+        surplus=table(trajectory.surplus, nodes),
+        cooling=table(trajectory.cooling, nodes),
+        exchange=table(trajectory.exchange, nodes),
+        prices=table(trajectory.prices, nodes),
+        network_prices=table(trajectory.network_prices, nodes),
+        forecast=table(trajectory.forecast, nodes),
+        forecast_day_ahead=table(trajectory.forecast_day_ahead, nodes),
+        in_pipes=table(balance.in_pipes, pipes),
+        counterflow=table(both_ways, two_way_pipes),
+        market=market,
+        unit_savings=table(trajectory.unit_savings, system.names["unit"]),
+        pipe_savings=table(trajectory.pipe_savings, pipes),
+        store_savings=table(trajectory.store_savings, system.names["store"]),
+        unit_totals=units,
+        events=events,
+        limits=limits,
+        plans=plans,
+        convergence=pd.DataFrame({"iteration": np.arange(1, len(dual) + 1), "dual": dual}),
+    )
+
+
+def _warnings(summary: dict[str, Any], plans: pd.DataFrame) -> list[str]:
+    warnings = []
+    if summary["plans_not_optimal"]:
+        gaps = plans["gap"][plans["optimal"] == 0].to_numpy()
+        if len(plans) == 1:
+            warnings.append(f"the plan is not proven optimal: its gap is {gaps[0]:.2g}")
+        else:
+            warnings.append(
+                f"{len(gaps):,} of {len(plans):,} plans are not proven optimal: their gap is "
+                f"{np.mean(gaps):.2g} on average and {gaps.max():.2g} at most"
+            )
+    if (energy := summary["counterflow_mwh"]) > NOTABLE_COUNTERFLOW * summary["demand_mwh"]:
+        warnings.append(
+            f"two-way pipes carry {float(f'{energy:.4g}'):,.10g} MWh in both directions at once, "
+            "which holds or loses heat in a way that a real pipe cannot; "
+            "see counterflow.csv"
+        )
+    return warnings
+
+
+def _topology(system: ProblemArrays) -> dict[str, Any]:
+    problem = system.problem
+    return {
+        "nodes": system.names["node"],
+        "units": [
+            {
+                "name": unit.name,
+                "node": unit.node,
+                "commit": bool(unit.commit),
+                "ramp": float(unit.ramp) if math.isfinite(unit.ramp) else None,
+                "min_down_hours": float(unit.min_down),
+            }
+            for unit in problem.units
+        ],
+        "pipes": [
+            {"name": pipe.name, "from": pipe.source, "to": pipe.target, "delay_hours": pipe.delay}
+            for pipe in problem.pipes
+        ],
+        "stores": [
+            {"name": store.name, "node": store.node, "initial_mwh": float(store.initial)}
+            for store in problem.stores
+        ],
+    }

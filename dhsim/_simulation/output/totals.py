@@ -1,0 +1,121 @@
+"""What a run cost, burnt, bought, sold and emitted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._policies import Flags, ProblemArrays
+from ..._scenario.model import Floats
+from ..engine import FinishedRun
+from ..physics.energy_balance import EnergyBalance
+
+QUANTITIES = ("fuel_mwh", "bought_mwh", "sold_mwh", "co2_t")
+COSTS_PER_MWH = ("variable_cost", "fuel_cost", "co2_cost", "bought_cost", "sold_cost")
+
+
+def running(simulation: FinishedRun, unit: int) -> tuple[Flags, Flags]:
+    """Tell by step whether a unit runs, and whether it ran in the step before.
+
+    A committed unit runs while it is on. Any other is on by schedule, and runs if it gives heat.
+    """
+    system, trajectory, opening = simulation.world.system, simulation.trajectory, simulation.opening
+    if system.commit[unit]:
+        runs, before = trajectory.on[:, unit], opening.unit_on[unit]
+    else:
+        runs = trajectory.units[:, unit] > system.tolerance
+        before = runs[0] if np.isnan(opening.unit_heat[unit]) else opening.unit_heat[unit] > 0
+    return runs, np.append(before, runs[:-1])
+
+
+def unit_totals(simulation: FinishedRun) -> pd.DataFrame:
+    """Return a row per unit. The columns that end in `_cost` add up to `cost`."""
+    world, trajectory = simulation.world, simulation.trajectory
+    system, hours = world.system, world.system.hours
+    units, rates = system.problem.units, world.scenario._details.rates
+    steps_run, starts = np.zeros((2, len(units)), dtype=np.int64)
+    for unit in range(len(units)):
+        runs, ran = running(simulation, unit)
+        steps_run[unit], starts[unit] = runs.sum(), (runs & ~ran).sum()
+
+    costs = {key: _billed(rates, key, trajectory.units) * hours for key in COSTS_PER_MWH} | {
+        "quadratic_cost": _billed(units, "quadratic_cost", trajectory.units, power=2) * hours,
+        "fixed_cost": _billed(units, "fixed_cost", trajectory.on) * hours,
+        "start_cost": starts * system.commit * system.vector(units, "start_cost"),
+    }
+    return pd.DataFrame(
+        {
+            "unit": system.names["unit"],
+            "node": [unit.node for unit in units],
+            "fuel": [entry.fuel or "" for entry in rates],
+            "heat_mwh": trajectory.units.sum(axis=0) * hours,
+            "running_hours": steps_run * hours,
+            "starts": starts,
+            **{key: _billed(rates, key, trajectory.units) * hours for key in QUANTITIES},
+            "cost": sum(costs.values()),
+            **costs,
+        }
+    ).astype({"unit": str, "node": str, "fuel": str})
+
+
+def _billed(components: Sequence[Any], rate: str, table: np.ndarray, power: int = 1) -> Floats:
+    """By component, the sum over the steps of its `rate` times a power of its column."""
+    return np.array(
+        [
+            np.sum(getattr(component, rate) * (column if power == 1 else column**power))
+            for component, column in zip(components, table.T, strict=True)
+        ],
+        dtype=float,
+    )
+
+
+def counterflow(system: ProblemArrays, sent: Floats) -> tuple[Floats, list[str]]:
+    """Return the MW sent both ways at once, by step and two-way pipe, and those pipes' names."""
+    position = {name: index for index, name in enumerate(system.names["pipe"])}
+    names = [name for name in position if f"{name}:back" in position]
+    table = np.empty((system.steps, len(names)))
+    for name, column in zip(names, table.T, strict=True):
+        np.minimum(sent[:, position[name]], sent[:, position[f"{name}:back"]], out=column)
+    return table, names
+
+
+def summarise(
+    simulation: FinishedRun, balance: EnergyBalance, units: pd.DataFrame, both_ways: Floats
+) -> dict[str, Any]:
+    """Return the figures of summary.json. All repeat exactly, so none is a timing."""
+    world, trajectory = simulation.world, simulation.trajectory
+    system, problem, hours = world.system, world.system.problem, world.system.hours
+    pumping = _billed(problem.nodes, "pumping_cost", trajectory.exchange, power=2).sum() * hours
+    unmet, surplus = trajectory.unmet.sum() * hours, trajectory.surplus.sum() * hours
+    figures = {
+        "cost": units["cost"].sum() + pumping,
+        "penalty": unmet * problem.unmet_penalty + surplus * problem.surplus_penalty,
+        "demand_mwh": world.demand.sum() * hours,
+        "unmet_mwh": unmet,
+        "surplus_mwh": surplus,
+        "loss_mwh": balance.pipe_loss + balance.store_loss,
+        "co2_t": units["co2_t"].sum(),
+        "heat_mwh": units["heat_mwh"].sum(),
+        "cooling_mwh": trajectory.cooling.sum() * hours,
+        "pipe_loss_mwh": balance.pipe_loss,
+        "store_loss_mwh": balance.store_loss,
+        "counterflow_mwh": both_ways.sum() * hours,
+        "fuel_mwh": units["fuel_mwh"].sum(),
+        "bought_mwh": units["bought_mwh"].sum(),
+        "sold_mwh": units["sold_mwh"].sum(),
+        "pumping_cost": pumping,
+        "start_cost": units["start_cost"].sum(),
+    }
+    return {
+        "steps": system.steps,
+        **{key: round_total(value) for key, value in figures.items()},
+        "starts": int(units["starts"].to_numpy()[system.commit].sum()),
+        "plans": len(trajectory.plans["step"]),
+        "plans_not_optimal": trajectory.plans["optimal"].count(False),
+    }
+
+
+def round_total(figure: float) -> float:
+    """Round off the last bits, and the sign of a zero."""
+    return float(f"{figure:.12g}") + 0.0

@@ -1,0 +1,1 @@
+"""How heat moves through the network."""

@@ -1,0 +1,122 @@
+"""The network: moves heat by its own rules, from the decisions alone."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planner import Planner, State
+
+from ..._errors import RunError
+from ..._policies import Decision
+from ..._scenario.model import Floats
+from ..trajectory import Trajectory
+from ..world import World
+
+
+class Network:
+    """Owns the state, and writes what happens into the record."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._system = system = world.system
+        self.state = Planner(system.problem).initial_state()
+        self.trajectory = Trajectory(system)
+
+        # A delay of 1.25 steps delivers 75 % in row 1 and 25 % in row 2. The state's rows are
+        # cut at the run's length; heat due later than that waits in the last row.
+        last_row = len(self.state.in_transit)
+        whole = np.floor(system.delay)
+        self._late_share = system.delay - whole
+        pipes = np.arange(len(whole))
+        self._early = np.minimum(whole, last_row).astype(np.intp), pipes
+        self._late = np.minimum(whole + 1, last_row).astype(np.intp), pipes
+
+    def snapshot(self) -> State:
+        """Return a copy of the state, which its receiver may keep or change."""
+        return State(**{name: values.copy() for name, values in vars(self.state).items()})
+
+    def advance(self, step: int, decision: Decision) -> None:
+        """Carry out one step."""
+        system, trajectory, state = self._system, self.trajectory, self.state
+        heat = trajectory.units[step] = self._vector(decision.units, "units", "unit")
+        sent = trajectory.pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
+        charging = trajectory.charging[step] = self._vector(decision.charging, "charging", "store")
+        on = trajectory.on[step] = self._switches(step, decision, heat)
+
+        arrivals, in_transit = self._move_along_pipes(step, sent)
+        levels = system.retention * state.store_levels + charging * system.hours
+        # This only takes off rounding: the books fail if it takes off more.
+        levels = np.minimum(np.maximum(levels, 0), system.store_capacity[step])
+        trajectory.stores[step] = levels
+
+        network_side = -self._by_node(system.store_node, charging)
+        if len(sent):
+            delivered = self._by_node(system.target, arrivals)
+            network_side += delivered - self._by_node(system.source, sent)
+        local_side = self._by_node(system.unit_node, heat) - self._world.demand[step]
+        self._settle_nodes(step, decision, network_side, local_side)
+
+        self.state = State(
+            store_levels=levels,
+            in_transit=in_transit,
+            unit_heat=heat,
+            unit_on=on,
+            unit_hours=np.where(on == state.unit_on, state.unit_hours, 0) + system.hours,
+        )
+
+    def _switches(self, step: int, decision: Decision, heat: Floats) -> np.ndarray:
+        if decision.on is not None:
+            return self._vector(decision.on, "on", "unit") > 0.5
+        return self._world.may_run(step) & (~self._system.commit | (heat > 0))
+
+    def _move_along_pipes(self, step: int, sent: Floats) -> tuple[Floats, Floats]:
+        """Return the MW that each pipe delivers now, and the MWh due in each later step."""
+        system, before = self._system, self.state.in_transit
+        if not len(sent):
+            return sent, before
+        energy = sent * (1 - system.pipe_loss[step]) * system.hours
+        late = energy * self._late_share
+        due = np.zeros((len(before) + 1, len(sent)))
+        due[:-1] = before
+        due[self._early] += energy - late
+        due[self._late] += late
+        return due[0] / system.hours, due[1:]
+
+    def _settle_nodes(
+        self, step: int, decision: Decision, network_side: Floats, local_side: Floats
+    ) -> None:
+        """Close balances (4) and (6), given the MW to spare on each side before any exchange."""
+        system, trajectory = self._system, self.trajectory
+        if decision.exchange is None:
+            useful = np.clip(system.cooler[step] - local_side, 0, system.max_import[step])
+            exchange = np.minimum(network_side, useful)
+        else:
+            exchange = self._vector(decision.exchange, "exchange", "node")
+        trajectory.exchange[step] = exchange
+        network_side, local_side = network_side - exchange, local_side + exchange
+        if not np.count_nonzero(np.maximum(network_side, np.abs(local_side)) > system.tolerance):
+            return  # as in most steps
+        # Heat that is sent but was never made shows in no slack, so the books will fail.
+        spilt = trajectory.network_surplus[step] = self._beyond_rounding(network_side)
+        trajectory.unmet[step] = np.minimum(
+            self._beyond_rounding(-local_side), self._world.demand[step]
+        )
+        cooling = np.minimum(self._beyond_rounding(local_side), system.cooler[step])
+        trajectory.cooling[step] = cooling
+        trajectory.surplus[step] = self._beyond_rounding(local_side - cooling) + spilt
+
+    def _beyond_rounding(self, power: Floats) -> Floats:
+        return np.where(power > self._system.tolerance, power, 0.0)
+
+    def _by_node(self, nodes: np.ndarray, power: Floats) -> Floats:
+        count = len(self._system.names["node"])
+        return np.bincount(nodes, power, count).astype(float, copy=False)
+
+    def _vector(self, values: ArrayLike | None, field: str, kind: str) -> Floats:
+        count = len(self._system.names[kind])
+        vector = np.zeros(count) if values is None else np.array(values, dtype=float)
+        if vector.shape != (count,):
+            raise RunError(
+                f"the policy's decision needs one number per {kind} in `{field}`, "
+                f"{count} in all, but has the shape {vector.shape}"
+            )
+        return vector

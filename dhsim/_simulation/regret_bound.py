@@ -1,0 +1,89 @@
+"""What hindsight would have made of a run: its realised inputs, and the bound on its cost."""
+
+from dataclasses import replace
+
+import numpy as np
+import simpy
+
+from planner import Forecast, Planner, Problem, Unit
+
+from .._policies import load_kernels
+from .._scenario import Scenario
+from .engine import FinishedRun
+from .output.totals import round_total
+from .physics.energy_balance import MARGIN, stock
+from .world import World
+
+
+def realised(scenario: Scenario, seed: int, replication: int) -> Forecast:
+    """Run a twin of the world ahead, outage processes and all, and return what it reveals."""
+    twin, env = World(scenario, seed, replication), simpy.Environment()
+    twin.start(env)
+    for step in range(len(scenario.times)):
+        while env.peek() <= step:
+            env.step()
+        twin.reveal(step)
+    return twin.truth()
+
+
+def is_random(scenario: Scenario) -> bool:
+    """Whether one replication can differ from another."""
+    first, second = World(scenario, 0, 0), World(scenario, 0, 1)
+    alike = np.array_equal(first.demand, second.demand) and np.array_equal(first.cost, second.cost)
+    return bool(scenario._details.forced_outages) or not alike
+
+
+def heat_left(simulation: FinishedRun) -> float:
+    """MWh in stores and pipes at the end of a run."""
+    return round_total(stock(simulation.closing))
+
+
+def hindsight_bound(simulation: FinishedRun) -> float:
+    """Return the least cost and penalty of any operation that leaves as much heat behind.
+
+    It is the dual lower bound of one plan on the realised inputs, whose end terms ask for what
+    this run left. The run itself is such a plan, with no shortfall, so it cannot do better.
+    NaN means that the plan did not converge, and its bound would be too loose to tell anything.
+    """
+    world = simulation.world
+    load_kernels()
+    settings = world.scenario._details.policy
+    planner = Planner(
+        _matched_problem(simulation), commitment=settings.commitment, time_limit=settings.time_limit
+    )
+    plan = planner.plan(forecast=world.truth())
+    return round_total(plan.lower_bound) if plan.feasible else np.nan
+
+
+def _matched_problem(simulation: FinishedRun) -> Problem:
+    problem, trajectory = simulation.world.system.problem, simulation.trajectory
+    return replace(
+        problem,
+        units=[_relax_violated_limits(simulation, place) for place in range(len(problem.units))],
+        pipes=[
+            replace(pipe, end_flow=np.maximum(sent, 0))
+            for pipe, sent in zip(problem.pipes, trajectory.pipes.T, strict=True)
+        ],
+        stores=[
+            replace(store, end_level=level, end_value=0.0)
+            for store, level in zip(problem.stores, trajectory.stores[-1], strict=True)
+        ],
+    )
+
+
+def _relax_violated_limits(simulation: FinishedRun, place: int) -> Unit:
+    """Drop a rule that the run was excused from, but a plan that saw it coming would not be.
+
+    An outage may cut a minimum up time short, and a change of bounds may outrun a ramp.
+    """
+    system, trajectory = simulation.world.system, simulation.trajectory
+    unit = system.problem.units[place]
+    on, heat = trajectory.on[:, place], trajectory.units[:, place]
+    switches = np.flatnonzero(np.diff(on, prepend=unit.initially_on))
+    spells = np.diff(switches)[on[switches[:-1]]] * system.hours
+    if unit.commit and (spells < unit.min_up - 1e-9).any():
+        unit = replace(unit, min_up=float(spells.min()))
+    changes = np.abs(np.diff(heat))[on[1:] & on[:-1]]
+    if (changes > unit.ramp * system.hours + MARGIN * system.tolerance).any():
+        unit = replace(unit, ramp=float(changes.max() / system.hours))
+    return unit

@@ -1,0 +1,102 @@
+"""The arrays that a run fills in, a row per step."""
+
+from array import array
+from collections.abc import Iterator, MutableSequence
+from typing import Any
+
+import numpy as np
+
+from .._policies import Decision, PlannedDecision, ProblemArrays
+from .._scenario.model import Floats
+
+BLOCK_CELLS = 2**13
+
+
+def blocks(system: ProblemArrays) -> Iterator[slice]:
+    """Cut the steps into stretches, so that work on a table needs no second one of its size."""
+    size = max(BLOCK_CELLS // max(map(len, system.names.values())), 1)
+    for first in range(0, system.steps, size):
+        yield slice(first, min(first + size, system.steps))
+
+
+def previous(table: np.ndarray, rows: slice, opening: np.ndarray) -> np.ndarray:
+    """The row before each of `rows`. `opening` stands before the first step."""
+    before = table[rows.start - 1] if rows.start else opening
+    return np.vstack([before, table[rows][:-1]])
+
+
+class Trajectory:
+    """Flows are MW and levels MWh. NaN marks what a policy did not tell or ask for.
+
+    The tables become the result's own, without a copy.
+    """
+
+    def __init__(self, system: ProblemArrays) -> None:
+        def zeros(kind: str) -> Floats:
+            return np.zeros((system.steps, len(system.names[kind])))
+
+        def blank(kind: str) -> Floats:
+            return np.full((system.steps, len(system.names[kind])), np.nan)
+
+        # What the network did.
+        self.units = zeros("unit")
+        self.on = np.zeros(self.units.shape, dtype=bool)
+        self.pipes = zeros("pipe")
+        self.stores = zeros("store")
+        self.exchange = zeros("node")
+        self.unmet = zeros("node")
+        self.cooling = zeros("node")
+        self.surplus = zeros("node")  # on both sides
+
+        # What the operator thought.
+        self.forecast = blank("node")
+        self.forecast_day_ahead = blank("node")
+        self.prices = blank("node")
+        self.network_prices = blank("node")
+        self.unit_savings = blank("unit")
+        self.pipe_savings = blank("pipe")
+        self.store_savings = blank("store")
+        self.plans: dict[str, MutableSequence[Any]] = {  # a column per field of PlanNote
+            "step": array("q"),
+            "iterations": array("q"),
+            "gap": array("d"),
+            "seconds": array("d"),
+            "optimal": array("q"),
+            "reason": [],
+            "objective": array("d"),
+            "lower_bound": array("d"),
+        }
+
+        # What only the checks need.
+        self.charging = zeros("store")
+        self.network_surplus = zeros("node")
+        self.planned_slack = blank("node")  # surplus and cooling, less unmet
+
+        # A forecast's row 0 is one step past the last observation, so this row is a day past it.
+        self._day_ahead_row = max(round(24 / system.hours) - 1, 0)
+
+    def note_forecast(self, first: int, demand: Floats) -> None:
+        """Keep the latest forecast of each step, and the latest that was a day ahead."""
+        stop, row = first + len(demand), self._day_ahead_row
+        self.forecast[first:stop] = demand
+        self.forecast_day_ahead[first + row : stop] = demand[row:]
+
+    def note_decision(self, step: int, decision: Decision) -> None:
+        """Keep what a decision tells beyond its flows."""
+        if decision.prices is not None:
+            self.prices[step] = decision.prices
+        if decision.network_prices is not None:
+            self.network_prices[step] = decision.network_prices
+        if isinstance(decision, PlannedDecision):
+            plan, row = decision.plan, decision.row
+            self.planned_slack[step] = plan.surplus[row] + plan.cooling[row] - plan.unmet[row]
+            self.unit_savings[step] = decision.savings.units
+            self.pipe_savings[step] = decision.savings.pipes
+            self.store_savings[step] = decision.savings.stores
+            if decision.note:
+                for column, value in zip(self.plans.values(), decision.note, strict=True):
+                    column.append(value)
+
+    def forget_checked(self) -> None:
+        """Free what only the checks need."""
+        del self.charging, self.network_surplus, self.planned_slack

@@ -1,0 +1,132 @@
+"""The figures of finished runs, in the study's order whatever order they finish in."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from .._messages import counted, dotted
+from .._results import without_folders
+from . import statistics
+from .design import Design
+from .result import COLUMNS, StudyResult
+from .sweeps import value_number, value_text
+from .tasks import Outcome
+
+_HEADLINE = ("steps", "cost", "penalty", "demand_mwh", "unmet_mwh", "surplus_mwh", "loss_mwh")
+
+
+class RunTable:
+    """Keeps one row of numbers for each run."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._shape = len(design.cells), design.file.replications
+        self.size, self.entered = self._shape[0] * self._shape[1], 0
+        self._done = np.zeros(self._shape, dtype=bool)
+        self._bound, self._left = self._blank(), self._blank()
+        self._figures = {key: self._blank() for key in (*_HEADLINE, "co2_t")}
+        self._failures: dict[tuple[int, int], Outcome] = {}
+
+    def _blank(self) -> np.ndarray:
+        return np.full(self._shape, np.nan)
+
+    def missing(self, place: int) -> list[int]:
+        return np.flatnonzero(~self._done[place]).tolist()
+
+    def enter(self, place: int, replication: int, outcome: Outcome) -> None:
+        run = place, replication
+        self.entered += 1
+        if "error" in outcome:
+            self._failures[run] = outcome
+            return
+        self._done[run] = True
+        self._bound[run] = np.nan if outcome["bound"] is None else outcome["bound"]
+        self._left[run] = outcome["heat_left_mwh"]
+        for key, figure in outcome["summary"].items():
+            if key not in self._figures:
+                self._figures[key] = self._blank()
+            self._figures[key][run] = figure
+
+    def result(self) -> StudyResult:
+        design, done = self._design, self._done
+        cells = _table("cells", [(*cell.names, cell.kind, cell.random) for cell in design.cells])
+        places, replications = np.nonzero(done)
+        index = cells.loc[places, ["variant", "policy"]].reset_index(drop=True)
+        index["replication"] = replications.astype(np.int64)
+        total = self._figures["cost"] + self._figures["penalty"]
+        hindsight = {
+            "total": total,
+            "bound": self._bound,
+            "regret": total - self._bound,
+            "heat_left_mwh": self._left,
+        }
+        runs = index.assign(**{key: values[done] for key, values in self._figures.items()})
+        samples = statistics.Samples(
+            cells=[cell.names for cell in design.cells],
+            random=[cell.random for cell in design.cells],
+            figures={"total": total} | self._figures | hindsight,
+        )
+        return StudyResult(
+            about=self._about(),
+            warnings=(*design.warnings, *self._warnings()),
+            runs=runs.astype({key: kind for key, kind in COLUMNS["runs"].items() if key in runs}),
+            regret=index.assign(**{key: values[done] for key, values in hindsight.items()}),
+            cells=cells,
+            statistics=_table("statistics", statistics.describe(samples)),
+            differences=_table("differences", statistics.compare(samples, design.file.baseline)),
+            risk=_table("risk", statistics.risk(samples)),
+            sweeps=_table("sweeps", self._sweeps()),
+            failures=_table(
+                "failures",
+                [
+                    (*design.cells[place].names, replication, outcome["error"], outcome["details"])
+                    for (place, replication), outcome in sorted(self._failures.items())
+                ],
+            ),
+            _variants=design.documents,
+            _policies=[cell.settings for cell in design.cells],
+        )
+
+    def _about(self) -> dict[str, Any]:
+        design, file = self._design, self._design.file
+        return {
+            "command": "study",
+            "version": __version__,
+            "name": design.name,
+            "scenario": design.base.name,
+            "currency": design.currency,
+            "seed": file.seed,
+            "replications": file.replications,
+            "confidence": statistics.CONFIDENCE,
+            "variants": [choice.name for choice in file.variants],
+            "policies": [choice.name for choice in file.policies],
+            "baseline": dict(zip(("variant", "policy"), file.baseline, strict=True)),
+            "code": {cell.policy.name: cell.code.description for cell in design.cells if cell.code},
+            "input_hashes": without_folders(design.hashes),
+        }
+
+    def _warnings(self) -> Iterator[str]:
+        asked = np.array([[cell.bound] for cell in self._design.cells])
+        if lacking := int((asked & self._done & np.isnan(self._bound)).sum()):
+            yield f"regret is left out for {counted(lacking, 'run')}, whose bound did not converge"
+        if self._failures:
+            yield (
+                f"{len(self._failures):,} of {counted(self.size, 'run')} failed, and the "
+                "statistics leave them out; they may well be the hardest ones"
+            )
+
+    def _sweeps(self) -> list[tuple[Any, ...]]:
+        file = self._design.file
+        return [
+            (axis, choice.name, choice.group, dotted(path), value_text(value), value_number(value))
+            for axis, choices in (("variant", file.variants), ("policy", file.policies))
+            for choice in choices
+            for path, value in choice.point.items()
+        ]
+
+
+def _table(name: str, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])

@@ -1,0 +1,154 @@
+"""The search for one window's schedule: dispatch, reprice, and try what the prices favour."""
+
+import heapq
+from itertools import count, cycle
+
+import numpy as np
+
+from .._dispatch import Dispatcher, read_plan
+from .._formulation.build import UNDECIDED, Window
+from .._formulation.layout import PackedProblem
+from .._plan import Plan
+from .._problem import Flags, Floats
+from .._solver.solver import Certificate
+from .cuts import allocate_cuts, best_move, price_steps, starts_cost
+from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variations
+
+_MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
+_SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
+_HARD_DISPATCH = 25  # iterations that count as one more failure
+_WORTH_TRYING = 2e-5  # the least promised saving, as a share of the heat's worth
+
+
+class Search:
+    """Keeps the best plan found, the best lower bound, and a cut from each dispatch."""
+
+    def __init__(
+        self, system: PackedProblem, window: Window, rules: MinUpDown, dispatcher: Dispatcher
+    ) -> None:
+        self._system, self._window, self._rules = system, window, rules
+        self._dispatcher = dispatcher
+        self._cuts = allocate_cuts(len(rules.units), window.steps, _MOST_CUTS)
+        self._least, self._estimate = np.empty((2, *rules.allowed.shape))
+        self._tried: dict[bytes, Flags] = {}
+        self._slots, self._best_slot = cycle(range(_MOST_CUTS)), -1
+        self._best_start = dispatcher.start
+        self.best: Plan | None = None
+        self.schedule = rules.allowed
+        self.objective, self.lower_bound = np.inf, -np.inf
+        self.iterations = 0
+        self.bounds: list[float] = []  # the lower bound after each iteration
+
+    def relax(self, dispatcher: Dispatcher) -> list[Flags]:
+        """Dispatch with no minimum loads or starts. Returns schedules that this suggests."""
+        rules, window = self._rules, self._window
+        window.status[:, rules.units] = UNDECIDED * rules.allowed.T
+        priced = self._price(dispatcher, dispatcher.solve(window))
+        columns = np.arange(window.steps) * self._system.columns_per_step
+        columns = columns + self._system.units["heat"][rules.units, None]
+        used = dispatcher.solver.program.columns["x"][columns] > 1e-6 * self._system.energy_scale
+        self._best_start = self._best_start or dispatcher.start
+        return [nearest_schedule(rules, used), priced]
+
+    def attempt(self, on: Flags) -> Flags | None:
+        """Dispatch a schedule, if it is new. Returns the one that its prices favour."""
+        key = on.tobytes()
+        if key in self._tried:
+            return None
+        dispatcher, rules, window = self._dispatcher, self._rules, self._window
+        certificate = self._dispatch(on)
+        priced = self._price(dispatcher, certificate)
+        k = next(slot for slot in self._slots if slot != self._best_slot)
+        self._cuts.costs[:, :, k] = self._estimate
+        self._cuts.constants[k] = certificate.objective - self._estimate[on].sum()
+        self._tried[key] = on
+        objective = (
+            certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
+        )
+        if self.best is None or objective < self.objective:
+            self.best = read_plan(dispatcher.solver, self._system, window, certificate)
+            self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
+            self._best_slot = k
+        return priced
+
+    def improve(self, patience: int) -> None:
+        """Try promising moves until none is left, or so many in a row have failed.
+
+        Moves from the best schedule come first. Moves from its variations and from rejected
+        schedules then find changes that pay only together, such as one unit relieving another.
+        """
+        assert self.best is not None
+        system, first = self._system, self._window.first
+        heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
+        margin = _WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
+        failures, exhausted, order = 0, None, count()
+        # Where to move from, by the estimate that its best move had when last looked at.
+        origins = [(-np.inf, next(order), on) for on in self._tried.values()]
+        while failures < patience and self.objective - self.lower_bound > margin:
+            if self.schedule is not exhausted:
+                # Long moves promise more, but short ones keep their promises more often.
+                _, moved = self._move(
+                    self.schedule, margin, _SHORT_MOVE if failures % 2 else _LONG_MOVE
+                )
+                if moved is None and failures % 2:
+                    _, moved = self._move(self.schedule, margin, _LONG_MOVE)
+                if moved is None:
+                    exhausted = self.schedule
+                    for on in variations(self._rules, self.schedule, patience):
+                        heapq.heappush(origins, (-np.inf, next(order), on))
+            elif origins:
+                _, place, origin = heapq.heappop(origins)
+                estimate, moved = self._move(origin, margin, _LONG_MOVE)
+                if moved is not None:
+                    heapq.heappush(origins, (estimate, place, origin))
+                    if origins[0][1] != place:
+                        continue
+            else:
+                return
+            if moved is not None:
+                before, iterations = self.objective, self.iterations
+                self.attempt(moved)
+                heapq.heappush(origins, (-np.inf, next(order), moved))
+                effort = 1 + (self.iterations - iterations) // _HARD_DISPATCH
+                failures = 0 if self.objective < before - margin else failures + effort
+
+    @property
+    def gap(self) -> float:
+        return self._dispatcher.solver.relative_gap(self.objective, self.lower_bound)
+
+    def flows(self, on: Flags) -> Floats:
+        """Every variable of the program in a schedule's dispatch."""
+        self._dispatch(on)
+        return np.array(self._dispatcher.solver.program.columns["x"])
+
+    def finish(self) -> None:
+        """Leave the dispatcher at the best plan, for the next window to start from."""
+        self._dispatcher.start = self._best_start
+
+    def _dispatch(self, on: Flags) -> Certificate:
+        self._window.status[:, self._rules.units] = on.T
+        self._dispatcher.start = self._best_start
+        return self._dispatcher.solve(self._window)
+
+    def _move(self, on: Flags, margin: float, longest: int) -> tuple[float, Flags | None]:
+        starts, cuts = starts_cost(self._rules, on), min(len(self._tried), _MOST_CUTS)
+        bar = self.objective - margin - starts
+        estimate, row, first, last = best_move(self._rules, self._cuts, cuts, on, longest, bar)
+        if estimate >= bar:
+            return np.inf, None
+        moved = on.copy()
+        moved[row, first : last + 1] = not on[row, first]
+        return estimate + starts, None if moved.tobytes() in self._tried else moved
+
+    def _price(self, dispatcher: Dispatcher, certificate: Certificate) -> Flags:
+        """Raise the lower bound: Φ of (10), with each committed unit choosing its own schedule."""
+        solver, rules = dispatcher.solver, self._rules
+        least: Floats = self._least
+        own_costs = price_steps(
+            solver.program, self._system, self._window, rules, least, self._estimate
+        )
+        priced, cheapest = cheapest_schedule(rules, least, rules.start_cost)
+        self.lower_bound = max(self.lower_bound, certificate.lower_bound - own_costs + cheapest)
+        self.iterations += solver.iterations
+        self.bounds += [self.lower_bound] * solver.iterations
+        return priced

@@ -1,0 +1,186 @@
+"""Commitment with a proof: the window as a mixed-integer program, for HiGHS through SciPy.
+
+HiGHS takes no quadratic costs here, so tangents stand in for them. Tangents lie below the
+cost, which keeps the bound true, and more are added at each plan found until the gap closes.
+"""
+
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+
+from .._formulation.build import UNDECIDED, Window, build, program_size
+from .._formulation.layout import PackedProblem, values_over
+from .._problem import Flags, Floats
+from .._solver.matrix import constraint_matrix
+from .._solver.qp import Program, allocate_program
+from .._solver.solver import GAP_TOLERANCE
+from .local_search import Search
+from .min_up_down import NEVER, MinUpDown
+
+_FIRST_TANGENTS = 5
+
+
+class _Model:
+    """Variables and ranged rows, added a vector at a time."""
+
+    def __init__(self) -> None:
+        self.variables = np.zeros((4, 0))  # lower, upper, cost, whether integer
+        self._entries: list[Floats] = []
+        self._ranges = np.zeros((2, 0))
+
+    def add(
+        self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike, integer: int = 0
+    ) -> np.ndarray:
+        first = self.variables.shape[1]
+        self.variables = np.hstack(
+            [self.variables, np.broadcast_arrays(lower, upper, cost, integer)]
+        )
+        return np.arange(first, self.variables.shape[1])
+
+    def require(
+        self, low: ArrayLike, high: ArrayLike, *terms: tuple[np.ndarray, ArrayLike]
+    ) -> np.ndarray:
+        """A row for each element of the terms, which are pairs of variables and coefficients."""
+        rows = self._ranges.shape[1] + np.arange(len(terms[0][0]))
+        self._ranges = np.hstack([self._ranges, np.broadcast_arrays(low, high, rows)[:2]])
+        for variables, coefficients in terms:
+            self.enter(rows, variables, coefficients)
+        return rows
+
+    def enter(self, rows: np.ndarray, variables: np.ndarray, coefficients: ArrayLike) -> None:
+        self._entries.append(np.array(np.broadcast_arrays(rows, variables, coefficients), float))
+
+    def solve(self, seconds: float) -> OptimizeResult:
+        rows, columns, values = np.hstack(self._entries)
+        shape = self._ranges.shape[1], self.variables.shape[1]
+        matrix = sparse.csr_array(
+            (values, (rows.astype(np.int32), columns.astype(np.int32))), shape
+        )
+        lower, upper, cost, integer = self.variables
+        return milp(
+            cost,
+            constraints=LinearConstraint(matrix, *self._ranges),
+            bounds=Bounds(lower, upper),
+            integrality=integer,
+            options={"time_limit": seconds, "mip_rel_gap": GAP_TOLERANCE / 10},
+        )
+
+
+class _ScheduleModel(_Model):
+    """The window's program with on, start and stop variables, in typical flows and prices."""
+
+    def __init__(self, system: PackedProblem, window: Window, rules: MinUpDown) -> None:
+        super().__init__()
+        self._system, self._window, self._rules = system, window, rules
+        self.money = system.energy_scale * system.price_scale
+        program = allocate_program(*program_size(system, window.steps))
+        window.status[:, rules.units] = UNDECIDED * rules.allowed.T
+        build(program, system, window, True)
+        self._add_program(program)
+        self.on = np.array([self._add_unit(c) for c in range(len(rules.units))])
+
+    def add_tangents(self, points: Floats) -> None:
+        """Bound each quadratic cost from below at a point, given for every column."""
+        at, curvature = points[self._curved], self._curvature
+        terms = (self._squares, 1.0), (self._curved, -curvature * at)
+        self.require(-curvature * at**2 / 2, np.inf, *terms)
+
+    def _add_program(self, program: Program) -> None:
+        energy, price = self._system.energy_scale, self._system.price_scale
+        columns, terms = program.columns, program.terms
+        lower, upper = columns["lower"] / energy, columns["upper"] / energy
+        self.add(lower, upper, terms["cost"] / price)
+        self.add([1.0], 1.0, program.totals["constant"] / self.money)
+        matrix, demand = constraint_matrix(program).tocoo(), program.rows["demand"] / energy
+        rows = self.require(demand, demand, (np.zeros(demand.size, int), 0.0))
+        self.enter(rows[matrix.row], matrix.col, matrix.data)
+        self._curved = np.flatnonzero(terms["curvature"])
+        self._curvature = terms["curvature"][self._curved] * energy / price
+        self._squares = self.add(np.zeros(self._curved.size), np.inf, 1.0)
+        for share in np.linspace(0, 1, _FIRST_TANGENTS):
+            self.add_tangents(np.clip(lower + share * (upper - lower), -100, 100))
+
+    def _add_unit(self, c: int) -> np.ndarray:
+        system, window, rules = self._system, self._window, self._rules
+        unit, steps = system.units[rules.units[c]], np.arange(window.steps)
+        hours = system.hours[window.first + steps]
+        least, most, fixed = (
+            values_over(system, unit[key], window.first + steps)
+            for key in ("min_heat", "max_heat", "fixed_cost")
+        )
+        heat = steps * system.columns_per_step + unit["heat"]
+        # An undecided unit has its fixed cost spread over its output. Here it falls on `on`.
+        spread = np.divide(fixed, most, out=np.zeros(steps.size), where=most > 0)
+        self.variables[2, heat] -= spread / system.price_scale
+        locked = steps < rules.locked[c]
+        lower, upper = locked & rules.was_on[c], np.where(locked, rules.was_on[c], rules.allowed[c])
+        on = self.add(lower, upper, fixed * hours / self.money, integer=1)
+        start = self.add(0.0, rules.up_until[c] != NEVER, rules.start_cost[c] / self.money)
+        stop = self.add(np.zeros(steps.size), 1.0, 0.0)
+        was_on = np.append(self.add([rules.was_on[c]], rules.was_on[c], 0.0), on[:-1])
+        power = system.energy_scale / hours  # MW for each unit of `heat`
+        self.require(0.0, np.inf, (heat, 1.0), (on, -least / power))
+        self.require(-np.inf, 0.0, (heat, 1.0), (on, -most / power))
+        self.require(0.0, 0.0, (on, 1.0), (was_on, -1.0), (start, -1.0), (stop, 1.0))
+        for changes, until, rows in (
+            (start, rules.up_until[c], self.require(-np.inf, 0.0, (on, -1.0))),
+            (stop, rules.down_until[c], self.require(-np.inf, 1.0, (on, 1.0))),
+        ):
+            for later in range(max((until - steps).max(), 1)):
+                binding = steps[steps + later < until]
+                self.enter(rows[binding + later], changes[binding], 1.0)
+
+        if unit["ramp"] < np.inf:
+            ramp, before = unit["ramp"] * hours, window.unit_heat[rules.units[c]]
+            running = rules.was_on[c] and not np.isnan(before)
+            jump = np.minimum(np.maximum(least, ramp), most)
+            up, down = _widest_ramps(least, most, jump, ramp, before if running else None)
+            if rules.was_on[c] and not running:
+                up[0] = most[0]
+            before = before if running else 0.0
+            previous = np.append(self.add([before / power[0]], before / power[0], 0.0), heat[:-1])
+            scale, highest = np.append(power[0], power[:-1]) / power, np.append(before, most[:-1])
+            rise = (heat, 1.0), (previous, -scale)
+            self.require(-np.inf, 0.0, *rise, (on, -up / power), (start, (up - jump) / power))
+            self.require(0.0, np.inf, *rise, (on, down / power), (stop, highest / power))
+        return on
+
+
+def _widest_ramps(
+    least: Floats, most: Floats, jump: Floats, ramp: Floats, before: float | None
+) -> tuple[Floats, Floats]:
+    """How far the ramps up and down may have to give to the bounds, under any schedule."""
+    up, down = ramp.copy(), ramp.copy()
+    # Over all schedules: the lowest top and the highest bottom of the unit's reach.
+    top, bottom = (np.inf, -np.inf) if before is None else (before, before)
+    for t in range(len(ramp)):
+        up[t], down[t] = max(ramp[t], least[t] - top), max(ramp[t], bottom - most[t])
+        top = min(top + up[t], jump[t])
+        bottom = max(bottom - down[t], least[t])
+    return up, down
+
+
+def solve_exactly(
+    search: Search, system: PackedProblem, window: Window, rules: MinUpDown, seconds: float
+) -> None:
+    """Give the search HiGHS's schedules and bounds, until they meet or the time is up."""
+    deadline = time.monotonic() + seconds
+    model = _ScheduleModel(system, window, rules)
+    seen: set[bytes] = set()
+    while (left := deadline - time.monotonic()) > 0:
+        result = model.solve(left)
+        if result.x is None:
+            return
+        on: Flags = result.x[model.on] > 0.5
+        search.attempt(on)
+        bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
+        search.lower_bound = max(search.lower_bound, bound * model.money)
+        if search.gap <= GAP_TOLERANCE or on.tobytes() in seen:
+            return
+        # Tangents at a schedule's best dispatch make the model exact for that schedule.
+        seen.add(on.tobytes())
+        model.add_tangents(search.flows(on) / system.energy_scale)
+        model.add_tangents(result.x)

@@ -1,0 +1,141 @@
+"""When each committed unit may start and stop in a window, and its cheapest such schedule.
+
+Schedules and their costs have a row per committed unit and a column per step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._formulation.build import OFF, Window
+from .._formulation.layout import TIME_SLACK, PackedProblem, value_at
+from .._jit import inner, kernel
+from .._problem import Flags, Floats
+
+NEVER = -1
+
+
+class MinUpDown(NamedTuple):
+    units: np.ndarray  # the committed units' indices among all
+    start_cost: Floats
+    was_on: Flags
+    locked: np.ndarray  # for how many steps each unit must stay as it was
+    allowed: Flags
+    up_until: np.ndarray  # the first step in which a unit started here may be off, or NEVER
+    down_until: np.ndarray  # the first step in which a unit stopped here may be on
+
+
+@inner
+def _step_after(system: PackedProblem, step: int, hours: float) -> int:
+    """The first step that begins at least so long after this one does."""
+    until = system.clock[step] + hours - TIME_SLACK
+    while step < len(system.hours) and system.clock[step] < until:
+        step += 1
+    return step
+
+
+@kernel
+def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: Floats) -> None:
+    first, steps = window.first, window.steps
+    for c in range(len(rules.units)):
+        u = rules.units[c]
+        unit = system.units[u]
+        # A unit never starts where a known outage, even after the window, would cut it short.
+        outage = first + steps
+        beyond = _step_after(system, outage - 1, unit.min_up)
+        while outage < beyond and value_at(system, unit.on, outage) != 0.0:
+            outage += 1
+        for t in range(steps - 1, -1, -1):
+            step = first + t
+            rules.allowed[c, t] = window.status[t, u] != OFF
+            if not rules.allowed[c, t]:
+                outage = step
+            up = max(_step_after(system, step, unit.min_up), step + 1)
+            down = max(_step_after(system, step, unit.min_down), step + 1)
+            rules.up_until[c, t] = min(up - first, steps) if up <= outage else NEVER
+            rules.down_until[c, t] = min(down - first, steps)
+        least = unit.min_up if window.unit_on[u] else unit.min_down
+        locked = _step_after(system, first, least - unit_hours[u])
+        rules.locked[c] = min(min(locked, outage) if window.unit_on[u] else locked, first + steps)
+        rules.locked[c] -= first
+
+
+def make_rules(
+    system: PackedProblem, window: Window, unit_hours: Floats, units: np.ndarray
+) -> MinUpDown:
+    shape = len(units), window.steps
+    rules = MinUpDown(
+        units,
+        system.units["start_cost"][units],
+        window.unit_on[units],
+        np.empty(len(units), np.int64),
+        np.empty(shape, bool),
+        np.empty(shape, np.int64),
+        np.empty(shape, np.int64),
+    )
+    _fill(rules, system, window, unit_hours)
+    return rules
+
+
+@kernel
+def _schedule(
+    rules: MinUpDown, on_costs: Floats, start_costs: Floats, work: Floats, on: Flags
+) -> float:
+    steps, total = on.shape[1], 0.0
+    # The cost from each step on: on throughout; on and free to stop; off and free to start.
+    running, when_on, when_off = work[0], work[1], work[2]
+    for c in range(len(on)):
+        running[steps] = when_on[steps] = when_off[steps] = 0.0
+        for t in range(steps - 1, -1, -1):
+            running[t] = running[t + 1] + on_costs[c, t]
+            when_on[t], when_off[t] = when_off[rules.down_until[c, t]], when_off[t + 1]
+            if rules.allowed[c, t]:
+                when_on[t] = min(when_on[t], on_costs[c, t] + when_on[t + 1])
+            until = rules.up_until[c, t]
+            if until != NEVER:
+                starting = start_costs[c] + running[t] - running[until] + when_on[until]
+                when_off[t] = min(when_off[t], starting)
+        state, until = rules.was_on[c], rules.locked[c]
+        total += running[0] - running[until] + when_on[until] if state else when_off[until]
+        for t in range(steps):
+            if t >= until and state:
+                if not rules.allowed[c, t] or when_on[t] < on_costs[c, t] + when_on[t + 1]:
+                    state, until = False, rules.down_until[c, t]
+            elif t >= until and when_off[t] < when_off[t + 1]:
+                state, until = True, rules.up_until[c, t]
+            on[c, t] = state
+    return total
+
+
+def cheapest_schedule(
+    rules: MinUpDown, on_costs: Floats, start_costs: Floats
+) -> tuple[Flags, float]:
+    """Schedule each unit by dynamic programming, given what each step on costs it."""
+    on, work = np.empty(on_costs.shape, bool), np.empty((3, len(on_costs[0]) + 1))
+    return on, _schedule(rules, on_costs, start_costs, work, on)
+
+
+def nearest_schedule(rules: MinUpDown, wanted: Flags) -> Flags:
+    """Repair a schedule that may break the rules, by switching on rather than off."""
+    return cheapest_schedule(rules, np.where(wanted, -10.0, 1.0), np.zeros(len(wanted)))[0]
+
+
+def variations(rules: MinUpDown, on: Flags, most: int) -> list[Flags]:
+    """Schedules with one run switched whole, or one start or stop moved, and then repaired."""
+    found: dict[bytes, Flags] = {}
+    changes = on != np.column_stack([rules.was_on, on[:, :-1]])
+    changes[:, 0] = True
+    rows, begins = np.nonzero(changes)
+    ends = np.where(np.roll(begins, -1) > begins, np.roll(begins, -1), on.shape[1])
+    for length in (on.shape[1], 1, 2, 4):
+        for row, begin, end in zip(rows.tolist(), begins.tolist(), ends.tolist(), strict=True):
+            whole = length == on.shape[1]
+            parts = [] if end - begin <= length else [(begin, begin + length), (end - length, end)]
+            for low, high in [(begin, end)] if whole else parts:
+                if len(found) >= most:
+                    return list(found.values())
+                wishes = np.where(on, -1.0, 1.0)
+                wishes[row, low:high] *= -100.0
+                varied = cheapest_schedule(rules, wishes, np.zeros(len(on)))[0]
+                found[varied.tobytes()] = varied
+    return list(found.values())

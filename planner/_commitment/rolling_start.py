@@ -1,0 +1,65 @@
+"""A first schedule for a very long window, made by rolling shorter ones along it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._formulation.build import Window
+from .._formulation.layout import PackedProblem, values_over
+from .._plan import Plan
+from .._problem import Flags, Floats
+
+BLOCK = 168  # steps planned at a time
+_KEPT = 72
+
+
+def rolling_schedule(
+    plan_window: Callable[[Window, Floats, bool], Plan],
+    system: PackedProblem,
+    window: Window,
+    unit_hours: Floats,
+) -> Flags:
+    """By unit and step. A move's cost grows with the window, and so does the number of moves."""
+    schedule = np.zeros((len(system.units), window.steps), bool)
+    arrivals = np.zeros((window.steps, len(system.pipes)))
+    arrivals[: len(window.in_transit)] = window.in_transit[: window.steps]
+    part = window
+    for offset in range(0, window.steps, _KEPT):
+        rows = slice(offset, offset + BLOCK)
+        part = part._replace(
+            first=window.first + offset,
+            steps=len(window.status[rows]),
+            demand=window.demand[rows],
+            cost=window.cost[rows],
+            pipe_available=window.pipe_available[rows],
+            status=window.status[rows].copy(),
+            in_transit=arrivals[rows],
+        )
+        plan = plan_window(part, unit_hours, True)
+        schedule[:, rows] = plan.on.T
+        if offset + BLOCK >= window.steps:
+            break
+        was_on = part.unit_on
+        for t in range(_KEPT):
+            unit_hours = (
+                np.where(plan.on[t] == was_on, unit_hours, 0) + system.hours[part.first + t]
+            )
+            was_on = plan.on[t]
+        arrivals[offset:] += _deliveries(
+            system, part.first, plan.pipes[:_KEPT], len(arrivals) - offset
+        )
+        part = part._replace(
+            store_levels=plan.stores[_KEPT - 1], unit_heat=plan.units[_KEPT - 1], unit_on=was_on
+        )
+    return schedule
+
+
+def _deliveries(system: PackedProblem, first: int, flows: Floats, steps: int) -> Floats:
+    """MWh that arrive, in each of so many steps, of the MW sent from step `first` on."""
+    clock, sending = system.clock[first : first + steps + 1], np.arange(len(flows)) + first
+    arrivals = np.zeros((steps, len(system.pipes)))
+    for p, pipe in enumerate(system.pipes):
+        loss = values_over(system, pipe["loss"], sending)
+        sent = np.append(0.0, np.cumsum(flows[:, p] * (1 - loss) * system.hours[sending]))
+        arrivals[:, p] = np.diff(np.interp(clock - pipe["delay"], clock[: sent.size], sent))
+    return arrivals

@@ -1,0 +1,212 @@
+"""Drive the kernels from a starting point to a certified optimum."""
+
+from math import isfinite
+from typing import NamedTuple
+
+from .._problem import Floats
+from .ascent import BALANCED, OUT_OF_ROOM, ascend
+from .certificate import certify, polish
+from .cluster_queue import allocate_queue
+from .direction import allocate_workspace
+from .qp import allocate_program
+from .relaxation import relax
+from .sparse_ldl import allocate_core
+
+GAP_TOLERANCE = 1e-6
+_GAP_AIM = 1e-8  # further rounds are cheap, so stop well inside the tolerance
+_GAP_ENOUGH = GAP_TOLERANCE / 2
+_BALANCE_TOLERANCE = 1e-8  # of a typical flow: 1e-6 MW in 100
+_BALANCE_AIM = 1e-10
+_FAR = 0.3  # of a typical price: a column this far out of the money is put to sleep
+_MOST_ROUNDS = 8
+_MOST_PASSES = 1000
+_PROXIMAL = (1e-9, 1e-7, 1e-11)  # for barrier steps: more favours the flows, less the prices
+_USUAL_BARRIER_STEPS = 30
+_NO_LIMIT = 2**62
+
+
+class Smoothing(NamedTuple):
+    """σ and the tilt, in units of a typical flow and price."""
+
+    sigma: float
+    tie_break: float
+    sigma_after_barrier: float
+
+
+# Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
+SHARP = Smoothing(1e12, 1e-9, 1e12)
+# Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
+SOFT = Smoothing(1e8, 1e-7, 1e5)
+
+
+class Certificate(NamedTuple):
+    objective: float
+    lower_bound: float
+    gap: float
+    imbalance: float  # MWh
+    feasible: bool
+
+    def within(self, gap: float) -> bool:
+        return self.feasible and self.gap <= gap
+
+
+class Solver:
+    """Holds a program and the room to solve it. The caller fills `program` and sets a start."""
+
+    def __init__(
+        self, size: tuple[int, int, int], energy: float, price: float, smoothing: Smoothing
+    ) -> None:
+        rows, columns, entries = size
+        self.program = allocate_program(rows, columns, entries)
+        self._workspace = allocate_workspace(rows, columns)
+        self._queue = allocate_queue(rows)
+        self._core = allocate_core(rows, 4 * entries)
+        self._energy, self._price, self._smoothing = energy, price, smoothing
+        self._progress = self._workspace.progress[0]
+        self._progress["tolerance"] = _BALANCE_AIM * energy
+        self._progress["far"] = _FAR * price
+        self._progress["floor"] = 1e-12 * energy / price
+        self._prices, self._centres = self.program.rows["price"], self.program.terms["centre"]
+        self._flows = self.program.columns["x"]
+        self._best_flows: tuple[float, Floats] | None = None
+        self._best_prices: tuple[float, Floats] | None = None
+        self._rows = self._most_work = self._skips = self._failures = 0
+        self._history: list[float] | None = None
+        # The last solution before polishing, which is the one to start from next.
+        self.prices: Floats = self._prices.copy()
+        self.centres: Floats = self._centres.copy()
+
+    @property
+    def iterations(self) -> int:
+        """Newton steps on clusters count by their rows: one iteration covers them all once."""
+        return -(-min(int(self._progress["work"]), self._most_work) // self._rows)
+
+    def solve(
+        self, rows: int, iterations: int | None = None, history: list[float] | None = None
+    ) -> Certificate:
+        """Solve the program, which has so many rows, appending Φ to `history` as it goes."""
+        self._rows, self._history = rows, history
+        self._most_work = _NO_LIMIT if iterations is None else iterations * rows
+        self._progress["visit"] = self._progress["work"] = 0
+        self._best_flows = self._best_prices = None
+        certificate = None
+        if self._skips:
+            self._skips -= 1
+        else:
+            certificate = self._converge(self._smoothing.sigma, recentre=False)
+            # Where the ascent keeps running out of its budget, try it less and less often.
+            self._failures = 0 if certificate else min(self._failures + 1, 6)
+            self._skips = 2**self._failures // 4
+        if certificate is None and self._barrier(self._smoothing.tie_break, _PROXIMAL[0]):
+            certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
+        certificate = certificate or self._finish_by_barrier()
+        if history is not None:
+            history[max(self.iterations - 1, 0) :] = [certificate.lower_bound]
+        return certificate
+
+    def relative_gap(self, objective: float, lower_bound: float) -> float:
+        """Relative to the objective, or to a small part of a typical cost if it is near zero."""
+        return abs(objective - lower_bound) / max(abs(objective), 1e-2 * self._energy * self._price)
+
+    def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
+        """Proximal rounds: the first breaks ties, and any more take its tilt out again."""
+        tie_break = self._smoothing.tie_break * self._price
+        self._progress["core_work"] = 0
+        for round_ in range(_MOST_ROUNDS):
+            scaled_sigma = sigma * self._energy / self._price
+            relax(self.program, self._workspace, self._queue, scaled_sigma, tie_break, recentre)
+            if not self._ascend():
+                break
+            if round_ == 0:
+                self.prices, self.centres = self._prices.copy(), self._centres.copy()
+            while not polish(self.program, self._workspace, self._core):
+                self._grow_core()
+            certificate = self._certify()
+            if certificate.within(_GAP_AIM if round_ < 2 else _GAP_ENOUGH):
+                return certificate
+            self._remember(certificate)
+            sigma, tie_break, recentre = max(sigma, min(10 * sigma, SOFT.sigma)), 0.0, True
+        certificate = self._best_so_far()
+        return certificate if certificate.within(_GAP_ENOUGH) else None
+
+    def _ascend(self) -> bool:
+        """Balance every row, unless that would cost much more than barrier steps do."""
+        progress, rows, history = self._progress, self._rows, self._history
+        most_work = min(int(progress["work"]) + _MOST_PASSES * rows, self._most_work)
+        most_core_work = 100_000 + 300 * rows
+        while True:
+            work = most_work if history is None else min(most_work, (len(history) + 1) * rows)
+            stop = ascend(
+                self.program, self._workspace, self._queue, self._core, work, most_core_work
+            )
+            if stop == OUT_OF_ROOM:
+                self._grow_core()
+                continue
+            self._record()
+            if stop == BALANCED:
+                return True
+            if progress["work"] >= most_work or progress["core_work"] >= most_core_work:
+                return False
+
+    def _barrier(self, tie_break: float, proximal: float) -> bool:
+        """Take interior-point steps; False if the iteration limit cuts them short."""
+        from .interior_point import barrier_steps  # SciPy is slow to import, and seldom needed
+
+        if self._progress["work"] >= self._most_work:
+            return False
+        steps = barrier_steps(self.program, self._energy, self._price, tie_break, proximal)
+        for step, _ in enumerate(steps):
+            self._progress["work"] += self._rows
+            self._record()
+            if self._progress["work"] >= self._most_work:
+                return False
+            if step > _USUAL_BARRIER_STEPS:  # from here on, a step may lose what it had
+                self._remember(self._certify())
+        self.prices, self.centres = self._prices.copy(), self._flows.copy()
+        self._remember(self._certify())
+        return True
+
+    def _finish_by_barrier(self) -> Certificate:
+        """The last resort: barrier steps without the tilt, which may leave ties unbroken."""
+        for proximal in _PROXIMAL:
+            self._barrier(0.0, proximal)
+            certificate = self._best_so_far()
+            if certificate.within(GAP_TOLERANCE):
+                break
+        return certificate
+
+    def _remember(self, certificate: Certificate) -> None:
+        """Any feasible flows bound the optimum from above, and any prices from below."""
+        objective, bound = certificate.objective, certificate.lower_bound
+        # Earlier flows have had their ties broken, so they give way only to a real gain.
+        if certificate.feasible and (
+            self._best_flows is None
+            or objective < self._best_flows[0] - _GAP_ENOUGH / 4 * abs(objective)
+        ):
+            self._best_flows = objective, self._flows.copy()
+        if self._best_prices is None or bound > self._best_prices[0]:
+            self._best_prices = bound, self._prices.copy()
+
+    def _best_so_far(self) -> Certificate:
+        """Put the best flows and the best prices seen into the program."""
+        self._remember(self._certify())
+        for best, place in (self._best_flows, self._flows), (self._best_prices, self._prices):
+            if best is not None:
+                place[:] = best[1]
+        return self._certify()
+
+    def _record(self) -> None:
+        if self._history is not None and len(self._history) < self._progress["work"] // self._rows:
+            self._history.append(self._certify().lower_bound)
+
+    def _certify(self) -> Certificate:
+        objective, bound, imbalance, largest = certify(self.program, self._price)
+        allowed = _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        feasible = imbalance <= allowed and isfinite(objective)
+        gap = self.relative_gap(objective, bound)
+        if feasible:
+            bound = min(bound, objective)  # they can cross by rounding
+        return Certificate(objective, bound, gap, imbalance, feasible)
+
+    def _grow_core(self) -> None:
+        self._core = allocate_core(len(self.program.rows), 3 * len(self._core.edges))
