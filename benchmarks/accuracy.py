@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from planner import Planner
-from planner._compile import compile_kernels
+from planner._shared import compile_kernels
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
 from tests.planner.reference import clarabel_objective, milp_optimum, scales
 from tests.planner.rolling import rolling_plans

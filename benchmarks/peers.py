@@ -12,9 +12,9 @@ import piqp
 from scipy import sparse
 
 from planner import Problem
-from planner._formulation.build import build, program_size
-from planner._formulation.inputs import make_window
-from planner._formulation.layout import pack
+from planner._formulation.kernels import build
+from planner._formulation.layout import pack, program_size
+from planner._formulation.window import make_window
 from planner._solver.matrix import constraint_matrix
 from planner._solver.qp import allocate_program
 

@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from planner._compile import compile_kernels
+from planner._shared import compile_kernels
 
 
 def timed(study: str, workers: int) -> tuple[float, bytes]:

@@ -1,9 +1,9 @@
 """Economic dispatch of a district heating system by Lagrangian relaxation (Dotzauer 2003)."""
 
+from ._model.components import Node, Pipe, Problem, ProblemError, Store, Unit
 from ._paper.settings import Schedule
 from ._plan import Forecast, Plan, State
 from ._planner import Planner
-from ._problem import Node, Pipe, Problem, ProblemError, Store, Unit
 
 __all__ = [
     "Forecast",

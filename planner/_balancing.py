@@ -3,21 +3,20 @@
 import numpy as np
 
 from ._dispatch import make_solver, read_plan
-from ._formulation.build import OFF, ON, Window, build
-from ._formulation.layout import TIME_SLACK, PackedProblem, values_over
-from ._formulation.redispatch import ReferencePlan, follow_plan
+from ._formulation.kernels import build, follow_plan
+from ._formulation.packed import PackedProblem, values_over
+from ._formulation.tables import ReferencePlan
+from ._formulation.window import OFF, ON, Window
+from ._model.components import Floats, ProblemError
+from ._model.rules import may_switch, step_after
 from ._plan import Plan
-from ._problem import Floats, ProblemError
-from ._solver.solver import Smoothing
-
-# No tilt: among equally cheap answers, the proximal term picks the one nearest to the plan.
-_PULL = Smoothing(sigma=1e8, tie_break=0.0, sigma_after_barrier=1e4)
+from ._solver.tolerances import BALANCE_TOLERANCE, NEAREST
 
 
 class Balancer:
     def __init__(self, system: PackedProblem) -> None:
         self._system = system
-        self._solver = make_solver(system, 1, _PULL)
+        self._solver = make_solver(system, 1, NEAREST)
         self._committed = np.flatnonzero(system.units["commit"]).tolist()
         self._plan: Plan | None = None
         self._reference: ReferencePlan
@@ -28,7 +27,7 @@ class Balancer:
             self._plan, self._reference = plan, _reference(plan, self._system)
         idle = self._follow_schedule(plan, window, unit_hours)
         best = self._solve(window)
-        while idle and best.unmet.max() > 1e-8 * self._system.energy_scale:
+        while idle and best.unmet.max() > BALANCE_TOLERANCE * self._system.energy_scale:
             trials = {unit: self._try_starting(unit, window) for unit in idle}
             unit = min(trials, key=lambda unit: trials[unit].objective)
             if trials[unit].objective >= best.objective:
@@ -44,10 +43,11 @@ class Balancer:
 
     def _follow_schedule(self, plan: Plan, window: Window, unit_hours: Floats) -> list[int]:
         """Set committed units as planned where their minimum times let them; list the spare."""
-        idle = []
+        idle, units = [], self._system.units
+        if self._committed:
+            free = may_switch(window.unit_on, unit_hours, units["min_up"], units["min_down"])
         for u in self._committed:
-            unit, was_on = self._system.units[u], window.unit_on[u]
-            bound = unit_hours[u] < unit["min_up" if was_on else "min_down"] - TIME_SLACK
+            was_on, bound = window.unit_on[u], not free[u]
             if window.status[0, u] == OFF or (bound and was_on):
                 continue
             if bound or not plan.on[window.first - plan.first, u]:
@@ -58,7 +58,7 @@ class Balancer:
 
     def _may_run_long_enough(self, u: int, step: int) -> bool:
         system, unit = self._system, self._system.units[u]
-        end = np.searchsorted(system.clock[:-1], system.clock[step] + unit["min_up"] - TIME_SLACK)
+        end = step_after(system.clock, step, unit["min_up"])
         return bool(values_over(system, unit["on"], np.arange(step, end)).all())
 
     def _start_cost(self, unit: int, window: Window) -> float:

@@ -1,7 +1,7 @@
 """Compile ahead of time, so that a program can say why its first run is slow."""
 
+from ._model.components import Node, Problem, Unit
 from ._planner import Planner
-from ._problem import Node, Problem, Unit
 
 _MARK = "complete"
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ._formulation.build import ON, Window, build, program_size
-from ._formulation.layout import PackedProblem
-from ._formulation.read import allocate_tables, read
+from ._formulation.kernels import build, read
+from ._formulation.layout import program_size
+from ._formulation.packed import PackedProblem
+from ._formulation.tables import allocate_tables
 from ._formulation.warm_start import start_cold, start_warm
+from ._formulation.window import ON, Window
+from ._model.components import Floats
 from ._plan import Plan
-from ._problem import Floats
-from ._solver.solver import GAP_TOLERANCE, SHARP, SOFT, Certificate, Smoothing, Solver
+from ._solver.solver import Certificate, Solver
+from ._solver.tolerances import GAP_TOLERANCE, SHARP, SOFT, Smoothing
 
 _NO_HISTORY: Floats = np.zeros(0)
 
@@ -79,10 +82,13 @@ class Dispatcher:
         self.start = window.first, prices.reshape(steps, -1), centres.reshape(steps, -1)
         return certificate
 
+    def read(self, window: Window, certificate: Certificate) -> Plan:
+        """The plan of the window that was just solved."""
+        return read_plan(self.solver, self._system, window, certificate)
+
     def plan(self, window: Window, history: bool = False) -> Plan:
         dual_values: list[float] | None = [] if history else None
-        certificate = self.solve(window, dual_values)
-        plan = read_plan(self.solver, self._system, window, certificate)
+        plan = self.read(window, self.solve(window, dual_values))
         if dual_values is not None:
             plan.dual_history = np.array(dual_values)
         return plan

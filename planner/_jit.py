@@ -25,19 +25,29 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
-as_index: Callable[[int], int] = np.uint32  # type: ignore[assignment]
+_INTERPRETED = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+_BOUNDS_CHECKS = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+
+as_index: Callable[[int], int] = int if _INTERPRETED else np.uint32  # type: ignore[assignment]
 """Gives a number the type of a stored index, so that a kernel is compiled for one type only."""
+
+
+def record_type(fields: list[tuple[str, str]]) -> np.dtype:
+    """The type of Records with these names and codes."""
+    if _INTERPRETED:  # only an np.record has attributes, and NumPy would wrap narrow integers
+        wide = [(name, "i8" if code[0] in "iu" else code) for name, code in fields]
+        return np.dtype((np.record, wide))
+    return np.dtype(fields, align=True)
 
 
 def _fingerprint() -> str:
     """Name this build. numba alone misses a change in a kernel that another file calls."""
     package = Path(__file__).parent
-    digest = hashlib.sha256(
-        f"{package} {sys.version} {numba.__version__} {platform.machine()}".encode()
-    )
+    build = package, sys.version, numba.__version__, platform.machine(), _BOUNDS_CHECKS
+    digest = hashlib.sha256(str(build).encode())
     for source in sorted(package.rglob("*.py")):
         text = source.read_bytes()
-        if b"_jit import" in text:
+        if b"_jit import" in text or source.name in ("rules.py", "tolerances.py"):
             digest.update(text + str(source.stat().st_mtime_ns).encode())
     return digest.hexdigest()[:16]
 
@@ -89,6 +99,8 @@ def hot_kernel(function: _Function) -> _Function:
     Working out those types takes longer than a small plan's arithmetic, so only the first call
     does. Nothing checks the later ones: pass only arrays that the planner has made itself.
     """
+    if _INTERPRETED:
+        return function
     dispatcher: Any = kernel(function)
     machine_code = None
 

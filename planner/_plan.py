@@ -5,7 +5,7 @@ Tables have a row per step and a column per component, in the problem's order.
 
 from dataclasses import dataclass, field
 
-from ._problem import Flags, Floats
+from ._model.components import Flags, Floats
 
 
 @dataclass(kw_only=True, eq=False)
@@ -21,7 +21,7 @@ class State:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Forecast:
-    """What to expect in a window in place of the problem's own figures. None keeps those."""
+    """What to expect in a window in place of the problem's own values. None keeps those."""
 
     demand: Floats | None = None  # MW, by node
     cost: Floats | None = None  # α¹, by unit
@@ -47,7 +47,7 @@ class Plan:
     unit_savings: Floats  # what one more MW of `max_heat` in this step would save
     pipe_savings: Floats  # ... one more MW of `capacity`
     store_savings: Floats  # ... one more MWh of `capacity`
-    objective: float  # costs, penalties and end terms
+    objective: float  # costs, penalties and terminal conditions
     lower_bound: float  # no plan has a lower objective: the dual function Φ of (10)
     gap: float  # objective less lower bound, relative to the objective
     imbalance: float  # the largest error in any balance, MW

@@ -3,13 +3,14 @@
 from operator import index
 from typing import TYPE_CHECKING
 
-from ._checks import check_problem
+from ._model.checks import check_problem, unsupported_keys
+from ._model.components import Problem, ProblemError
+from ._model.rules import initial_state
 from ._paper.settings import Schedule
 from ._plan import Forecast, Plan, State
-from ._problem import Problem, ProblemError
 
 if TYPE_CHECKING:
-    from ._formulation.build import Window
+    from ._formulation.window import Window
 
 _METHODS = ("newton", "projection", "subgradient")
 _COMMITMENTS = ("prices", "exact")
@@ -38,14 +39,15 @@ class Planner:
         # numba is slow to import, and describing a problem does not need it.
         from ._balancing import Balancer
         from ._dispatch import Dispatcher
-        from ._formulation import inputs, layout
+        from ._formulation import layout, window
 
         check_problem(problem)
         _check_settings(method, iterations, commitment, time_limit)
+        if ignored := list(unsupported_keys(problem, layout.SUPPORTED_KEYS)):
+            raise ProblemError("\n".join(f"{key}, which no method handles" for key in ignored))
         iterations = None if iterations is None else index(iterations)
         self._problem, self._warm_start, self._history = problem, warm_start, history
-        self._system, self._inputs = layout.pack(problem), inputs
-        self._initial_state = layout.initial_state
+        self._system, self._inputs = layout.pack(problem), window
         self._dispatcher = Dispatcher(self._system, iterations if method == "newton" else None)
         self._balancer = Balancer(self._system)
         self._paper = self._committer = None
@@ -63,7 +65,7 @@ class Planner:
 
     def initial_state(self) -> State:
         """The state before the problem's first step."""
-        return self._initial_state(self._problem)
+        return initial_state(self._problem)
 
     def plan(
         self,

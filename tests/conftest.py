@@ -1,6 +1,6 @@
 import pytest
 
-from planner._compile import compile_kernels
+from planner._shared import compile_kernels
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,5 @@
 """Policies: what the operator does, given the state and a forecast."""
 
-from .arrays import Flags, ProblemArrays, stack
 from .foresight import PerfectForesight
 from .interface import Decision, Policy, Situation
 from .merit_order.policy import MeritOrder
@@ -15,17 +14,14 @@ from .rolling import (
 
 __all__ = [
     "Decision",
-    "Flags",
     "MeritOrder",
     "PerfectForesight",
     "PlanCall",
     "PlannedDecision",
     "Policy",
-    "ProblemArrays",
     "RollingPlans",
     "Situation",
     "load_kernels",
     "make_planner",
     "single_plan",
-    "stack",
 ]

@@ -1,4 +1,4 @@
-"""What more capacity would have saved in a step of a rolling run.
+"""The shadow prices of capacity: what more of it would have saved in a step of a rolling run.
 
 Heat that was sent on a wrong forecast cannot be recalled, so to the latest plan, a larger unit,
 pipe or store looks like a cure for the error. But had it been larger, an earlier plan would have
@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner import Plan, Problem
-
-from .._scenario.model import Floats
-from .arrays import Flags, delays_in_steps, stack
+from planner import Plan
+from planner._shared import Flags, Floats, ProblemArrays, rules
 
 _AT_LIMIT = 1 - 1e-6
 
@@ -27,25 +25,19 @@ class Savings(NamedTuple):
 
 
 class SavingsEstimator:
-    def __init__(self, problem: Problem) -> None:
-        delays = np.ceil(delays_in_steps(problem)).astype(int)
+    def __init__(self, system: ProblemArrays) -> None:
+        delays = rules.steps_covering(system.delay, system.hours)
         self._delayed = np.flatnonzero(delays)
         self._delays, self._longest = delays[self._delayed], int(delays.max(initial=0))
         self._plans: deque[Plan] = deque()
-        steps = len(problem.hours)
-        self._max_heat = stack((unit.max_heat for unit in problem.units), steps)
-        self._pipe_capacity = stack((pipe.capacity for pipe in problem.pipes), steps)
+        self._max_heat, self._pipe_capacity = system.max_heat, system.pipe_capacity
         # An area is a set of nodes that can help each other within the step.
-        area = {node.name: position for position, node in enumerate(problem.nodes)}
-        for pipe, delay in zip(problem.pipes, delays, strict=True):
-            if not delay:
-                old, new = area[pipe.source], area[pipe.target]
-                area = {name: new if own == old else own for name, own in area.items()}
+        area = np.arange(len(system.names["node"]))
+        for pipe in np.flatnonzero(delays == 0):
+            area[area == area[system.source[pipe]]] = area[system.target[pipe]]
         self._areas = len(area)
-        self._of_units = np.array([area[unit.node] for unit in problem.units], dtype=int)
-        self._of_sources = np.array([area[pipe.source] for pipe in problem.pipes], dtype=int)
-        self._of_targets = np.array([area[pipe.target] for pipe in problem.pipes], dtype=int)
-        self._of_stores = np.array([area[store.node] for store in problem.stores], dtype=int)
+        self._of_units, self._of_stores = area[system.unit_node], area[system.store_node]
+        self._of_sources, self._of_targets = area[system.source], area[system.target]
 
     def note(self, plan: Plan) -> None:
         if self._longest:

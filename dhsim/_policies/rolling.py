@@ -3,18 +3,16 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-import planner
 from planner import Forecast, Plan, Planner, Problem, ProblemError, State
-from planner._compile import compile_kernels, kernels_compiled
+from planner._shared import ProblemArrays, compile_kernels, kernels_compiled
 
 from .._errors import InputError, RunError
 from .._scenario.model import Floats, PolicySettings
-from .arrays import retention
 from .capacity_value import Savings, SavingsEstimator
 from .interface import Decision, Policy, Situation
 
@@ -70,9 +68,9 @@ class RollingPlans(Policy):
         self._on_window = on_window
 
     def start(self, problem: Problem) -> None:
-        self._steps, self._hours = len(problem.hours), float(problem.hours[0])
-        self._retention = retention(problem)
-        self._savings = SavingsEstimator(problem)
+        system = ProblemArrays(problem)
+        self._steps, self._hours, self._retention = system.steps, system.hours, system.retention
+        self._savings = SavingsEstimator(system)
         self._planner = make_planner(problem, self._settings, history=self._history)
         load_kernels()
 
@@ -177,7 +175,7 @@ def make_planner(problem: Problem, settings: PolicySettings, *, history: bool = 
             iterations=settings.iterations,
             commitment=settings.commitment,
             time_limit=settings.time_limit,
-            schedule=planner.Schedule(**asdict(settings.schedule)),
+            schedule=settings.schedule,
             history=history,
         )
     except ProblemError as error:

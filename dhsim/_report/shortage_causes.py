@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner._shared import rules
+
 from .._results import Result, limit_by_step
 from .result_queries import (
     AT_LIMIT,
@@ -22,15 +24,50 @@ from .result_queries import (
     store_retention,
 )
 
-# The most telling first: a unit at full output is the rule in a shortage, and an outage is news.
-ORDER = (
-    *("outage", "delay", "initial_flow", "min_down", "ramp", "unused", "capacity"),
-    *("max_import", "max_export", "max_discharge", "empty", "held", "on", "max_heat", "no_supply"),
-)
+# For each limit: the words for one name, with its value, and the words for several.
+# The most telling come first: full output is the rule in a shortage, and an outage is news.
+WORDS = {
+    "outage": ("{names} was out of service", "{names} were out of service"),
+    "delay": (
+        "{names} had room, but takes {value} h, and too little had been sent in time",
+        "{names} had room, but too little had been sent in time",
+    ),
+    "initial_flow": (
+        "{names} takes {value} h, and held too little when the run began (initial_flow)",
+        "{names} held too little when the run began (initial_flow)",
+    ),
+    "min_down": (
+        "{names} had to stay off for {value} h after a stop",
+        "{names} had to stay off after a stop",
+    ),
+    "ramp": ("{names} was at its ramp of {value} MW an hour", "{names} were at their ramps"),
+    "unused": (
+        "{names} had heat to spare, which the policy did not use",
+        "{names} had heat to spare, which the policy did not use",
+    ),
+    "capacity": ("{names} was full at {value} MW", "{names} were full"),
+    "max_import": ("{names} was at its import limit of {value} MW", ""),
+    "max_export": (
+        "{names} was at its export limit of {value} MW",
+        "{names} were at their export limits",
+    ),
+    "max_discharge": (
+        "{names} was at its discharge limit of {value} MW",
+        "{names} were at their discharge limits",
+    ),
+    "empty": ("{names} was empty", "{names} were empty"),
+    "held": (
+        "{names} held too little to cover both this and later needs",
+        "{names} held too little to cover both this and later needs",
+    ),
+    "on": ("{names} was scheduled off", "{names} were scheduled off"),
+    "max_heat": ("{names} was at its full {value} MW", "{names} were at full output"),
+    "no_supply": ("no unit or store can supply {names}", ""),
+}
 
 
 class Limit(NamedTuple):
-    limit: str  # one of ORDER
+    limit: str  # one of WORDS
     kind: str
     name: str
     value: float = math.nan  # MW, or hours for `delay` and `min_down`
@@ -74,7 +111,7 @@ class ShortageTracer:
         else:
             found += self._upstream(node, step)
         found = list({limit[:3]: limit for limit in found}.values())
-        found.sort(key=lambda limit: ORDER.index(limit.limit))
+        found.sort(key=lambda limit: list(WORDS).index(limit.limit))
         return found or [Limit("no_supply", "node", node)]
 
     def _upstream(self, short: str, step: int) -> Iterator[Limit]:
@@ -113,7 +150,7 @@ class ShortageTracer:
     def _room(self, index: int, arrival: int) -> int | Limit:
         """Return a step in which more could have been sent to arrive then, or else the limit."""
         pipe = self._pipes[index]
-        name, lag = self._pipe_of[pipe["name"]], round(pipe["delay_hours"] / self._hours, 9)
+        name, lag = self._pipe_of[pipe["name"]], rules.in_steps(pipe["delay_hours"], self._hours)
         steps = [
             step for step in (arrival - math.floor(lag), arrival - math.ceil(lag)) if step >= 0
         ]
@@ -155,7 +192,7 @@ class ShortageTracer:
         unit = self._units[index]
         if self._on[step, index] or not unit["commit"]:
             return False
-        first = step - math.ceil(round(unit["min_down_hours"] / self._hours, 9))
+        first = step - rules.steps_covering(unit["min_down_hours"], self._hours)
         before = first < 0 and self._unit_keys[unit["name"]].get("initially_on", False)
         return bool(before or self._on[max(first, 0) : step, index].any())
 

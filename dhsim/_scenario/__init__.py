@@ -2,14 +2,14 @@
 
 A scenario passes through these modules in turn:
 
-    syntax, layers, tables             files, rows and overrides to layers of plain data
-    document                           the layers merged, with each key's origin
-    kinds, schema, validation          each key checked alone
-    clock, sizes, series, profiles     values laid on the run's steps
-    units, network, outages            the planner's problem
-    demand_models, backtests           demand from the weather, and series that are forecast
-    shocks, outlooks                   what-ifs, foreseen or not
-    slips                              warnings
+    toml_parsing, sources, component_tables   files, rows and overrides to layers of plain data
+    document                                  the layers merged, with each key's origin
+    field_types, schema, validation           each key checked alone
+    time_grid, size_checks, series, profiles  values resampled to the run's steps
+    production_units, network, outages        the planner's problem
+    demand_models, backtests                  demand from the weather, and series that are forecast
+    shocks, shocked_inputs                    what-ifs, foreseen or not
+    plausibility                              warnings of likely mistakes
 
 `loading` runs them, and `model` holds the outcome.
 """

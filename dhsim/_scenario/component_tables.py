@@ -107,23 +107,23 @@ def _columns(
     values = [name for name, f in fields.items() if (k := field_type_of(f)) and k.label == "value"]
     parts = {f"{name}.{part}" for name in values for part in Scaled.model_fields}
     columns: dict[str, str] = {}
-    faults = []
+    reasons = []
     for heading in dict.fromkeys(heading for _, cells in rows for heading in cells):
         column = re.sub(r"[\s_-]+", "_", heading.strip().lower())
         if column.startswith("#") or column in _REMARKS:
             continue
         if column in columns.values():
-            faults.append(f"two columns give {column}; keep one")
+            reasons.append(f"two columns give {column}; keep one")
         elif column not in known and column not in parts:
             hint = unknown_key(column, known)
-            faults.append(f"unknown column {shown(heading)}; {hint} (a leading # skips a column)")
+            reasons.append(f"unknown column {shown(heading)}; {hint} (a leading # skips a column)")
         columns[heading] = column
     if not rows:
-        faults.append(f"there are no rows; add one for each of the {section}")
+        reasons.append(f"there are no rows; add one for each of the {section}")
     elif "name" not in columns.values():
-        faults = ['there is no column "name"; add one, or name the right file and `sheet`']
-    if faults:
-        raise InputError(*(f"{source}: {fault}" for fault in faults))
+        reasons = ['there is no column "name"; add one, or name the right file and `sheet`']
+    if reasons:
+        raise InputError(*(f"{source}: {reason}" for reason in reasons))
     return columns
 
 

@@ -63,8 +63,8 @@ def check_temperature(name: str | None, at: Key, profiles: Profiles) -> bool:
         document.add_error(key, f"{shown(name)} is a model of demand; name a series of degrees")
     elif profiles.refers("series", name, key) and name in profiles.series:
         profiles.uses.setdefault(name, []).append(key)
-        if fault := not_air_temperature(profiles.series[name].values):
-            document.add_error(key, f"series {shown(name)} {fault}")
+        if reason := not_air_temperature(profiles.series[name].values):
+            document.add_error(key, f"series {shown(name)} {reason}")
         return True
     return False
 
@@ -84,15 +84,15 @@ def _check_lists(keys: ModelKeys, at: Key, profiles: Profiles) -> None:
     document, points = profiles.document, len(keys.degrees)
     for name in ("load", "sensitivity"):
         if (numbers := getattr(keys, name)) is not None and len(numbers) != points:
-            fault = f"has {counted(len(numbers), 'number')}, and `degrees` has {points}"
-            document.add_error((*at, name), f"{fault}; give one for each")
+            reason = f"has {counted(len(numbers), 'number')}, and `degrees` has {points}"
+            document.add_error((*at, name), f"{reason}; give one for each")
     if (np.diff(keys.degrees) <= 0).any():
         document.add_error((*at, "degrees"), "must rise from each to the next; sort them")
     if points > 1 and keys.temperature is None:
         document.add_error((*at, "degrees"), "needs `temperature`; name the series")
     if len(keys.week) not in (1, 24, HOURS_IN_WEEK):
-        fault = f"has {counted(len(keys.week), 'number')}; give 168 for a week or 24 for a day"
-        document.add_error((*at, "week"), fault)
+        reason = f"has {counted(len(keys.week), 'number')}; give 168 for a week or 24 for a day"
+        document.add_error((*at, "week"), reason)
 
 
 def _model(keys: ModelKeys) -> DemandModel:

@@ -22,7 +22,7 @@ class Document:
     def __init__(self, title: str) -> None:
         self.title = title  # the origin of keys that nothing gave
         self.data: dict[str, Any] = {}
-        self.stamps: dict[Key, pd.DatetimeIndex] = {}
+        self.timestamps: dict[Key, pd.DatetimeIndex] = {}
         self.warnings: list[str] = []
         self.used: set[Key] = set()  # the nodes, fuels and series that something refers to
         self._origins: dict[Key, str] = {}
@@ -42,7 +42,7 @@ class Document:
             key = (*at, name)
             if name == "remove" and at and value is False:
                 continue
-            self.stamps.pop(key, None)
+            self.timestamps.pop(key, None)
             if value is None or (isinstance(value, dict) and value.get("remove") is True):
                 self._remove(old, key, value, layer)
             elif isinstance(value, dict):
@@ -58,8 +58,8 @@ class Document:
             else:
                 old[name] = value
                 self._origins[key] = layer.origin
-                if key in layer.stamps:
-                    self.stamps[key] = layer.stamps[key]
+                if key in layer.timestamps:
+                    self.timestamps[key] = layer.timestamps[key]
 
     def _remove(self, table: dict[str, Any], key: Key, value: Any, layer: Layer) -> None:
         name = str(key[-1])
@@ -118,11 +118,11 @@ class Document:
         return [name for name in earlier if self.origin((section, name)) != origin]
 
     def meant_instead(self, key: Key) -> str | None:
-        """The name, from another source, that a new component's name may be a slip for."""
+        """The name, from another source, that a new component's name may be a misspelling of."""
         return nearest(str(key[1]), self.earlier_names(key))
 
-    def add_error(self, key: Key, fault: str, origin: str | None = None) -> None:
-        self._problems[self._message(key, fault, origin)] = None
+    def add_error(self, key: Key, reason: str, origin: str | None = None) -> None:
+        self._problems[self._message(key, reason, origin)] = None
         self._with_errors.update(key[:length] for length in range(1, len(key) + 1))
 
     def warn(self, key: Key, warning: str) -> None:

@@ -1,7 +1,7 @@
 """The kinds of thing a key can hold: how each is read, and its JSON Schema.
 
-Readers raise ValueError with the fault and its mend. They are strict where a lax reading could
-be wrong: `true` is no number, `24` no duration and `01/02/2025` no date.
+Readers raise ValueError with what is wrong and how to fix it. They are strict where a lax
+reading could be wrong: `true` is no number, `24` no duration and `01/02/2025` no date.
 """
 
 import re
@@ -21,60 +21,35 @@ from pydantic_core import core_schema
 from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series.durations import seconds_in
 from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
+from planner._shared import ANY, MAX_NUMBER, ValueRange
 
 from .._messages import nearest, shown
 from .model import Floats
-from .size_limits import MAX_NUMBER
 
 
-@dataclass(frozen=True)
-class ValueRange:
-    """The numbers that a key allows. NaN never is one, and `inf` only if `unlimited`."""
-
-    rule: str = "a finite number"
-    low: float = -MAX_NUMBER
-    high: float = MAX_NUMBER
-    open_low: bool = False
-    open_high: bool = False
-    unlimited: bool = False
-    switch: bool = False  # only 0 and 1
-
-    def broken(self, numbers: Any) -> Any:
-        """Mark each number that is not allowed."""
-        if self.switch:
-            return (numbers != 0) & (numbers != 1)
-        high = inf if self.unlimited else self.high
-        above = numbers > self.low if self.open_low else numbers >= self.low
-        below = numbers < high if self.open_high else numbers <= high
-        return np.logical_not(above & below)
-
-    def complaint(self, number: float) -> str:
-        if MAX_NUMBER < abs(number) < inf:
-            return f"must be {self.rule} of at most {MAX_NUMBER:g} in size, not {shown(number)}"
-        return f"must be {self.rule}, not {shown(number)}"
-
-    def json(self) -> dict[str, Any]:
-        if self.switch:
-            return {"enum": [0, 1, False, True]}
-        schema: dict[str, Any] = {"type": "number"}
-        if self.low > -MAX_NUMBER:
-            schema["exclusiveMinimum" if self.open_low else "minimum"] = self.low
-        if self.high < MAX_NUMBER:
-            schema["exclusiveMaximum" if self.open_high else "maximum"] = self.high
-        return schema
+def complaint(bounds: ValueRange, number: float) -> str:
+    if MAX_NUMBER < abs(number) < inf:
+        return f"must be {bounds.rule} of at most {MAX_NUMBER:g} in size, not {shown(number)}"
+    return f"must be {bounds.rule}, not {shown(number)}"
 
 
-ANY = ValueRange()
-AMOUNT = ValueRange("a finite number, 0 or more", low=0)
-LIMIT = ValueRange("0 or more (inf for no limit)", low=0, unlimited=True)
+def range_schema(bounds: ValueRange) -> dict[str, Any]:
+    if bounds.switch:
+        return {"enum": [0, 1, False, True]}
+    schema: dict[str, Any] = {"type": "number"}
+    if bounds.low > -MAX_NUMBER:
+        schema["exclusiveMinimum" if bounds.open_low else "minimum"] = bounds.low
+    if bounds.high < MAX_NUMBER:
+        schema["exclusiveMaximum" if bounds.open_high else "maximum"] = bounds.high
+    return schema
+
+
 POSITIVE = ValueRange("a finite number above 0", low=0, open_low=True)
-LOSS = ValueRange("a share from 0 to below 1 (write 2 % as 0.02)", low=0, high=1, open_high=True)
 SHARE = ValueRange("from 0 to 1", low=0, high=1)
 QUANTILE = ValueRange(
     "above 0 and below 1 (write 90 % as 0.9)", low=0, high=1, open_low=True, open_high=True
 )
 SLOPE = ValueRange("from -1 to 1", low=-1, high=1)
-SWITCH = ValueRange("0 or 1", switch=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +60,7 @@ class FieldType:
     read: Callable[[Any], Any]
     json: dict[str, Any]
     bounds: ValueRange = ANY
+    unit: str = ""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(
@@ -102,12 +78,12 @@ def read_number(given: object, bounds: ValueRange) -> float:
         raise ValueError(f"must be a number, not {shown(given)}{number_hint(given)}")
     number = float(min(max(given, -1e300), 1e300) if isinstance(given, int) else given)
     if bounds.broken(number):
-        raise ValueError(bounds.complaint(number))
+        raise ValueError(complaint(bounds, number))
     return inf if number > MAX_NUMBER else number
 
 
 def number_hint(given: object) -> str:
-    """The mend for a number that was written as text; otherwise nothing."""
+    """The hint for a number that was written as text; otherwise nothing."""
     if isinstance(given, str) and re.fullmatch(r"[-+−]?\d[\d., ]*\s*(%|[kMG]Wh?)?", given[:40]):
         return "; write a number without quotes, unit or thousands marks, with a decimal point"
     return ""
@@ -132,11 +108,13 @@ def read_numbers(given: object, bounds: ValueRange) -> Floats:
 
 
 def number(bounds: ValueRange) -> FieldType:
-    return FieldType("number", lambda given: read_number(given, bounds), bounds.json(), bounds)
+    return FieldType(
+        "number", lambda given: read_number(given, bounds), range_schema(bounds), bounds
+    )
 
 
 def numbers(bounds: ValueRange) -> FieldType:
-    schema = {"type": "array", "items": bounds.json(), "minItems": 1}
+    schema = {"type": "array", "items": range_schema(bounds), "minItems": 1}
     return FieldType("list", lambda given: read_numbers(given, bounds), schema)
 
 
@@ -168,12 +146,12 @@ def read_duration(given: object) -> timedelta:
     if (seconds := seconds_in(text)) is None:
         if text.startswith("-"):
             raise ValueError(f"must not be negative, as {shown(given)} is")
-        fault = (
+        reason = (
             f'must be a duration with a unit, such as "15min", "1.5h" or "7d", not {shown(given)}'
         )
         is_uneven = re.fullmatch(r"[\d. ]{1,20}(y|yr|a|years?|mo|months?)", text)
         raise ValueError(
-            fault + ("; months and years vary, so count the days" if is_uneven else "")
+            reason + ("; months and years vary, so count the days" if is_uneven else "")
         )
     if seconds > _LONGEST.total_seconds():
         raise ValueError(f"must be under 1,000 years, not {shown(given)}")
@@ -278,7 +256,7 @@ def numbers_by_name(bounds: ValueRange) -> FieldType:
         return {name: read_number(entry, bounds) for name, entry in given.items()}
 
     return FieldType(
-        "numbers by name", read, {"type": "object", "additionalProperties": bounds.json()}
+        "numbers by name", read, {"type": "object", "additionalProperties": range_schema(bounds)}
     )
 
 
@@ -287,7 +265,9 @@ _DURATION = {"type": "string", "pattern": r"^\s*([0-9.]+\s*[A-Za-z]+\s*)+$"}
 
 DURATION = FieldType("duration", read_duration, {"anyOf": [_DURATION, {"const": 0}]})
 PERIOD = FieldType("duration", _read_period, _DURATION)
-SECONDS = FieldType("duration or seconds", _read_seconds, {"anyOf": [_DURATION, POSITIVE.json()]})
+SECONDS = FieldType(
+    "duration or seconds", _read_seconds, {"anyOf": [_DURATION, range_schema(POSITIVE)]}
+)
 MOMENT = FieldType("time", _read_moment, _TEXT)
 ZONE = FieldType("IANA name", _read_zone, _TEXT)
 FLAG = FieldType("boolean", _read_flag, {"type": "boolean"})

@@ -42,7 +42,7 @@ def load(
             None as a value removes the key.
 
     Raises:
-        InputError: with every problem found, each with its file, key and mend.
+        InputError: with every problem found, each with its file, key and how to fix it.
     """
     layers = source_layers(source)
     return _Recipe(tuple(layers), layers[-1], Inputs())({} if overrides is None else overrides)

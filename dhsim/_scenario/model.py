@@ -1,4 +1,4 @@
-"""A validated scenario, with every figure laid on the run's steps.
+"""A validated scenario, with every value resampled to the run's steps.
 
 A `Profile` is a plain float where it is constant, and otherwise a read-only array with an entry
 per step. Indices of units and pipes are positions in the problem's `units` and `pipes`.
@@ -12,15 +12,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+
+from planner import Problem, Schedule
+from planner._shared import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from dhsim._forecasting.backtest import Measured
-    from planner import Problem
 
-Floats: TypeAlias = NDArray[np.float64]
 Profile: TypeAlias = float | Floats
 
 
@@ -65,19 +65,6 @@ class Market:
     buy_fee: Profile
     sell_fee: Profile
     co2: Profile
-
-
-@dataclass(frozen=True, kw_only=True)
-class Schedule:
-    """The settings of the paper's own methods (its section 5), named as in the planner."""
-
-    plain_iterations: int
-    substitution_from: int
-    epsilon: float
-    optimum: float | None  # Φ* of (19), if known
-    substitute_after: int
-    halve_after: int
-    recover_every: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,7 +220,7 @@ class SimulationInputs:
 
     @property
     def rates(self) -> tuple[UnitRates, ...]:
-        """The realised accounts, in the order of the problem's units."""
+        """The realised rates, in the order of the problem's units."""
         return self.outcome.rates
 
     @property
@@ -250,7 +237,7 @@ class Scenario:
         name: the scenario's title.
         currency: a label for costs; empty if none was given.
         times: the start of each step, in the scenario's time zone.
-        warnings: likely slips that do not stop a run.
+        warnings: likely mistakes that do not stop a run.
         problem: the whole run as one plan takes it: expected demand, foreseen shocks, and the
             measured series of a backtest.
     """

@@ -7,16 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from planner import Node, Pipe, Store
+from planner._shared import MAX_NUMBER, declarations
 
-from .._messages import shown
+from .._messages import Key, shown
 from .document import Document
 from .model import Asset, Profile, Shock
 from .outages import OutageCollector
-from .profiles import Profiles, settled
+from .profiles import Profiles, make_component, settled
 from .schema import COMPONENTS, ScenarioKeys
 from .shocks import demand_scale
-from .size_limits import MAX_NUMBER
-from .time_grid import HOUR
 
 BACK = ":back"
 
@@ -64,7 +63,7 @@ def build_nodes(
             document.add_error(
                 (*at, "demand"), f"is over {MAX_NUMBER:g} MW once scaled; scale less"
             )
-        nodes.append(Node(name=name, **values))
+        nodes.append(make_component(Node, name, keys, values))
     return tuple(nodes), tuple(scales)
 
 
@@ -85,16 +84,8 @@ def build_pipes(
             )
         indices = tuple(range(len(pipes), len(pipes) + 1 + keys.both_ways))
         asset = Asset(kind="pipe", name=name, indices=indices)
-        pipe = Pipe(
-            name=name,
-            source=keys.source,
-            target=keys.target,
-            capacity=outages.enter(asset, keys, values["capacity"]),
-            delay=keys.delay / HOUR,
-            loss=values["loss"],
-            initial_flow=keys.initial_flow,
-            end_flow=values["end_flow"],
-        )
+        values["capacity"] = outages.enter(asset, keys, values["capacity"])
+        pipe = make_component(Pipe, name, keys, values)
         pipes.append(pipe)
         if keys.both_ways:
             back = replace(pipe, name=name + BACK, source=pipe.target, target=pipe.source)
@@ -103,25 +94,23 @@ def build_pipes(
 
 
 def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...]:
-    stores, document = [], profiles.document
+    stores = []
     for name, keys in scenario.stores.items():
         at = ("stores", name)
-        values = profiles.of(keys, at)
         profiles.refers("nodes", keys.node, (*at, "node"))
-        if keys.initial > (capacity := float(np.max(values["capacity"]))):
-            key = (*at, "initial")
-            document.add_error(
-                key,
-                f"{shown(keys.initial)} MWh is above {document.cite((*at, 'capacity'), key)}, "
-                f"{shown(capacity)} MWh; lower it, or enlarge the store",
-            )
-        stores.append(
-            Store(
-                name=name,
-                node=keys.node,
-                initial=keys.initial,
-                loss_per_hour=keys.loss_per_hour,
-                **values,
-            )
-        )
+        stores.append(make_component(Store, name, keys, profiles.of(keys, at)))
+        _check_upper_limits(stores[-1], at, profiles.document)
     return tuple(stores)
+
+
+def _check_upper_limits(store: Store, at: Key, document: Document) -> None:
+    for name, declared in declarations(Store).items():
+        if other := declared.at_most:
+            given, most = (float(np.max(getattr(store, key))) for key in (name, other))
+            if given > most:
+                document.add_error(
+                    (*at, name),
+                    f"{shown(given)} {declared.unit} is above "
+                    f"{document.cite((*at, other), (*at, name))}, {shown(most)} {declared.unit}; "
+                    "lower it, or enlarge the store",
+                )

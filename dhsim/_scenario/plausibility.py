@@ -49,7 +49,7 @@ def check_strays(document: Document) -> None:
 
 
 def _warn_once(document: Document, found: Iterable[tuple[Key, str]]) -> None:
-    """Warn of the first of many like slips, and count the others. Ways back are left out."""
+    """Warn of the first of many similar mistakes, and count the others. Ways back are left out."""
     if warnings := [(key, text) for key, text in found if document.get(*key[:2]) is not None]:
         key, text = warnings[0]
         others = counted(len(warnings) - 1, "other " + str(key[0]).removesuffix("s"))
@@ -101,7 +101,7 @@ def _check_forecasts(details: SimulationInputs, document: Document) -> None:
 
 
 def _check_penalties(problem: Problem, document: Document) -> None:
-    dear: list[tuple[Key, str]] = []
+    costly: list[tuple[Key, str]] = []
     paid: list[tuple[Key, str]] = []
     for unit in problem.units:
         at, cost, most = ("units", unit.name), _values(unit, "cost"), _values(unit, "max_heat")
@@ -115,7 +115,7 @@ def _check_penalties(problem: Problem, document: Document) -> None:
                 f"can cost {highest:,.6g} per MWh, more than penalties.unmet, "
                 f"{problem.unmet_penalty:,.6g}, so demand may go unmet instead; raise the penalty"
             )
-            dear.append((at, warning))
+            costly.append((at, warning))
         if (lowest := np.where(runs, cost, np.inf).min()) < -problem.surplus_penalty:
             warning = (
                 f"can earn {-lowest:,.6g} per MWh, more than penalties.surplus, "
@@ -123,7 +123,7 @@ def _check_penalties(problem: Problem, document: Document) -> None:
                 "penalty unless that is meant"
             )
             paid.append((at, warning))
-    _warn_once(document, dear)
+    _warn_once(document, costly)
     _warn_once(document, paid)
 
 

@@ -6,15 +6,14 @@ from math import nan
 import numpy as np
 
 from planner import Unit
+from planner._shared import MAX_NUMBER
 
 from .._messages import Key, shown
 from .document import Document
 from .model import Asset, Market, Profile, UnitRates
 from .outages import OutageCollector
-from .profiles import Profiles, first, settled
+from .profiles import Profiles, first, make_component, settled
 from .schema import ScenarioKeys, UnitKeys
-from .size_limits import MAX_NUMBER
-from .time_grid import HOUR
 
 
 def build_units(
@@ -42,25 +41,7 @@ def build_units(
             profiles.document.add_error(
                 at, f"costs over {MAX_NUMBER:g} per MWh; check its prices, efficiency and cop"
             )
-        units.append(
-            Unit(
-                name=name,
-                node=keys.node,
-                max_heat=values["max_heat"],
-                min_heat=values["min_heat"],
-                cost=cost,
-                quadratic_cost=values["quadratic_cost"],
-                fixed_cost=values["fixed_cost"],
-                on=values["on"],
-                ramp=keys.ramp,
-                initial_heat=keys.initial_heat,
-                commit=keys.commit,
-                start_cost=keys.start_cost,
-                min_up=keys.min_up / HOUR,
-                min_down=keys.min_down / HOUR,
-                initially_on=keys.initially_on,
-            )
-        )
+        units.append(make_component(Unit, name, keys, values | {"cost": cost}))
     return tuple(units), tuple(rates)
 
 

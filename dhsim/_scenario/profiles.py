@@ -1,30 +1,32 @@
-"""Lay values on the run's steps.
+"""Resample values to the run's steps.
 
-A value that cannot be worked out becomes NaN, which no later comparison finds fault with.
+A value that cannot be worked out becomes NaN, which no later comparison objects to.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from dhsim._series.physical_units import doubts_on_unit
+from planner._shared import MAX_NUMBER, declarations
 
 from .._messages import Key, choices, counted, shown
 from .document import Document
-from .field_types import ValueRange, number_hint
+from .field_types import FieldType, complaint, number_hint
 from .model import NamedSeries, Profile
 from .schema import Given, Scaled, field_type_of
-from .size_limits import MAX_NUMBER
-from .time_grid import Clock
+from .time_grid import HOUR, Clock
 
 
 @dataclass(frozen=True)
 class Profiles:
     document: Document
-    clock: Clock | None  # None if `[time]` is at fault
+    clock: Clock | None  # None if `[time]` has an error
     series: Mapping[str, NamedSeries]  # those that could be read
     uses: dict[str, list[Key]] = field(default_factory=dict)  # the values that each series sets
 
@@ -42,12 +44,12 @@ class Profiles:
             if self.document.has_error(*at, name):
                 profiles[name] = nan
             elif (given := getattr(keys, name)) is not None or declared.is_required():
-                profiles[name] = settled(self._profile(given, kind.bounds, (*at, name)))
+                profiles[name] = settled(self._profile(given, kind, (*at, name)))
         return profiles
 
-    def _profile(self, given: Given, bounds: ValueRange, key: Key) -> Profile:
+    def _profile(self, given: Given, kind: FieldType, key: Key) -> Profile:
         if isinstance(given, Scaled):
-            return self._scaled(given, bounds, key)
+            return self._scaled(given, kind, key)
         if not isinstance(given, np.ndarray):
             return nan if given is None else given
         if self.clock is None:
@@ -62,8 +64,8 @@ class Profiles:
             return nan
         return given
 
-    def _scaled(self, given: Scaled, bounds: ValueRange, key: Key) -> Profile:
-        low, high = given.scaling.low, given.scaling.high
+    def _scaled(self, given: Scaled, kind: FieldType, key: Key) -> Profile:
+        bounds, low, high = kind.bounds, given.scaling.low, given.scaling.high
         if low > high:
             self.document.add_error(
                 key, f"min, {shown(low)}, is above max, {shown(high)}; swap them"
@@ -74,7 +76,7 @@ class Profiles:
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
         self.uses.setdefault(given.series, []).append(key)
-        if given.scaling.scale == 1 and not _holds_energy(key):
+        if given.scaling.scale == 1 and kind.unit != "MWh":
             for doubt in doubts_on_unit(self.series[given.series].notes):
                 self.document.warn(("series", given.series), doubt)
         numbers = given.scaling(self.series[given.series].values)
@@ -82,12 +84,12 @@ class Profiles:
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
         if not (broken := bounds.broken(numbers)).any():
             return np.where(numbers > MAX_NUMBER, inf, numbers)
-        hint = "mend the series, or scale or clip it with { series = ..., scale, min, max }"
+        hint = "correct the series, or scale or clip it with { series = ..., scale, min, max }"
         if bounds.switch:
             hint = "a series finer than the step is averaged, so let it change only between steps"
         self.document.add_error(
             key,
-            f"{bounds.complaint(first(numbers, broken))} as series {shown(given.series)} gives"
+            f"{complaint(bounds, first(numbers, broken))} as series {shown(given.series)} gives"
             f"{self.when(broken)}; {hint}",
         )
         return nan
@@ -117,8 +119,11 @@ class Profiles:
         return f" at {self.clock.stamp(int(marks.argmax()))}{rest}"
 
 
-def _holds_energy(key: Key) -> bool:
-    return key[0] == "stores" and key[-1] in ("capacity", "end_level")
+def make_component(kind: type, name: str, keys: BaseModel, values: Mapping[str, Any]) -> Any:
+    """One of the planner's components, from its table. `values` take the place of the keys."""
+    given = {key: values.get(key, getattr(keys, key)) for key in declarations(kind)}
+    hours = {key: time / HOUR for key, time in given.items() if isinstance(time, timedelta)}
+    return kind(name=name, **(given | hours))
 
 
 def first(profile: Profile, marks: object) -> float:

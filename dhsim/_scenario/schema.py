@@ -1,38 +1,28 @@
 """Every table and key of a scenario file.
 
-To add a key, add a field with a kind and a description. Messages, the JSON Schema and the key
-tables of the manual follow from it.
+The keys that a component has in the planner come from their declarations there. Messages, the
+JSON Schema and the manual's tables follow from this module.
 """
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from math import inf
 from typing import Annotated, Any, TypeAlias, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 from pydantic.fields import FieldInfo
 
 from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series import SeriesOptions
+from planner._shared import AMOUNT, ANY, COMPONENTS, NODE, Declaration, ValueRange, declarations
 
 from .._messages import shown
 from . import field_types
-from .field_types import (
-    AMOUNT,
-    ANY,
-    LIMIT,
-    LOSS,
-    POSITIVE,
-    SHARE,
-    SWITCH,
-    FieldType,
-    ValueRange,
-    number,
-)
+from .field_types import POSITIVE, SHARE, FieldType, number, range_schema
 from .model import Floats, Scaling
 
 FORMAT = 1
-COMPONENTS = ("nodes", "units", "pipes", "stores")
 
 
 class Section(BaseModel):
@@ -84,14 +74,13 @@ def value(bounds: ValueRange) -> FieldType:
             raise ValueError(f"must be a number, a list or a series' name, not {shown(given)}")
         return field_types.read_number(given, bounds)
 
-    one = bounds.json()
+    one = range_schema(bounds)
     forms = [one, {"type": "array", "items": one}, {"type": "string"}, {"type": "object"}]
     return FieldType("value", read, {"anyOf": forms}, bounds)
 
 
 AnyValue: TypeAlias = Annotated[Given, value(ANY)]
 AmountValue: TypeAlias = Annotated[Given, value(AMOUNT)]
-LimitValue: TypeAlias = Annotated[Given, value(LIMIT)]
 PositiveValue: TypeAlias = Annotated[Given, value(POSITIVE)]
 
 
@@ -270,74 +259,64 @@ RepairTime: TypeAlias = Annotated[
 ]
 
 
-class NodeKeys(Section):
+def _declared_key(declared: Declaration) -> tuple[Any, Any]:
+    default = declared.default
+    if declared.unit == NODE:
+        kind = field_types.NAME
+    elif declared.unit == "h":
+        kind, default = field_types.DURATION, f"{default:g}h"
+    elif isinstance(default, bool):
+        kind = field_types.FLAG
+    else:
+        kind = replace(
+            (value if declared.by_step else number)(declared.allowed), unit=declared.unit
+        )
+        default = int(default) if default in (0, 1) else default
+    meaning = key(declared.meaning, default, alias=declared.alias)
+    return Annotated[Any, kind], meaning
+
+
+def _declared_keys(section: str) -> Any:
+    keys: Any = {k: _declared_key(one) for k, one in declarations(COMPONENTS[section]).items()}
+    return create_model(section, __base__=Section, **keys)
+
+
+_Node: Any = _declared_keys("nodes")
+_Unit: Any = _declared_keys("units")
+_Pipe: Any = _declared_keys("pipes")
+_Store: Any = _declared_keys("stores")
+
+
+class NodeKeys(_Node):
     """A place in the network."""
 
-    demand: AmountValue = key("Expected demand, MW.", 0)
     demand_scale: AmountValue = key("Multiplies `demand`: 1.15 is 15 % more.", 1)
-    pumping_cost: AmountValue = key("An hour costs this × the exchange in MW, squared.", 0)
-    max_import: LimitValue = key("MW that the local side may take from the network.", inf)
-    max_export: LimitValue = key("MW that the local side may give to the network.", inf)
-    cooler: LimitValue = key("MW that may be dumped for free.", 0)
 
 
-class UnitKeys(Section):
+class UnitKeys(_Unit):
     """A producer of heat. Its output is q, in MW."""
 
-    node: Name = key("Where it stands.")
-    max_heat: AmountValue = key("The most MW while on.")
-    min_heat: AmountValue = key("The least MW while on.", 0)
     cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
-    quadratic_cost: AmountValue = key("An hour costs this × q².", 0)
-    fixed_cost: AnyValue = key("Per hour on.", 0)
     fuel: Annotated[str | None, field_types.NAME] = key("The fuel it burns.", None)
     efficiency: PositiveValue = key("It burns q / `efficiency` of fuel.", 1)
-    power_to_heat: AmountValue = key("It sells this × q of electricity.", 0)
+    power_to_heat: AmountValue = key("A back-pressure CHP sells this × q of electricity.", 0)
     cop: PositiveValue = key("It buys q / `cop` of electricity.", None)
-    on: Annotated[Given, value(SWITCH)] = key(
-        "0 or 1: when it runs, or with `commit`, when it may.", 1
-    )
-    ramp: Annotated[float, number(LIMIT)] = key("MW per hour, up and down.", inf)
-    initial_heat: Annotated[float | None, number(AMOUNT)] = key(
-        "MW before the run, from which `ramp` counts.", None
-    )
-    commit: Flag = key("The planner chooses when it is on.", False)
-    start_cost: Amount = key("Per start; needs `commit`.", 0)
-    min_up: Duration = key("The least time on after a start; needs `commit`.", "0h")
-    min_down: Duration = key("The least time off after a stop; needs `commit`.", "0h")
-    initially_on: Flag = key("It was on before the run, and had been for long.", False)
     outages: Outages = Field(default_factory=list)
     mtbf: Mtbf = None
     repair_time: RepairTime = None
 
 
-class PipeKeys(Section):
+class PipeKeys(_Pipe):
     """A pipe that carries heat from one node to another."""
 
-    source: Name = key("The node that sends.", alias="from")
-    target: Name = key("The node that receives.", alias="to")
-    capacity: LimitValue = key("The most MW sent.", inf)
-    delay: Duration = key("The time that heat takes to arrive; any length.", "0h")
-    loss: Annotated[Given, value(LOSS)] = key("The share of the heat sent that never arrives.", 0)
-    both_ways: Flag = key("Adds a like pipe back, `NAME:back`, empty at the start.", False)
-    initial_flow: Amount = key("MW being sent before the run.", 0)
-    end_flow: AmountValue = key("MW to send when it would arrive after a plan's end.", 0)
+    both_ways: Flag = key("Adds an identical pipe back, `NAME:back`, empty at the start.", False)
     outages: Outages = Field(default_factory=list)
     mtbf: Mtbf = None
     repair_time: RepairTime = None
 
 
-class StoreKeys(Section):
-    """A heat store."""
-
-    node: Name = key("Where it stands.")
-    capacity: AmountValue = key("The most MWh held.")
-    initial: Amount = key("MWh held at the start.", 0)
-    loss_per_hour: Annotated[float, number(LOSS)] = key("The share of its heat lost an hour.", 0)
-    max_charge: LimitValue = key("MW of net charge.", inf)
-    max_discharge: LimitValue = key("MW of net discharge.", inf)
-    end_level: AmountValue = key("MWh that it should hold at each plan's end.", 0)
-    end_value: AnyValue = key("The worth of each MWh held at a plan's end.", 0)
+class StoreKeys(_Store):
+    """A heat store: thermal energy storage, such as a tank or a pit."""
 
 
 class ShockKeys(Section):

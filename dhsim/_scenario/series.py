@@ -1,4 +1,4 @@
-"""The `[series.NAME]` tables, read and laid on the run's steps."""
+"""The `[series.NAME]` tables, read and resampled to the run's steps."""
 
 from dataclasses import replace
 from functools import partial
@@ -35,7 +35,7 @@ def read_all_series(
         if not _has_one_source(keys, at, document):
             continue
         if keys.file and not keys.timezone and document.has_error("time", "timezone"):
-            continue  # read in the wrong zone, it would show faults that it does not have
+            continue  # read in the wrong zone, it would show errors that it does not have
         try:
             if keys.file:
                 zone = scenario.time.timezone.key
@@ -56,8 +56,8 @@ def read_all_series(
 def _has_one_source(keys: SeriesKeys, at: Key, document: Document) -> bool:
     if (keys.file is None) == (keys.values is None):
         both = keys.file is not None
-        fault = "has both `file` and `values`; keep one" if both else "needs a `file` or `values`"
-        document.add_error(at, fault)
+        reason = "has both `file` and `values`; keep one" if both else "needs a `file` or `values`"
+        document.add_error(at, reason)
         return False
     if keys.file and keys.every:
         document.add_error((*at, "every"), "goes with `values`; a file has its own times")
@@ -122,13 +122,13 @@ def _cyclic_means(listed: Floats, width: int, steps: int) -> Floats:
 
 def check_timestamps(clock: Clock, document: Document) -> None:
     """A pandas series is taken by position, which is right only if it has the run's times."""
-    for key, stamps in document.stamps.items():
+    for key, timestamps in document.timestamps.items():
         if document.get(*key) is None:
             continue
         every = document.get(*key[:-1], "every") if key[0] == "series" else None
-        times = clock.times() if stamps.tz else clock.times().tz_localize(None)
-        shared = min(len(stamps), len(times))
-        if every or len(stamps) < len(times) or (stamps[:shared] != times[:shared]).any():
+        times = clock.times() if timestamps.tz else clock.times().tz_localize(None)
+        shared = min(len(timestamps), len(times))
+        if every or len(timestamps) < len(times) or (timestamps[:shared] != times[:shared]).any():
             document.add_error(
                 key,
                 f"its index is not the run's steps of {span(clock.step)} from {clock.stamp(0)} "

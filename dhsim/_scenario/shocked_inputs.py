@@ -58,7 +58,7 @@ def build_surprises(
     models: Mapping[str, NamedModel],
     shocks: Sequence[Shock],
 ) -> tuple[ShockedInputs, ...]:
-    """Return an outlook for each step in which a surprise strikes."""
+    """Return the inputs for each step in which a surprise strikes."""
     after_surprises = []
     for step in sorted({shock.first for shock in shocks if shock.surprise}):
         known = [shock for shock in shocks if not shock.surprise or shock.first <= step]

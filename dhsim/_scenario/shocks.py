@@ -46,8 +46,8 @@ def read_shocks(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Shock, ...]
     size = (len(scenario.nodes) + len(scenario.units)) * profiles.steps
     most = max(1, min(MAX_SURPRISES, MAX_RUN_SIZE // max(size, 1)))
     if (count := sum(shock.surprise for shock in shocks)) > most:
-        fault = f"{count:,} are surprises, and the limit for this run is {most:,}; remove some"
-        document.add_error(("shocks",), fault)
+        reason = f"{count:,} are surprises, and the limit for this run is {most:,}; remove some"
+        document.add_error(("shocks",), reason)
     return tuple(shocks)
 
 

@@ -15,12 +15,15 @@ def check_counts(document: Document) -> None:
     counts = {section: len(document.names(section)) for section in sections}
     total, largest = sum(counts.values()), max(counts, key=counts.__getitem__)
     if counts["nodes"] > MAX_NODES:
-        key, fault = "nodes", f"there are {counts['nodes']:,}, and the limit is {MAX_NODES:,}"
+        key, reason = "nodes", f"there are {counts['nodes']:,}, and the limit is {MAX_NODES:,}"
     elif total > MAX_COMPONENTS:
-        key, fault = largest, f"there are {total:,} components, and the limit is {MAX_COMPONENTS:,}"
+        key, reason = (
+            largest,
+            f"there are {total:,} components, and the limit is {MAX_COMPONENTS:,}",
+        )
     else:
         return
-    document.add_error((key,), f"{fault}; merge small ones")
+    document.add_error((key,), f"{reason}; merge small ones")
     document.raise_errors()
 
 
@@ -29,28 +32,28 @@ def check_sizes(
 ) -> None:
     pipes = sum(1 + pipe.both_ways for pipe in keys.pipes.values())
     components = len(keys.nodes) + len(keys.units) + pipes + len(keys.stores)
-    faults: list[tuple[Key, str]] = []
+    reasons: list[tuple[Key, str]] = []
     run = components + len(keys.series) + len(keys.models) + len(keys.fuels)
-    if fault := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):
-        faults.append((("time",), f"{fault}; shorten the run, or lengthen time.step"))
-    if fault := _excess(components, policy.horizon, MAX_PLAN_SIZE, "a plan"):
-        faults.append((("policy", "horizon"), f"{fault}; shorten it, or lengthen time.step"))
+    if reason := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):
+        reasons.append((("time",), f"{reason}; shorten the run, or lengthen time.step"))
+    if reason := _excess(components, policy.horizon, MAX_PLAN_SIZE, "a plan"):
+        reasons.append((("policy", "horizon"), f"{reason}; shorten it, or lengthen time.step"))
     for name, pipe in keys.pipes.items():
         # The heat in transit is a table of all pipes by the longest delay.
         if pipe.delay / clock.step > (most := min(MAX_STEPS, MAX_PLAN_SIZE // pipes)):
-            fault = f"{span(pipe.delay)} is over the limit of {most:,} steps; shorten it"
-            faults.append((("pipes", name, "delay"), fault))
-    for key, fault in faults:
-        document.add_error(key, fault)
-    if faults:
+            reason = f"{span(pipe.delay)} is over the limit of {most:,} steps; shorten it"
+            reasons.append((("pipes", name, "delay"), reason))
+    for key, reason in reasons:
+        document.add_error(key, reason)
+    if reasons:
         document.raise_errors()
 
 
 def check_single_plan(scenario: Scenario) -> None:
     """Refuse to make one plan of a run that is larger than a plan may be."""
     components = sum(len(getattr(scenario.problem, section)) for section in COMPONENTS)
-    if fault := _excess(components, len(scenario.times), MAX_PLAN_SIZE, "a plan"):
-        raise InputError(f"{scenario.name}: time: {fault}; shorten it, or use `dhsim run`")
+    if reason := _excess(components, len(scenario.times), MAX_PLAN_SIZE, "a plan"):
+        raise InputError(f"{scenario.name}: time: {reason}; shorten it, or use `dhsim run`")
 
 
 def _excess(components: int, steps: int, limit: int, what: str) -> str:

@@ -9,5 +9,4 @@ MAX_RUN_SIZE = 50_000_000  # (components + series) × steps of the run
 MAX_FILE_BYTES = 20_000_000
 MAX_EXTENDS = 20
 MAX_NESTING = 10  # tables and lists within each other; no key needs more than six
-MAX_NUMBER = 1e15
 MAX_PROBLEMS = 100  # more than this are counted, not listed

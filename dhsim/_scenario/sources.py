@@ -32,7 +32,7 @@ class Layer:
     is_row: bool = False
     path: str | None = None  # of a scenario file
     sha256: str = ""
-    stamps: dict[Key, pd.DatetimeIndex] = field(default_factory=dict)  # of pandas series
+    timestamps: dict[Key, pd.DatetimeIndex] = field(default_factory=dict)  # of pandas series
 
 
 def source_layers(source: str | os.PathLike[str] | Mapping[str, Any]) -> list[Layer]:
@@ -113,14 +113,14 @@ def _file_layer(path: str) -> Layer:
 
 
 def _layer(given: Mapping[str, Any], origin: str, folders: Sequence[Path], **more: Any) -> Layer:
-    stamps: dict[Key, pd.DatetimeIndex] = {}
+    timestamps: dict[Key, pd.DatetimeIndex] = {}
     try:
-        data = _plain(given, (), stamps)
+        data = _plain(given, (), timestamps)
         _check_format(data.get("format", 1))
         _anchor_paths(data, folders)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    return Layer(data, origin, stamps=stamps, **more)
+    return Layer(data, origin, timestamps=timestamps, **more)
 
 
 def _check_format(version: object) -> None:
@@ -134,12 +134,12 @@ def _check_format(version: object) -> None:
         raise InputError(f"format: {shown(version)} is not a format; write format = {FORMAT}")
 
 
-def _plain(value: Any, key: Key, stamps: dict[Key, pd.DatetimeIndex]) -> Any:
+def _plain(value: Any, key: Key, timestamps: dict[Key, pd.DatetimeIndex]) -> Any:
     """Copy Python, NumPy and pandas data into the types that TOML has."""
     if len(key) > MAX_NESTING:
         raise InputError(f"{dotted(key)}: is nested more deeply than any key of a scenario")
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
-        stamps[key] = value.index
+        timestamps[key] = value.index
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = pd.Series([value]).iloc[0]
     elif isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
@@ -150,12 +150,12 @@ def _plain(value: Any, key: Key, stamps: dict[Key, pd.DatetimeIndex]) -> Any:
             name = unicodedata.normalize("NFC", str(name))
             if name in table:
                 raise InputError(f"{dotted((*key, name))}: is given twice; keep one")
-            table[name] = _plain(entry, (*key, name), stamps)
+            table[name] = _plain(entry, (*key, name), timestamps)
         return table
     if isinstance(value, list | tuple | range):
         if set(map(type, value)) <= {int, float}:
             return list(value)
-        return [_plain(entry, (*key, place), stamps) for place, entry in enumerate(value)]
+        return [_plain(entry, (*key, place), timestamps) for place, entry in enumerate(value)]
     return _plain_scalar(value, key)
 
 

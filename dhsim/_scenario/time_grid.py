@@ -8,10 +8,11 @@ import pandas as pd
 
 from dhsim._forecasting.regular_grid import Steps
 from dhsim._series.size_limits import LAST_YEAR
+from planner import Schedule
 
 from .._messages import Key, span
 from .document import Document
-from .model import PolicySettings, Schedule
+from .model import PolicySettings
 from .schema import OutageKeys, PolicyKeys, ShockKeys, TimeKeys
 from .size_limits import MAX_STEPS
 
@@ -39,7 +40,7 @@ class Clock:
 
 
 def read_clock(keys: TimeKeys, document: Document) -> Clock | None:
-    """Return None if `[time]` is at fault."""
+    """Return None if `[time]` has an error."""
     sound = not document.has_error("time")
     period = read_period(keys, keys.timezone, ("time",), document)
     if period is None or not sound:
@@ -108,11 +109,11 @@ def instant(moment: datetime, zone: ZoneInfo, key: Key, document: Document) -> d
     if first.utcoffset() == second.utcoffset():
         return first.astimezone(UTC)
     if first.astimezone(UTC) > second.astimezone(UTC):
-        fault = f"does not exist in {zone.key}, where the clocks skip it; choose another time"
+        reason = f"does not exist in {zone.key}, where the clocks skip it; choose another time"
     else:
         options = " or ".join(f'"{one.isoformat(" ", "minutes")}"' for one in (first, second))
-        fault = f"happens twice in {zone.key}; say which, as {options}"
-    document.add_error(key, f"{moment:%Y-%m-%d %H:%M} {fault}")
+        reason = f"happens twice in {zone.key}; say which, as {options}"
+    document.add_error(key, f"{moment:%Y-%m-%d %H:%M} {reason}")
     return None
 
 
@@ -139,8 +140,8 @@ def _replan_steps(
     if keys.replan_at is None or clock is None or document.has_error("policy", "replan_every"):
         return None
     if keys.replan_every is None:
-        fault = 'needs a `replan_every` to go with it, such as replan_every = "24h"'
-        document.add_error(("policy", "replan_at"), fault)
+        reason = 'needs a `replan_every` to go with it, such as replan_every = "24h"'
+        document.add_error(("policy", "replan_at"), reason)
     if keys.replan_every is None or keys.replan_every == clock.step:
         return None
     at, times = keys.replan_at.at, clock.times()

@@ -63,15 +63,15 @@ def _syntax_problem(error: str, text: str, label: str) -> str:
     lines = text.split("\n")
     row = int(place[1] or len(text.rstrip().split("\n")))
     line = lines[row - 1].strip()[:200]
-    fault = error[: place.start()]
-    if re.search("twice|overwrite", fault):
+    reason = error[: place.start()]
+    if re.search("twice|overwrite", reason):
         hint = "give each table and each key only once"
     else:
         code = line.partition("#")[0]
-        mends = (hint for pattern, hint in _HINTS if re.search(pattern, code))
-        hint = next(mends, "check the brackets, quotes and commas")
+        hints = (hint for pattern, hint in _HINTS if re.search(pattern, code))
+        hint = next(hints, "check the brackets, quotes and commas")
     printable = "".join(char if char.isprintable() else " " for char in line)
-    return f"{label}, line {row}: not valid TOML ({fault}) at `{printable}`; {hint}"
+    return f"{label}, line {row}: not valid TOML ({reason}) at `{printable}`; {hint}"
 
 
 def split_key(text: str) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ _OTHER_NAMES = {
 
 
 def validate(document: Document) -> ScenarioKeys:
-    """Return the document's keys. A faulty one is refused, and gets its default or None."""
+    """Return the document's keys. An invalid one is refused, and gets its default or None."""
     data = document.data
     reported: set[Key] = set()
     while True:
@@ -50,7 +50,7 @@ def validate(document: Document) -> ScenarioKeys:
             # Below a series' keys, pydantic names each type that it tried.
             key = error["loc"] = error["loc"][: 3 if error["loc"][0] in _READ_FILES else None]
             if not any(key[: depth + 1] in reported for depth in range(len(key))):
-                _refuse(error, document)
+                _report(error, document)
                 reported.add(key)
         repaired = deepcopy(data)
         if not [error for error in errors if _set_aside(repaired, error["loc"])]:
@@ -89,41 +89,41 @@ def _headings(table: type[BaseModel], at: str = "") -> Iterator[tuple[str, type[
             yield from _headings(inner, f"{at}.{name}".lstrip(".") + ".NAME" * (kind is dict))
 
 
-def _refuse(error: ErrorDetails, document: Document) -> None:
+def _report(error: ErrorDetails, document: Document) -> None:
     key, given = error["loc"], error["input"]
     match error["type"]:
         case "extra_forbidden":
-            hint = "" if document.has_enough_problems else _mend_of_unknown(key, document)
-            fault = f"unknown key; {hint}"
+            hint = "" if document.has_enough_problems else _hint_for_unknown(key, document)
+            reason = f"unknown key; {hint}"
         case "missing" if key[0] in COMPONENTS and document.has_error("tables", key[0]):
             return  # the table that could not be read may well give it
         case "missing" if _table_at(key[:-1]) is Scaled:
-            fault = 'is missing; only a series can be scaled, as in { series = "load", scale = 2 }'
+            reason = 'is missing; only a series can be scaled, as in { series = "load", scale = 2 }'
         case "missing":
             meaning = keys_of(_table_at(key[:-1]))[str(key[-1])].description or ""
-            fault = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
+            reason = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
             if len(key) == 3 and (meant := document.meant_instead(key[:2])):
-                fault += f", or did you mean {dotted((key[0], meant))}?"
+                reason += f", or did you mean {dotted((key[0], meant))}?"
             elif len(key) == 3 and (others := document.earlier_names(key[:2])):
-                fault += f", or if {shown(key[1])} is not meant to be new, name one of "
-                fault += listing(map(shown, others))
+                reason += f", or if {shown(key[1])} is not meant to be new, name one of "
+                reason += listing(map(shown, others))
         case "value_error":
-            fault = str(error["ctx"]["error"])
+            reason = str(error["ctx"]["error"])
         case "model_type" | "dict_type":
-            fault = f"must be a table, not {shown(given)}; {_table_example(key)}"
+            reason = f"must be a table, not {shown(given)}; {_table_example(key)}"
         case "list_type" if key[-1] == "outages":
-            fault = 'must be a list, as in [{ start = "2025-06-01 00:00", duration = "2d" }]'
+            reason = 'must be a list, as in [{ start = "2025-06-01 00:00", duration = "2d" }]'
         case "literal_error":
             words = str(error["ctx"]["expected"]).replace("'", '"')
-            fault = f"must be {words}, not {shown(given)}"
+            reason = f"must be {words}, not {shown(given)}"
         case "string_type":
-            fault = f"must be text in quotes, not {shown(given)}"
+            reason = f"must be text in quotes, not {shown(given)}"
         case _:
-            fault = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
-    document.add_error(key, fault)
+            reason = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
+    document.add_error(key, reason)
 
 
-def _mend_of_unknown(key: Key, document: Document) -> str:
+def _hint_for_unknown(key: Key, document: Document) -> str:
     if len(key) == 1:  # perhaps a name without its section, as in `--set tank.capacity=9`
         for section, field in keys_of(ScenarioKeys).items():
             names = document.data.get(section)
@@ -154,7 +154,7 @@ def _table_at(key: Key) -> type[BaseModel]:
 
 
 def _set_aside(data: dict[str, Any], key: Key) -> bool:
-    """Take out the smallest part of the data that holds a faulty key. Says if that changed it."""
+    """Take out the smallest part of the data that holds an invalid key. Says if that changed it."""
     if key[0] in _READ_FILES:
         key = key[:2]  # a series read with some of its options would mislead
     holder: Any = data

@@ -1,4 +1,4 @@
-"""The closed loop of world, operator and network, and the books kept on it."""
+"""The closed loop of world, operator and network, and its checks and results."""
 
 from .api import plan, record_windows, run, simulate
 from .regret_bound import heat_left, hindsight_bound, is_random

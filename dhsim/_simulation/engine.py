@@ -13,7 +13,7 @@ from .._errors import RunError
 from .._policies import Decision, Policy, Situation
 from .forecaster import Forecaster
 from .outages import Failure, Process
-from .physics.energy_flow import Network
+from .physics import EnergyBalance, make_network
 from .trajectory import Trajectory
 from .world import World
 
@@ -29,6 +29,7 @@ class FinishedRun:
     trajectory: Trajectory
     opening: State
     closing: State
+    audit: Callable[[], EnergyBalance]
 
 
 def operate(
@@ -45,8 +46,8 @@ class _ClosedLoop:
         self._world, self._policy, self._progress = world, policy, progress
         self._forecaster = Forecaster(world.scenario, world.system)
         policy.start(self._forecaster.problem)
-        self._network = Network(world)
-        self._trajectory = self._network.trajectory
+        self._trajectory = Trajectory(world.system)
+        self._network = make_network(world, self._trajectory)
         self._env = simpy.Environment()
         self._news = self._env.event()  # from the world to the operator
         self._orders = self._env.event()  # from the operator to the network
@@ -59,7 +60,7 @@ class _ClosedLoop:
         env.process(self._operator_process(steps))
         env.run(until=env.process(self._network_process(steps)))
         world.close()  # left waiting, it would keep the tables alive until a garbage collection
-        return FinishedRun(self._world, self._trajectory, opening, network.state)
+        return FinishedRun(self._world, self._trajectory, opening, network.state, network.audit)
 
     def _world_process(self, steps: int) -> Process:
         for step in range(steps):
@@ -71,9 +72,10 @@ class _ClosedLoop:
         for step in range(steps):
             now, failures = yield self._news
             self._news = self._env.event()
+            state = vars(self._network.state).items()
             situation = Situation(
                 step=step,
-                state=self._network.snapshot(),
+                state=State(**{name: values.copy() for name, values in state}),
                 now=now,
                 forecast=partial(self._forecast, step, failures),
             )

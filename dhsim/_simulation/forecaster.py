@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from planner import Forecast, Problem
+from planner._shared import ProblemArrays, stack
 
 from .._forecasting.backtest import SeriesForecaster
 from .._forecasting.residuals import quantile_factor
-from .._policies import ProblemArrays, stack
 from .._scenario import Scenario
 from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster

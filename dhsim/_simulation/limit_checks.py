@@ -5,12 +5,11 @@ from itertools import chain
 
 import numpy as np
 
+from planner._shared import Flags, Floats
+
 from .._errors import RunError
-from .._policies import Flags
-from .._scenario.model import Floats
 from .engine import FinishedRun
-from .physics.energy_balance import MARGIN
-from .trajectory import blocks, previous
+from .trajectory import MARGIN, blocks, previous
 
 Rule = tuple[str, str, Flags]
 """A kind of component, what it must not do, and by step and component where it did not."""
@@ -32,7 +31,7 @@ def check_limits(simulation: FinishedRun) -> None:
             if not kept.all()
         ]
         if broken:
-            (row, column), kind, wrong = min(broken, key=lambda fault: fault[0])
+            (row, column), kind, wrong = min(broken, key=lambda error: error[0])
             raise RunError(
                 f"the policy broke a limit: at {world.stamp(rows.start + row)} "
                 f"{kind} {world.system.names[kind][column]!r} {wrong}"
@@ -53,8 +52,8 @@ def _unit_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     was_on = previous(trajectory.on, rows, opening.unit_on)
     before = np.where(was_on, previous(trajectory.units, rows, opening.unit_heat), 0)
     # NaN frees the ramp. Where a ramp contradicts the bounds, the bounds win.
-    highest = np.maximum(before + system.ramp, least)
-    lowest = np.minimum(before - system.ramp, most)
+    highest = np.maximum(before + system.step_ramp, least)
+    lowest = np.minimum(before - system.step_ramp, most)
     too_fast = (heat > highest + tolerance) | (heat < lowest - tolerance)
     yield "unit", "changes faster than its ramp", ~(on & too_fast)
 

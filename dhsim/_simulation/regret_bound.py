@@ -11,7 +11,7 @@ from .._policies import load_kernels
 from .._scenario import Scenario
 from .engine import FinishedRun
 from .output.totals import round_total
-from .physics.energy_balance import MARGIN, stock
+from .trajectory import MARGIN, stock
 from .world import World
 
 
@@ -41,8 +41,8 @@ def heat_left(simulation: FinishedRun) -> float:
 def hindsight_bound(simulation: FinishedRun) -> float:
     """Return the least cost and penalty of any operation that leaves as much heat behind.
 
-    It is the dual lower bound of one plan on the realised inputs, whose end terms ask for what
-    this run left. The run itself is such a plan, with no shortfall, so it cannot do better.
+    It is the dual lower bound of one plan on the realised inputs, whose terminal conditions ask
+    for what this run left. The run itself is such a plan, so it cannot do better.
     NaN means that the plan did not converge, and its bound would be too loose to tell anything.
     """
     world = simulation.world
@@ -80,9 +80,9 @@ def _relax_violated_limits(simulation: FinishedRun, place: int) -> Unit:
     unit = system.problem.units[place]
     on, heat = trajectory.on[:, place], trajectory.units[:, place]
     switches = np.flatnonzero(np.diff(on, prepend=unit.initially_on))
-    spells = np.diff(switches)[on[switches[:-1]]] * system.hours
-    if unit.commit and (spells < unit.min_up - 1e-9).any():
-        unit = replace(unit, min_up=float(spells.min()))
+    periods = np.diff(switches)[on[switches[:-1]]] * system.hours
+    if unit.commit and (periods < unit.min_up - 1e-9).any():
+        unit = replace(unit, min_up=float(periods.min()))
     changes = np.abs(np.diff(heat))[on[1:] & on[:-1]]
     if (changes > unit.ramp * system.hours + MARGIN * system.tolerance).any():
         unit = replace(unit, ramp=float(changes.max() / system.hours))

@@ -6,14 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from .._policies import Decision, PlannedDecision, ProblemArrays
-from .._scenario.model import Floats
+from planner import State
+from planner._shared import Floats, ProblemArrays
+
+from .._policies import Decision, PlannedDecision
 
 BLOCK_CELLS = 2**13
+MARGIN = 4  # tolerances, in checks: the network may round one away at each side and store
+
+
+def stock(state: State) -> float:
+    """MWh in stores and pipes."""
+    return float(state.store_levels.sum() + state.in_transit.sum())
 
 
 def blocks(system: ProblemArrays) -> Iterator[slice]:
-    """Cut the steps into stretches, so that work on a table needs no second one of its size."""
+    """Cut the steps into blocks, so that work on a table needs no second one of its size."""
     size = max(BLOCK_CELLS // max(map(len, system.names.values())), 1)
     for first in range(0, system.steps, size):
         yield slice(first, min(first + size, system.steps))
@@ -56,7 +64,7 @@ class Trajectory:
         self.unit_savings = blank("unit")
         self.pipe_savings = blank("pipe")
         self.store_savings = blank("store")
-        self.plans: dict[str, MutableSequence[Any]] = {  # a column per field of PlanNote
+        self.plans: dict[str, MutableSequence[Any]] = {  # a column per field of PlanLogRow
             "step": array("q"),
             "iterations": array("q"),
             "gap": array("d"),

@@ -6,8 +6,8 @@ import numpy as np
 import simpy
 
 from planner import Forecast
+from planner._shared import Flags, ProblemArrays, stack
 
-from .._policies import Flags, ProblemArrays, stack
 from .._scenario import Scenario
 from .._scenario.model import Floats, ShockedInputs
 from .demand import draw_demand

@@ -15,7 +15,7 @@ from collections.abc import Generator, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from planner._compile import kernels_compiled
+from planner._shared import kernels_compiled
 
 from .._policies import load_kernels
 from .tasks import Outcome, Task, failure, perform

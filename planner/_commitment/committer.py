@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._dispatch import Dispatcher
-from .._formulation.build import Window
-from .._formulation.layout import PackedProblem
+from .._formulation.packed import PackedProblem
+from .._formulation.window import Window
+from .._model.components import Flags, Floats
 from .._plan import Plan
-from .._problem import Flags, Floats
-from .._solver.solver import GAP_TOLERANCE
+from .._solver.tolerances import GAP_TOLERANCE
+from .cuts import starts_cost
 from .local_search import Search
 from .min_up_down import make_rules, nearest_schedule
 from .rolling_start import BLOCK, rolling_schedule
@@ -53,9 +54,12 @@ class Committer:
 
         plan = search.best
         assert plan is not None
+        plan.lower_bound = search.lower_bound
         if plan.feasible:
-            plan.objective, plan.gap = search.objective, search.gap
-        plan.lower_bound = min(search.lower_bound, plan.objective)
+            plan.objective += starts_cost(rules, search.schedule)
+            plan.gap = self._dispatcher.solver.relative_gap(plan.objective, plan.lower_bound)
+            if plan.gap <= GAP_TOLERANCE:  # only rounding may be taken off
+                plan.lower_bound = min(plan.lower_bound, plan.objective)
         plan.optimal = plan.feasible and plan.gap <= GAP_TOLERANCE
         plan.iterations = search.iterations
         if history:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._formulation.build import OFF, UNDECIDED, Window, cost_at
-from .._formulation.layout import PackedProblem, value_at
+from .._formulation.packed import PackedProblem, value_at
+from .._formulation.window import OFF, UNDECIDED, Window, cost_at
 from .._jit import inner, kernel
-from .._problem import Flags, Floats
+from .._model.components import Flags, Floats
 from .._solver.qp import Program
+from .._solver.tolerances import NEGLIGIBLE_FLOW, NEGLIGIBLE_PRICE
 from .min_up_down import NEVER, MinUpDown
 
 
@@ -71,7 +72,8 @@ def price_steps(
                     estimate[c, t + 1] += own - least[c, t]
                 next_heat = heat
                 headroom = min(best - heat, unit.ramp * hours)
-                stuck = headroom > 1e-6 * high and margin > 1e-9 * system.price_scale
+                stuck = headroom > NEGLIGIBLE_FLOW * high
+                stuck &= margin > NEGLIGIBLE_PRICE * system.price_scale
                 held_back = held_back + headroom * (margin - 2.0 * curve * heat) if stuck else 0.0
     return total
 

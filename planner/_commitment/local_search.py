@@ -5,19 +5,19 @@ from itertools import count, cycle
 
 import numpy as np
 
-from .._dispatch import Dispatcher, read_plan
-from .._formulation.build import UNDECIDED, Window
-from .._formulation.layout import PackedProblem
+from .._dispatch import Dispatcher
+from .._formulation.packed import PackedProblem
+from .._formulation.window import UNDECIDED, Window
+from .._model.components import Flags, Floats
 from .._plan import Plan
-from .._problem import Flags, Floats
 from .._solver.solver import Certificate
+from .._solver.tolerances import NEGLIGIBLE_FLOW, WORTH_TRYING
 from .cuts import allocate_cuts, best_move, price_steps, starts_cost
 from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variations
 
 _MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
 _SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
 _HARD_DISPATCH = 25  # iterations that count as one more failure
-_WORTH_TRYING = 2e-5  # the least promised saving, as a share of the heat's worth
 
 
 class Search:
@@ -46,7 +46,10 @@ class Search:
         priced = self._price(dispatcher, dispatcher.solve(window))
         columns = np.arange(window.steps) * self._system.columns_per_step
         columns = columns + self._system.units["heat"][rules.units, None]
-        used = dispatcher.solver.program.columns["x"][columns] > 1e-6 * self._system.energy_scale
+        used = (
+            dispatcher.solver.program.columns["x"][columns]
+            > NEGLIGIBLE_FLOW * self._system.energy_scale
+        )
         self._best_start = self._best_start or dispatcher.start
         return [nearest_schedule(rules, used), priced]
 
@@ -66,7 +69,7 @@ class Search:
             certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
         )
         if self.best is None or objective < self.objective:
-            self.best = read_plan(dispatcher.solver, self._system, window, certificate)
+            self.best = dispatcher.read(window, certificate)
             self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
             self._best_slot = k
         return priced
@@ -80,7 +83,7 @@ class Search:
         assert self.best is not None
         system, first = self._system, self._window.first
         heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
-        margin = _WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
+        margin = WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
         failures, exhausted, order = 0, None, count()
         # Where to move from, by the estimate that its best move had when last looked at.
         origins = [(-np.inf, next(order), on) for on in self._tried.values()]

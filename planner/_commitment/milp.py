@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
-from .._formulation.build import UNDECIDED, Window, build, program_size
-from .._formulation.layout import PackedProblem, values_over
-from .._problem import Flags, Floats
+from .._formulation.kernels import build
+from .._formulation.layout import program_size
+from .._formulation.packed import PackedProblem, values_over
+from .._formulation.window import UNDECIDED, Window
+from .._model.components import Flags, Floats
 from .._solver.matrix import constraint_matrix
 from .._solver.qp import Program, allocate_program
-from .._solver.solver import GAP_TOLERANCE
+from .._solver.tolerances import GAP_TOLERANCE
 from .local_search import Search
 from .min_up_down import NEVER, MinUpDown
 

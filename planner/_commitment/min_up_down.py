@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._formulation.build import OFF, Window
-from .._formulation.layout import TIME_SLACK, PackedProblem, value_at
+from .._formulation.packed import PackedProblem, value_at
+from .._formulation.window import OFF, Window
 from .._jit import inner, kernel
-from .._problem import Flags, Floats
+from .._model.components import Flags, Floats
+from .._model.rules import step_after
 
 NEVER = -1
+
+_step_after = inner(step_after)
 
 
 class MinUpDown(NamedTuple):
@@ -25,15 +28,6 @@ class MinUpDown(NamedTuple):
     down_until: np.ndarray  # the first step in which a unit stopped here may be on
 
 
-@inner
-def _step_after(system: PackedProblem, step: int, hours: float) -> int:
-    """The first step that begins at least so long after this one does."""
-    until = system.clock[step] + hours - TIME_SLACK
-    while step < len(system.hours) and system.clock[step] < until:
-        step += 1
-    return step
-
-
 @kernel
 def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: Floats) -> None:
     first, steps = window.first, window.steps
@@ -42,7 +36,7 @@ def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: F
         unit = system.units[u]
         # A unit never starts where a known outage, even after the window, would cut it short.
         outage = first + steps
-        beyond = _step_after(system, outage - 1, unit.min_up)
+        beyond = _step_after(system.clock, outage - 1, unit.min_up)
         while outage < beyond and value_at(system, unit.on, outage) != 0.0:
             outage += 1
         for t in range(steps - 1, -1, -1):
@@ -50,12 +44,12 @@ def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: F
             rules.allowed[c, t] = window.status[t, u] != OFF
             if not rules.allowed[c, t]:
                 outage = step
-            up = max(_step_after(system, step, unit.min_up), step + 1)
-            down = max(_step_after(system, step, unit.min_down), step + 1)
+            up = max(_step_after(system.clock, step, unit.min_up), step + 1)
+            down = max(_step_after(system.clock, step, unit.min_down), step + 1)
             rules.up_until[c, t] = min(up - first, steps) if up <= outage else NEVER
             rules.down_until[c, t] = min(down - first, steps)
         least = unit.min_up if window.unit_on[u] else unit.min_down
-        locked = _step_after(system, first, least - unit_hours[u])
+        locked = _step_after(system.clock, first, least - unit_hours[u])
         rules.locked[c] = min(min(locked, outage) if window.unit_on[u] else locked, first + steps)
         rules.locked[c] -= first
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._formulation.build import Window
-from .._formulation.layout import PackedProblem, values_over
+from .._formulation.packed import PackedProblem, values_over
+from .._formulation.window import Window
+from .._model import rules
+from .._model.components import Flags, Floats
 from .._plan import Plan
-from .._problem import Flags, Floats
 
 BLOCK = 168  # steps planned at a time
 _KEPT = 72
@@ -45,21 +46,13 @@ def rolling_schedule(
                 np.where(plan.on[t] == was_on, unit_hours, 0) + system.hours[part.first + t]
             )
             was_on = plan.on[t]
-        arrivals[offset:] += _deliveries(
-            system, part.first, plan.pipes[:_KEPT], len(arrivals) - offset
-        )
+        clock = system.clock[part.first : window.first + window.steps + 1]
+        sending = part.first + np.arange(_KEPT)
+        for p, pipe in enumerate(system.pipes):
+            kept = 1 - values_over(system, pipe["loss"], sending)
+            sent = plan.pipes[:_KEPT, p] * kept * system.hours[sending]
+            arrivals[offset:, p] += rules.arrivals(clock, pipe["delay"], sent)
         part = part._replace(
             store_levels=plan.stores[_KEPT - 1], unit_heat=plan.units[_KEPT - 1], unit_on=was_on
         )
     return schedule
-
-
-def _deliveries(system: PackedProblem, first: int, flows: Floats, steps: int) -> Floats:
-    """MWh that arrive, in each of so many steps, of the MW sent from step `first` on."""
-    clock, sending = system.clock[first : first + steps + 1], np.arange(len(flows)) + first
-    arrivals = np.zeros((steps, len(system.pipes)))
-    for p, pipe in enumerate(system.pipes):
-        loss = values_over(system, pipe["loss"], sending)
-        sent = np.append(0.0, np.cumsum(flows[:, p] * (1 - loss) * system.hours[sending]))
-        arrivals[:, p] = np.diff(np.interp(clock - pipe["delay"], clock[: sent.size], sent))
-    return arrivals

@@ -1,84 +1,47 @@
-"""A Problem packed for the kernels, with a row or column slot for each thing in a step."""
+"""Pack a Problem, with the slots that each component asks for."""
 
-from collections.abc import Sequence
-from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._jit import Records, inner
-from .._plan import State
-from .._problem import Floats, Problem, Value
+from .._jit import Records, record_type
+from .._model import rules
+from .._model.components import COMPONENTS, Floats, Problem, Value
+from .._model.fields import NODE, declarations
+from . import node, pipe, store, unit
+from .packed import NO_SLOT, Numbering, PackedProblem
 
-NO_SLOT = -1
-TIME_SLACK = 1e-9  # hours: times that are closer are the same, whatever their rounding
-
-
-class _Layout(NamedTuple):
-    """The fields of a table of components."""
-
-    values: str  # references into `PackedProblem.values`
-    slots: str  # indices of rows, columns and nodes
-    numbers: str = ""
+_MODULES: dict[str, Any] = {"nodes": node, "units": unit, "pipes": pipe, "stores": store}
+SUPPORTED_KEYS = {section: module.KEYS for section, module in _MODULES.items()}
 
 
-_NODE = _Layout(
-    "demand pumping_cost max_import max_export cooler",
-    "row local_row unmet surplus local_surplus exchange cooling ceiling",
-)
-_UNIT = _Layout(
-    "max_heat min_heat cost quadratic_cost fixed_cost on",
-    "node heat ramp_row change commit",
-    "ramp start_cost min_up min_down",
-)
-_PIPE = _Layout("capacity loss end_flow", "source target flow", "delay")
-_STORE = _Layout(
-    "capacity max_charge max_discharge end_level end_value",
-    "node row level charge spill",
-    "loss_per_hour",
-)
+class _Packer:
+    """Makes a record of each component. A value that is constant takes no room per step."""
 
-
-class PackedProblem(NamedTuple):
-    """Step t owns rows t·rows_per_step + slot, and columns likewise, so a shift is a slice."""
-
-    values: Floats  # see `value_at`
-    hours: Floats
-    clock: Floats  # when each step begins, and when the last one ends
-    nodes: Records
-    units: Records
-    pipes: Records
-    stores: Records
-    rows_per_step: int
-    columns_per_step: int
-    shortest_step: float
-    unmet_penalty: float
-    surplus_penalty: float
-    energy_scale: float  # a typical flow in a step, MWh
-    price_scale: float  # a typical price
-    price_ceiling: float  # more than heat can be worth anywhere
-    is_network: bool  # no ramps and no part-step delays: no column has more than two entries
-
-
-@inner
-def value_at(system: PackedProblem, reference: int, step: int) -> float:
-    """Series lie at the front of `values` and constants, with negative references, at its end."""
-    return system.values[reference + step if reference >= 0 else reference]
-
-
-def values_over(system: PackedProblem, reference: int, steps: np.ndarray) -> Floats:
-    """`value_at` for many steps, from Python."""
-    return system.values[reference + steps * (reference >= 0)]
-
-
-class _Pool:
-    """Collects time-varying values, so that a constant takes no room per step."""
-
-    def __init__(self) -> None:
+    def __init__(self, problem: Problem, numbering: Numbering) -> None:
+        self._problem, self._numbering = problem, numbering
+        self._nodes = {part.name: position for position, part in enumerate(problem.nodes)}
         self.series: list[Floats] = []
         self.constants: list[float] = []
 
-    def add(self, value: Value) -> int:
+    def table(self, section: str) -> Records:
+        parts, module = getattr(self._problem, section), _MODULES[section]
+        fields: dict[str, tuple[str, list]] = {}
+        for key, declared in declarations(COMPONENTS[section]).items():
+            given = [getattr(part, key) for part in parts]
+            if declared.by_step:
+                fields[key] = "i8", list(map(self._reference, given))
+            elif declared.unit == NODE:
+                fields[key] = "i8", [self._nodes[name] for name in given]
+            else:
+                fields[key] = "f8", given
+        slots = [module.slots(part, self._numbering) for part in parts]
+        for name in module.SLOTS.split():
+            fields[name] = "i8", [own.get(name, NO_SLOT) for own in slots]
+        kind = record_type([(name, code) for name, (code, _) in fields.items()])
+        return np.array(list(zip(*(column for _, column in fields.values()), strict=True)), kind)
+
+    def _reference(self, value: Value) -> int:
         array = np.asarray(value, dtype=float)
         if array.ndim == 0:
             self.constants.append(float(array))
@@ -86,113 +49,54 @@ class _Pool:
         self.series.append(array)
         return (len(self.series) - 1) * array.size
 
-    def table(self, layout: _Layout, parts: Sequence[Any], slots: list[dict]) -> Records:
-        values, indices, numbers = (names.split() for names in layout)
-        rows = [
-            (
-                *(self.add(getattr(part, key)) for key in values),
-                *(own.get(key, NO_SLOT) for key in indices),
-                *(getattr(part, key) for key in numbers),
-            )
-            for part, own in zip(parts, slots, strict=True)
-        ]
-        fields = [(key, "i8") for key in values + indices] + [(key, "f8") for key in numbers]
-        return np.array(rows, dtype=fields)
-
 
 def pack(problem: Problem) -> PackedProblem:
     """Lay out a checked problem."""
-    rows, columns = count(), count()
-    index = {node.name: position for position, node in enumerate(problem.nodes)}
-    with_units = {unit.node for unit in problem.units}
-
     hours = np.array(problem.hours, dtype=float)
-    whole_delays = _has_whole_delays(problem, hours)
-
-    nodes = []
-    for node in problem.nodes:
-        slots = {"row": next(rows), "unmet": next(columns), "surplus": next(columns)}
-        slots["local_row"] = slots["row"]
-        if not whole_delays:
-            slots["ceiling"] = next(columns)
-        if np.any(node.cooler):
-            slots["cooling"] = next(columns)
-        free_exchange = not np.any(node.pumping_cost) and _unlimited(
-            node.max_import, node.max_export
-        )
-        # Otherwise (6) can be substituted into (4), and one row serves both sides.
-        if not free_exchange and (node.name in with_units or "cooling" in slots):
-            slots |= {"local_row": next(rows), "exchange": next(columns)}
-            slots["local_surplus"] = next(columns)
-        nodes.append(slots)
-
-    units = []
-    for unit in problem.units:
-        own = {"node": index[unit.node], "heat": next(columns), "commit": unit.commit}
-        if not _unlimited(unit.ramp):
-            own |= {"ramp_row": next(rows), "change": next(columns)}
-        units.append(own)
-
-    pipes = [
-        {
-            "source": index[pipe.source],
-            "target": index[pipe.target],
-            "flow": next(columns),
-        }
-        for pipe in problem.pipes
-    ]
-
-    stores = []
-    for store in problem.stores:
-        own = {"node": index[store.node], "level": next(columns)}
-        own |= {"row": nodes[own["node"]]["row"]}
-        if not _unlimited(store.max_charge, store.max_discharge):
-            own |= {"row": next(rows), "charge": next(columns), "spill": next(columns)}
-        stores.append(own)
-
-    pool = _Pool()
-    tables = (
-        pool.table(_NODE, problem.nodes, nodes),
-        pool.table(_UNIT, problem.units, units),
-        pool.table(_PIPE, problem.pipes, pipes),
-        pool.table(_STORE, problem.stores, stores),
-    )
-    end_value = max((np.max(store.end_value) for store in problem.stores), default=0.0)
+    numbering = Numbering(problem, _has_whole_delays(problem, hours))
+    packer = _Packer(problem, numbering)
+    tables = {section: packer.table(section) for section in _MODULES}
+    end_value = max((np.max(part.end_value) for part in problem.stores), default=0.0)
     price = _typical_price(problem)
     return PackedProblem(
-        np.concatenate([*pool.series, pool.constants[::-1]]),
-        hours,
-        np.concatenate([[0.0], np.cumsum(hours, dtype=np.longdouble)]).astype(float),
-        *tables,
-        next(rows),
-        next(columns),
-        float(hours.min()),
-        float(problem.unmet_penalty),
-        float(problem.surplus_penalty),
-        _typical_power(problem) * float(hours.mean()),
-        price,
-        float(2 * problem.unmet_penalty + 2 * max(end_value, 0.0) + price),
-        whole_delays and all(_unlimited(unit.ramp) for unit in problem.units),
+        values=np.concatenate([*packer.series, packer.constants[::-1]]),
+        hours=hours,
+        clock=rules.step_edges(hours),
+        **tables,
+        rows_per_step=numbering.row(),
+        columns_per_step=numbering.column(),
+        shortest_step=float(hours.min()),
+        unmet_penalty=float(problem.unmet_penalty),
+        surplus_penalty=float(problem.surplus_penalty),
+        shortfall_price=float(problem.unmet_penalty * rules.SHORTFALL_SHARE),
+        energy_scale=_typical_power(problem) * float(hours.mean()),
+        price_scale=price,
+        price_ceiling=float(2 * problem.unmet_penalty + 2 * max(end_value, 0.0) + price),
+        is_network=numbering.is_network,
     )
 
 
-def _unlimited(*limits: Value) -> bool:
-    return all(np.isinf(limit).all() for limit in limits)
+def program_size(system: PackedProblem, steps: int) -> tuple[int, int, int]:
+    """Rows, columns and entries that hold any window of so many steps. `add_entry` checks it."""
+    columns = steps * system.columns_per_step + len(system.stores) + len(system.pipes)
+    # A pipe's heat may arrive in several steps, but its arrivals in all do not overlap.
+    arrivals = (2 * steps + 2) * len(system.pipes)
+    return steps * system.rows_per_step, columns, 2 * columns + steps * len(system.units) + arrivals
 
 
 def _has_whole_delays(problem: Problem, hours: Floats) -> bool:
-    delays = np.array([pipe.delay for pipe in problem.pipes], dtype=float)
+    delays = np.array([part.delay for part in problem.pipes], dtype=float)
     spare = np.abs(delays - np.round(delays / hours[0]) * hours[0])
-    return bool((spare < TIME_SLACK).all() and (np.ptp(hours) == 0 or not delays.any()))
+    return bool((spare < rules.TIME_TOLERANCE).all() and (np.ptp(hours) == 0 or not delays.any()))
 
 
 def _typical_power(problem: Problem) -> float:
     """A node's demand where there is any; failing that, whatever else moves heat."""
     for sizes in (
-        [np.mean(node.demand) for node in problem.nodes],
-        [np.max(unit.max_heat) for unit in problem.units],
-        [np.max(store.capacity) for store in problem.stores],
-        [pipe.initial_flow for pipe in problem.pipes],
+        [np.mean(part.demand) for part in problem.nodes],
+        [np.max(part.max_heat) for part in problem.units],
+        [np.max(part.capacity) for part in problem.stores],
+        [part.initial_flow for part in problem.pipes],
     ):
         if positive := [float(size) for size in sizes if size > 0]:
             return float(np.mean(positive))
@@ -202,29 +106,10 @@ def _typical_power(problem: Problem) -> float:
 def _typical_price(problem: Problem) -> float:
     power = _typical_power(problem)
     prices = [
-        np.mean(np.abs(unit.cost))
-        + np.mean(unit.quadratic_cost) * min(np.max(unit.max_heat), power)
-        for unit in problem.units
+        np.mean(np.abs(part.cost))
+        + np.mean(part.quadratic_cost) * min(np.max(part.max_heat), power)
+        for part in problem.units
     ]
     if positive := [price for price in prices if price > 0]:
         return float(np.quantile(positive, 0.5, method="lower"))
     return max(problem.unmet_penalty, problem.surplus_penalty) / 100 or 1.0
-
-
-def initial_state(problem: Problem) -> State:
-    """The state before the first step: the paper's e_0 of (5), and the units'."""
-    clock = np.concatenate([[0.0], np.cumsum(problem.hours)])
-    delays = np.array([pipe.delay for pipe in problem.pipes], dtype=float)
-    depth = int(min(np.ceil(delays.max(initial=0) / np.min(problem.hours)) + 1, clock.size - 1))
-    arriving_hours = np.diff(np.minimum(clock[: depth + 1, None], delays), axis=0)
-    arriving_hours[arriving_hours < TIME_SLACK] = 0
-    arriving = [pipe.initial_flow * (1 - np.ravel(pipe.loss)[0]) for pipe in problem.pipes]
-    units = problem.units
-    return State(
-        store_levels=np.array([store.initial for store in problem.stores], dtype=float),
-        in_transit=arriving_hours * np.array(arriving, dtype=float),
-        unit_heat=np.array([unit.initial_heat for unit in units], dtype=float),
-        # A unit with a given schedule does not start at the first step: it has been running.
-        unit_on=np.array([unit.initially_on or not unit.commit for unit in units], dtype=bool),
-        unit_hours=np.full(len(units), np.inf),
-    )

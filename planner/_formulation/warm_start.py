@@ -1,9 +1,9 @@
 """Where the ascent begins: a merit-order price, or the last plan's prices, shifted."""
 
 from .._jit import hot_kernel, inner
-from .._problem import Floats
+from .._model.components import Floats
 from .._solver.qp import Program
-from .layout import NO_SLOT, PackedProblem
+from .packed import NO_SLOT, PackedProblem
 
 _MARKUP = 0.1  # for the losses, pumping and bottlenecks that the merit order leaves out
 

@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._problem import Floats
-
-Indices: TypeAlias = NDArray[np.intp]
+from .._model.components import Floats, Indices
 
 OUTSIDE = -1
 """The head of an arc that leaves the plan: surplus, and what remains after the last step."""

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from .._problem import Floats
+from .._model.components import Floats
 from .forest import Forest
 from .projection import sweep_backwards
 from .recovery import Dispatch, recover

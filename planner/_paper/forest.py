@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Floats
+from .._model.components import Floats
 from .arcs import OUTSIDE, Arcs
 
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model.components import Floats, Problem
 from .._plan import Forecast, Plan, State
-from .._problem import Floats, Problem, ProblemError
+from .._solver.tolerances import BALANCE_TOLERANCE, GAP_TOLERANCE
 from .ascent import ObjectiveBounds, ascend, merit_order_prices
 from .assumptions import check_assumptions
 from .nodes import COOLING, SURPLUS, UNMET
@@ -14,7 +15,6 @@ from .window import PaperWindow, ParameterTables
 
 METHODS = ("projection", "subgradient")  # the paper's Method 1 and Method 2
 DEFAULT_ITERATIONS = 200
-TOLERANCE = 1e-6  # on the relative gap
 
 
 class PaperMethod:
@@ -32,16 +32,12 @@ class PaperMethod:
         iterations: int | None = None,
         warm_start: bool = True,
     ) -> None:
-        if method not in METHODS:
-            raise ProblemError(f"the paper's methods are {' and '.join(METHODS)}, not {method!r}")
-        if iterations is not None and iterations < 1:
-            raise ProblemError(f"iterations must be at least 1, not {iterations!r}")
         check_assumptions(problem, method)
         self._tables = ParameterTables(problem)
         self._method = method
         self._schedule = schedule or Schedule()
         self._iterations = iterations or DEFAULT_ITERATIONS
-        self._enough = TOLERANCE if iterations is None else -np.inf
+        self._enough = GAP_TOLERANCE if iterations is None else -np.inf
         self._warm_start = warm_start
         self._previous: tuple[int, Floats] | None = None  # a plan's first step, and its λ
 
@@ -78,7 +74,7 @@ def _as_plan(first: int, bounds: ObjectiveBounds, history: Floats) -> Plan:
     network_error = np.abs(window.imbalance(exchange, flows) / window.hours).max()
     local_error = np.abs(outputs.sum(axis=1) + exchange - window.nodes.demand).max()
     imbalance = float(max(network_error, local_error))
-    feasible = imbalance <= 1e-8 * window.energy_scale / float(hours.min())
+    feasible = imbalance <= BALANCE_TOLERANCE * window.energy_scale / float(hours.min())
 
     top_cost = sources.linear + 2 * sources.quadratic * sources.most
     unit_margin = window.by_unit(prices[:, None] - top_cost)
@@ -107,7 +103,7 @@ def _as_plan(first: int, bounds: ObjectiveBounds, history: Floats) -> Plan:
         gap=bounds.gap,
         imbalance=imbalance,
         feasible=feasible,
-        optimal=feasible and bounds.gap <= TOLERANCE,
+        optimal=feasible and bounds.gap <= GAP_TOLERANCE,
         iterations=len(history),
         dual_history=history,
     )

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._problem import Floats
+from .._model.components import Floats
 
 # The sources of a row: these three, then its units.
 SURPLUS, COOLING, UNMET, FIRST_UNIT = range(4)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._problem import Floats
+from .._model.components import Floats
 from .arcs import OUTSIDE
 from .forest import Forest
 from .relaxed import ROUNDING, tied_arcs

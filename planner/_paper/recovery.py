@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._problem import Floats
+from .._model.components import Floats
 from .relaxed import solve_linear
 from .window import PaperWindow
 

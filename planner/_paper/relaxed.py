@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from .._problem import Flags, Floats
+from .._model.components import Flags, Floats
 from .arcs import Arcs
 from .window import PaperWindow
 

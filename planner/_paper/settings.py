@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
 
-from .._problem import ProblemError
+from .._model.components import ProblemError
 
 _LEAST_COUNTS = {
     "plain_iterations": 0,
@@ -31,17 +31,17 @@ class Schedule:
     recover_every: int = 25  # iterations between searches for a better feasible plan
 
     def __post_init__(self) -> None:
-        faults = [
+        errors = [
             f"{name} must be a whole number, at least {least}, not {value!r}"
             for name, least in _LEAST_COUNTS.items()
             if not isinstance(value := getattr(self, name), Integral) or int(value) < least
         ]
         if not (_is_finite(self.epsilon) and self.epsilon > 0):
-            faults.append(f"epsilon must be a number above 0, not {self.epsilon!r}")
+            errors.append(f"epsilon must be a number above 0, not {self.epsilon!r}")
         if self.optimum is not None and not _is_finite(self.optimum):
-            faults.append(f"optimum must be a finite number, not {self.optimum!r}")
-        if faults:
-            raise ProblemError("\n".join(f"schedule: {fault}" for fault in faults))
+            errors.append(f"optimum must be a finite number, not {self.optimum!r}")
+        if errors:
+            raise ProblemError("\n".join(f"schedule: {error}" for error in errors))
 
 
 def _is_finite(value: object) -> bool:

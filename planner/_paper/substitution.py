@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._problem import Floats
+from .._model.components import Floats
 from .arcs import Arcs, Indices
 from .forest import Forest
 from .relaxed import ROUNDING, Relaxed, tied_arcs

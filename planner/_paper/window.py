@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model.arrays import stack
+from .._model.components import Floats, Problem
+from .._model.rules import SHORTFALL_SHARE, arrival_span, step_edges
 from .._plan import Forecast, State
-from .._problem import Floats, Problem
 from .arcs import ArcList, Indices, implied_capacities
-from .assumptions import arrival_steps, table
 from .nodes import COOLING, FIRST_UNIT, SURPLUS, UNMET, NodeProblems, Sources
 
 
@@ -20,12 +21,14 @@ class ParameterTables:
         self._node_numbers = {node.name: number for number, node in enumerate(problem.nodes)}
         self._tables: dict[tuple[str, str], Floats] = {}
         self.arrival = np.empty((len(self.hours), len(problem.pipes)), dtype=np.intp)
+        clock = step_edges(self.hours)
         for column, pipe in enumerate(problem.pipes):
-            self.arrival[:, column] = arrival_steps(self.hours, pipe.delay)[0]
+            self.arrival[:, column] = arrival_span(clock, pipe.delay)[0]
 
     def values(self, kind: str, field: str) -> Floats:
         if (kind, field) not in self._tables:
-            self._tables[kind, field] = table(getattr(self.problem, kind), field, len(self.hours))
+            given = (getattr(part, field) for part in getattr(self.problem, kind))
+            self._tables[kind, field] = stack(given, len(self.hours))
         return self._tables[kind, field]
 
     def nodes_of(self, kind: str, field: str = "node") -> Indices:
@@ -52,7 +55,7 @@ class PaperWindow:
         self.step_hours = tables.hours[self._steps, None]
         self.hours = np.repeat(self.step_hours, self.shape[1])  # τ
         self.arriving = np.zeros(self._row.size)  # MWh from before the window: η·e₀ of (5)
-        self.constant = 0.0  # α⁰, and the price of missing every end term in full
+        self.constant = 0.0  # α⁰, and the price of missing every terminal condition in full
 
         self.nodes = self._node_problems(state)
         arcs = ArcList()
@@ -73,7 +76,7 @@ class PaperWindow:
         return exchange * self.hours + self.arcs.incidence @ flows - self.arriving
 
     def objective(self, exchange: Floats, flows: Floats) -> float:
-        """The objective of (9), with penalties and end terms."""
+        """The objective of (9), with penalties and terminal conditions."""
         production = self.nodes.cost(exchange) @ self.hours
         return float(production - self.arcs.reward @ flows + self.constant)
 
@@ -132,7 +135,7 @@ class PaperWindow:
         late = arrival >= steps
         end_flow = self.values("pipes", "end_flow")
         self.limited_pipes &= ~late | (capacity < end_flow)
-        shortfall_price = self._tables.problem.unmet_penalty / 2
+        shortfall_price = self._tables.problem.unmet_penalty * SHORTFALL_SHARE
         self.constant += shortfall_price * (late * end_flow * self.step_hours).sum()
         return arcs.add(
             self._row[:, self._tables.nodes_of("pipes", "source")],
@@ -154,7 +157,7 @@ class PaperWindow:
         capacity = self.values("stores", "capacity")
         end_level = self.values("stores", "end_level")[-1]
         end_value = self.values("stores", "end_value")[-1]
-        shortfall_price = self._tables.problem.unmet_penalty / 2
+        shortfall_price = self._tables.problem.unmet_penalty * SHORTFALL_SHARE
         self.constant += shortfall_price * end_level.sum()
         wanted = np.minimum(end_level, capacity[-1])
         self.short_stores = capacity[-1] < end_level

@@ -129,7 +129,7 @@ def _regroup(
 def _advance(
     program: Program, workspace: NewtonWorkspace, queue: ClusterQueue, length: float
 ) -> None:
-    """Take the step, and put the clusters that it leaves out of balance on the agenda."""
+    """Take the step, and put the clusters that it leaves out of balance in the queue."""
     progress = workspace.progress[0]
     split, joined = False, 0
     for k in range(progress.touched):

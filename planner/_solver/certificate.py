@@ -6,8 +6,7 @@ from .._jit import as_index, hot_kernel, inner
 from .direction import NewtonWorkspace, find_direction, gather
 from .qp import Program, column_price
 from .sparse_ldl import LdlWorkspace
-
-_ROUNDING = 1e-13  # of a margin, relative to the prices in it
+from .tolerances import ROUNDING
 
 
 @inner
@@ -21,7 +20,7 @@ def _margin(program: Program, j: int) -> float:
 def polish(program: Program, workspace: NewtonWorkspace, core: LdlWorkspace) -> bool:
     """Shift the prices so that free columns earn exactly their cost: the equality in (13).
 
-    This takes out the tilt and the proximal term. False if the core needs more room.
+    This takes out the tie-break costs and the proximal term. False if the core needs more room.
     """
     progress = workspace.progress[0]
     began = progress.visit
@@ -70,7 +69,7 @@ def certify(program: Program, price_scale: float) -> tuple[float, float, float, 
             row.residual -= entry.value * x
             margin += entry.value * row.price
             size += abs(row.price)
-        if abs(margin) > _ROUNDING * size:
+        if abs(margin) > ROUNDING * size:
             # How much the relaxed problem's minimiser gains over x.
             shift = column.upper - x if margin > 0.0 else column.lower - x
             if abs(shift) * term.curvature > abs(margin):

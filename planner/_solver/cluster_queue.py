@@ -14,8 +14,9 @@ from .qp import Program, record
 
 NONE_DUE = -1
 
-_MEMBER = record(floats="", indices="parent size next", flags="listed unbalanced")
-"""A row. If it is its own `parent`, it is its set's root, and holds `size` and `unbalanced`."""
+_MEMBER = record(floats="", indices="parent weight next", flags="listed unbalanced")
+"""A row. If it is its own `parent`, it is its set's root, and holds its number of rows,
+`weight`, and `unbalanced`."""
 
 _LANE = record(floats="", indices="first last length")
 """A queue of `listed` rows, each pointing to the `next`."""
@@ -45,7 +46,7 @@ def clear_queue(queue: ClusterQueue, rows: int) -> None:
 def set_apart(queue: ClusterQueue, i: int) -> None:
     """Make row i a set of its own. The same must be done to the rest of its set."""
     member = queue.members[i]
-    member.parent, member.size, member.unbalanced = i, 1, False
+    member.parent, member.weight, member.unbalanced = i, 1, False
 
 
 @inner
@@ -69,10 +70,10 @@ def join(program: Program, queue: ClusterQueue, link: Record) -> None:
         if first:
             first, kept = False, root
         elif root != kept:
-            if members[root].size > members[kept].size:
+            if members[root].weight > members[kept].weight:
                 root, kept = kept, root
             members[root].parent = kept
-            members[kept].size += members[root].size
+            members[kept].weight += members[root].weight
             members[kept].unbalanced |= members[root].unbalanced
 
 
@@ -81,7 +82,7 @@ def _enlist(queue: ClusterQueue, root: int) -> None:
     member, k = queue.members[root], 0
     if member.listed:
         return
-    while member.size > _SMALL << k:
+    while member.weight > _SMALL << k:
         k += 1
     lane = queue.lanes[k]
     if lane.length:
@@ -94,7 +95,7 @@ def _enlist(queue: ClusterQueue, root: int) -> None:
 
 @inner
 def notice(program: Program, queue: ClusterQueue, i: int) -> bool:
-    """Put a row's cluster on the agenda if the row is out of balance, and say whether it is."""
+    """Put a row's cluster in the queue if the row is out of balance, and say whether it is."""
     row = program.rows[i]
     unbalanced = abs(row.residual) > row.tolerance
     if unbalanced:
@@ -115,7 +116,7 @@ def next_due(queue: ClusterQueue) -> int:
             continue
         i, root = lane.first, _root(queue, lane.first)
         cluster = queue.members[root]
-        if cluster.unbalanced and root == i and cluster.size <= _SMALL << k:
+        if cluster.unbalanced and root == i and cluster.weight <= _SMALL << k:
             return i
         # Since it was listed, its set has been stepped on, or has joined another.
         lane.first, queue.members[i].listed = queue.members[i].next, False

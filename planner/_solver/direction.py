@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Records, inner
+from .._jit import Records, inner, record_type
 from .qp import Program, record
 from .sparse_ldl import LdlWorkspace, solve_core
-
-ROUNDING = 4e-15  # of a row's sum, relative to its terms
+from .tolerances import SUM_ROUNDING
 
 _EVENT = record(floats="time curvature")
-_PROGRESS = np.dtype(
+_PROGRESS = record_type(
     [(name, "i8") for name in ("visit", "rows", "links", "touched", "work", "core_work")]
     + [(name, "f8") for name in ("tolerance", "floor", "far")]
 )
@@ -88,7 +87,7 @@ def gather(program: Program, workspace: NewtonWorkspace, seed: int) -> None:
                     size += 1
             term.live = live
         row.residual = row.rhs = residual
-        row.tolerance = progress.tolerance + ROUNDING * magnitude
+        row.tolerance = progress.tolerance + SUM_ROUNDING * magnitude
         row.diag, row.degree, row.link, row.move, row.peeled = (
             diag,
             degree,
@@ -103,7 +102,7 @@ def gather(program: Program, workspace: NewtonWorkspace, seed: int) -> None:
 def _peel(program: Program, workspace: NewtonWorkspace) -> int:
     """Eliminate rows with one link or none, for as long as there are any; count them.
 
-    A row obeys ground·Δ + a·y = load, where its link moves by y = weight·AⱼᵀΔ + offset.
+    A row obeys diag·Δ + a·y = rhs, where its link moves by y = weight·AⱼᵀΔ + offset.
     """
     rows, progress = program.rows, workspace.progress[0]
     count = 0
@@ -130,7 +129,7 @@ def _peel(program: Program, workspace: NewtonWorkspace) -> int:
             row.link_weight, row.link_offset = term.reduced_weight * own, term.offset * own
         stiffness = row.link_weight * own
         if row.diag + stiffness < progress.floor:
-            # The prices can move together at no cost: far, if that would mend a balance.
+            # The prices can move together at no cost: far, if that would close a balance.
             row.diag = progress.floor
             if abs(row.rhs - row.link_offset) <= row.tolerance / 2:
                 row.rhs = row.link_offset

@@ -1,6 +1,6 @@
 """Starting prices for hard windows, from interior-point steps on the same normal equations.
 
-Part-step delays tie every step to the next, so that the ascent faces one huge cluster and
+Fractional delays tie every step to the next, so that the ascent faces one huge cluster and
 passes its breakpoints one by one. A barrier on the bounds passes them all at once.
 """
 
@@ -10,14 +10,13 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from .._problem import Floats
+from .._model.components import Floats
 from .matrix import constraint_matrix
 from .qp import Program
+from .tolerances import COMPLEMENTARITY_AIM, RESIDUAL_AIM
 
 _MOST_STEPS = 100
 _MOST_REFINEMENTS = 30
-_TARGET = 1e-12  # mean complementarity, in typical flows and prices like the rest
-_RESIDUAL = 1e-10
 _MOST_PROXIMAL = 1e-4
 _RUNAWAY = 1e20
 _TO_BOUNDARY = 0.995
@@ -118,9 +117,12 @@ def barrier_steps(
         primal = demand - matrix @ x
         dual = transpose @ prices - cost - curvature * x + bound_duals[0] - bound_duals[1]
         mean = (slacks * bound_duals).mean()
-        if mean < _TARGET and max(np.abs(primal).max(), np.abs(dual).max()) < _RESIDUAL:
+        if (
+            mean < COMPLEMENTARITY_AIM
+            and max(np.abs(primal).max(), np.abs(dual).max()) < RESIDUAL_AIM
+        ):
             return
-        if mean < 1e3 * _TARGET and np.abs(primal).max() > 10 * _RESIDUAL:
+        if mean < 1e3 * COMPLEMENTARITY_AIM and np.abs(primal).max() > 10 * RESIDUAL_AIM:
             # The factors have too few digits to close the balances: narrow the weights' range.
             proximal = min(10 * proximal, _MOST_PROXIMAL)
         stiffness = bound_duals / slacks
@@ -142,7 +144,7 @@ def barrier_steps(
             reached = (
                 (slacks + length * slack_move) * (bound_duals + dual_length * dual_move)
             ).mean()
-            aim = max((reached / mean) ** 3 * mean, _TARGET / 10)
+            aim = max((reached / mean) ** 3 * mean, COMPLEMENTARITY_AIM / 10)
             wanted = (aim - slack_move * dual_move) / slacks - bound_duals
         if curvature.any():
             length = dual_length = min(length, dual_length)

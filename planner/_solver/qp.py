@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Record, Records, inner
+from .._jit import Record, Records, inner, record_type
 
 
 def record(floats: str, indices: str = "", flags: str = "") -> np.dtype:
     """Indices are unsigned, which spares the kernels a test for negative ones."""
     fields = [(name, "f8") for name in floats.split()]
     fields += [(name, "u4") for name in indices.split()]
-    return np.dtype(fields + [(name, "?") for name in flags.split()], align=True)
+    return record_type(fields + [(name, "?") for name in flags.split()])
 
 
 ROW = record(
@@ -70,8 +70,8 @@ def allocate_program(rows: int, columns: int, entries: int) -> Program:
         np.zeros(rows, ROW),
         np.zeros(columns, COLUMN),
         np.zeros(columns, TERM),
-        np.zeros(entries, ENTRY),
-        np.zeros(entries, ENTRY),
+        np.zeros(entries + 1, ENTRY),
+        np.zeros(entries + 1, ENTRY),
         np.zeros(1, TOTALS),
     )
 
@@ -79,6 +79,8 @@ def allocate_program(rows: int, columns: int, entries: int) -> Program:
 @inner
 def clear(program: Program, rows: int, columns: int) -> None:
     """Begin a program whose variables are all fixed at zero. Prices and centres stay."""
+    if rows > len(program.rows) or columns > len(program.columns):
+        raise IndexError("the program has no room for so many rows or columns")
     totals = program.totals[0]
     totals.rows, totals.columns, totals.entries, totals.constant = rows, columns, 0, 0.0
     for i in range(rows):
@@ -95,6 +97,8 @@ def clear(program: Program, rows: int, columns: int) -> None:
 @inner
 def add_column(program: Program, j: int, lower: float, upper: float, cost: float) -> Record:
     """Open column j for `add_entry`, and return its term."""
+    if not 0 <= j < program.totals[0].columns:
+        raise IndexError("the program has no such column")
     column = program.columns[j]
     column.lower, column.upper = lower, max(lower, upper)
     column.first = column.last = program.totals[0].entries
@@ -105,14 +109,16 @@ def add_column(program: Program, j: int, lower: float, upper: float, cost: float
 @inner
 def add_entry(program: Program, j: int, i: int, value: float) -> None:
     """Set Aᵢⱼ in the open column. A fixed variable goes to the right-hand side instead."""
-    column = program.columns[j]
+    column, totals = program.columns[j], program.totals[0]
+    if not (0 <= i < totals.rows and column.last == totals.entries < len(program.column_entries)):
+        raise IndexError("an entry is outside the program's room, or its column is not open")
     if column.lower == column.upper:
         program.rows[i].demand -= value * column.lower
     elif value != 0.0:
         entry = program.column_entries[column.last]
         entry.index, entry.value = i, value
         column.last += 1
-        program.totals[0].entries = column.last
+        totals.entries = column.last
         program.rows[i].last += 1
 
 

@@ -1,15 +1,16 @@
-"""The relaxed problem at given prices, and which parts of it the ascent may leave asleep.
+"""The relaxed problem at given prices, and which parts of it the ascent may leave inactive.
 
-Most slacks and peak units are far out of the money, and most ramps do not bind. Asleep, the
-first cost no time, and the second do not tie each step to the next.
+Most slacks and peak units have a large reduced cost, and most ramps do not bind. While they are
+inactive, the first cost no time, and the second do not tie each step to the next.
 """
 
 import numpy as np
 
 from .._jit import Record, as_index, hot_kernel, inner
 from .cluster_queue import ClusterQueue, clear_queue, join, notice
-from .direction import ROUNDING, NewtonWorkspace
+from .direction import NewtonWorkspace
 from .qp import Program, column_price
+from .tolerances import SUM_ROUNDING
 
 
 @inner
@@ -22,7 +23,7 @@ def _is_link(program: Program, column: Record) -> bool:
 
 @inner
 def _settle_row(program: Program, progress: Record, row: Record) -> None:
-    """Work out a row's residual, (16), and put its unwanted columns to sleep."""
+    """Work out a row's residual, (16), and make its unwanted columns inactive."""
     entries = program.row_entries
     residual, magnitude, lowest, highest, active = row.demand, 0.0, -np.inf, np.inf, row.first
     for k in range(row.first, row.last):
@@ -32,7 +33,7 @@ def _settle_row(program: Program, progress: Record, row: Record) -> None:
         magnitude += abs(column.x)
         alone = column.last - column.first == 1
         if alone and column.x == 0.0 and column.x_unclipped < -progress.far * column.weight:
-            # Until it wakes, `move` holds the price at which its wish would be zero.
+            # While it is inactive, `move` holds the price at which it would leave zero.
             column.move = row.price - column.x_unclipped / (column.weight * value)
             if value > 0.0:
                 highest = min(highest, column.move)
@@ -44,7 +45,7 @@ def _settle_row(program: Program, progress: Record, row: Record) -> None:
             active += 1
     row.residual = residual
     row.lowest, row.highest, row.last_active = lowest, highest, active
-    row.tolerance = progress.tolerance + min(ROUNDING * magnitude, progress.tolerance)
+    row.tolerance = progress.tolerance + min(SUM_ROUNDING * magnitude, progress.tolerance)
     if row.inactive:
         row.tolerance, row.move, row.peeled = np.inf, 0.0, True
 
@@ -96,7 +97,7 @@ def relax(
 
 @inner
 def activate_columns(program: Program, workspace: NewtonWorkspace, length: float) -> bool:
-    """If a step would reach any sleeping column, add all the cluster's to those it touches."""
+    """If a step would reach any inactive column, add all the cluster's to those it touches."""
     progress, reached = workspace.progress[0], False
     for k in range(progress.rows):
         row = program.rows[workspace.cluster[k]]
@@ -120,7 +121,7 @@ def activate_columns(program: Program, workspace: NewtonWorkspace, length: float
 
 @inner
 def activate_rows(program: Program, workspace: NewtonWorkspace, queue: ClusterQueue) -> bool:
-    """Let each sleeping row's slack take up its residual, and wake the rows where it cannot."""
+    """Let each inactive row's slack take up its residual, and activate those where it cannot."""
     progress, activated = workspace.progress[0], False
     for i in range(program.totals[0].rows):
         row = program.rows[i]

@@ -3,7 +3,8 @@
 from math import isfinite
 from typing import NamedTuple
 
-from .._problem import Floats
+from .._model.components import Floats
+from . import tolerances
 from .ascent import BALANCED, OUT_OF_ROOM, ascend
 from .certificate import certify, polish
 from .cluster_queue import allocate_queue
@@ -12,31 +13,10 @@ from .qp import allocate_program
 from .relaxation import relax
 from .sparse_ldl import allocate_core
 
-GAP_TOLERANCE = 1e-6
-_GAP_AIM = 1e-8  # further rounds are cheap, so stop well inside the tolerance
-_GAP_ENOUGH = GAP_TOLERANCE / 2
-_BALANCE_TOLERANCE = 1e-8  # of a typical flow: 1e-6 MW in 100
-_BALANCE_AIM = 1e-10
-_FAR = 0.3  # of a typical price: a column this far out of the money is put to sleep
 _MOST_ROUNDS = 8
 _MOST_PASSES = 1000
-_PROXIMAL = (1e-9, 1e-7, 1e-11)  # for barrier steps: more favours the flows, less the prices
 _USUAL_BARRIER_STEPS = 30
 _NO_LIMIT = 2**62
-
-
-class Smoothing(NamedTuple):
-    """σ and the tilt, in units of a typical flow and price."""
-
-    sigma: float
-    tie_break: float
-    sigma_after_barrier: float
-
-
-# Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
-SHARP = Smoothing(1e12, 1e-9, 1e12)
-# Ramps and part-step delays make cores, whose elimination loses as many digits as σ has.
-SOFT = Smoothing(1e8, 1e-7, 1e5)
 
 
 class Certificate(NamedTuple):
@@ -54,7 +34,11 @@ class Solver:
     """Holds a program and the room to solve it. The caller fills `program` and sets a start."""
 
     def __init__(
-        self, size: tuple[int, int, int], energy: float, price: float, smoothing: Smoothing
+        self,
+        size: tuple[int, int, int],
+        energy: float,
+        price: float,
+        smoothing: tolerances.Smoothing,
     ) -> None:
         rows, columns, entries = size
         self.program = allocate_program(rows, columns, entries)
@@ -63,9 +47,9 @@ class Solver:
         self._core = allocate_core(rows, 4 * entries)
         self._energy, self._price, self._smoothing = energy, price, smoothing
         self._progress = self._workspace.progress[0]
-        self._progress["tolerance"] = _BALANCE_AIM * energy
-        self._progress["far"] = _FAR * price
-        self._progress["floor"] = 1e-12 * energy / price
+        self._progress["tolerance"] = tolerances.BALANCE_AIM * energy
+        self._progress["far"] = tolerances.INACTIVE_MARGIN * price
+        self._progress["floor"] = tolerances.SMALLEST_PIVOT * energy / price
         self._prices, self._centres = self.program.rows["price"], self.program.terms["centre"]
         self._flows = self.program.columns["x"]
         self._best_flows: tuple[float, Floats] | None = None
@@ -97,7 +81,9 @@ class Solver:
             # Where the ascent keeps running out of its budget, try it less and less often.
             self._failures = 0 if certificate else min(self._failures + 1, 6)
             self._skips = 2**self._failures // 4
-        if certificate is None and self._barrier(self._smoothing.tie_break, _PROXIMAL[0]):
+        if certificate is None and self._barrier(
+            self._smoothing.tie_break, tolerances.PROXIMAL_WEIGHTS[0]
+        ):
             certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
         certificate = certificate or self._finish_by_barrier()
         if history is not None:
@@ -106,10 +92,11 @@ class Solver:
 
     def relative_gap(self, objective: float, lower_bound: float) -> float:
         """Relative to the objective, or to a small part of a typical cost if it is near zero."""
-        return abs(objective - lower_bound) / max(abs(objective), 1e-2 * self._energy * self._price)
+        smallest = tolerances.SMALLEST_OBJECTIVE * self._energy * self._price
+        return abs(objective - lower_bound) / max(abs(objective), smallest)
 
     def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
-        """Proximal rounds: the first breaks ties, and any more take its tilt out again."""
+        """Proximal rounds: the first breaks ties, and any more take those costs out again."""
         tie_break = self._smoothing.tie_break * self._price
         self._progress["core_work"] = 0
         for round_ in range(_MOST_ROUNDS):
@@ -122,12 +109,16 @@ class Solver:
             while not polish(self.program, self._workspace, self._core):
                 self._grow_core()
             certificate = self._certify()
-            if certificate.within(_GAP_AIM if round_ < 2 else _GAP_ENOUGH):
+            if certificate.within(tolerances.GAP_AIM if round_ < 2 else tolerances.GAP_ENOUGH):
                 return certificate
             self._remember(certificate)
-            sigma, tie_break, recentre = max(sigma, min(10 * sigma, SOFT.sigma)), 0.0, True
+            sigma, tie_break, recentre = (
+                max(sigma, min(10 * sigma, tolerances.SOFT.sigma)),
+                0.0,
+                True,
+            )
         certificate = self._best_so_far()
-        return certificate if certificate.within(_GAP_ENOUGH) else None
+        return certificate if certificate.within(tolerances.GAP_ENOUGH) else None
 
     def _ascend(self) -> bool:
         """Balance every row, unless that would cost much more than barrier steps do."""
@@ -167,11 +158,11 @@ class Solver:
         return True
 
     def _finish_by_barrier(self) -> Certificate:
-        """The last resort: barrier steps without the tilt, which may leave ties unbroken."""
-        for proximal in _PROXIMAL:
+        """The last resort: barrier steps without tie-break costs, which may leave ties unbroken."""
+        for proximal in tolerances.PROXIMAL_WEIGHTS:
             self._barrier(0.0, proximal)
             certificate = self._best_so_far()
-            if certificate.within(GAP_TOLERANCE):
+            if certificate.within(tolerances.GAP_TOLERANCE):
                 break
         return certificate
 
@@ -181,7 +172,7 @@ class Solver:
         # Earlier flows have had their ties broken, so they give way only to a real gain.
         if certificate.feasible and (
             self._best_flows is None
-            or objective < self._best_flows[0] - _GAP_ENOUGH / 4 * abs(objective)
+            or objective < self._best_flows[0] - tolerances.GAP_ENOUGH / 4 * abs(objective)
         ):
             self._best_flows = objective, self._flows.copy()
         if self._best_prices is None or bound > self._best_prices[0]:
@@ -201,7 +192,7 @@ class Solver:
 
     def _certify(self) -> Certificate:
         objective, bound, imbalance, largest = certify(self.program, self._price)
-        allowed = _BALANCE_TOLERANCE * self._energy + 1e-13 * largest
+        allowed = tolerances.BALANCE_TOLERANCE * self._energy + tolerances.ROUNDING * largest
         feasible = imbalance <= allowed and isfinite(objective)
         gap = self.relative_gap(objective, bound)
         if feasible:

@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Records, as_index, inner
+from .._jit import Records, as_index, inner, record_type
 from .qp import ENTRY, Program, record
+from .tolerances import SINGULAR_SHARE
 
-SINGULAR_SHARE = 1e-14  # a pivot this small beside its diagonal is rounding, not information
-
-_VERTEX = np.dtype(
+_VERTEX = record_type(
     [(name, "f8") for name in ("pivot", "noise", "rhs")]
     + [(name, "i4") for name in ("start", "length", "room", "before", "after", "place")],
-    align=True,
 )
 _COUNTS = record(floats="", indices="used")
 
@@ -140,7 +138,7 @@ def _eliminate(core: LdlWorkspace, p: int, floor: float, tolerance: float) -> bo
     pivot = core.vertices[p]
     span = range(pivot.start, pivot.start + pivot.length)
     if pivot.pivot <= max(pivot.noise, floor):
-        # The prices can move together at no cost: far, if that would mend a balance.
+        # The prices can move together at no cost: far, if that would close a balance.
         pivot.pivot = floor
         if abs(pivot.rhs) <= tolerance:
             pivot.rhs = 0.0

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from planner import Forecast, Node, Pipe, Planner, Problem, Store, Unit
+from planner._commitment import local_search
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
 from tests.planner.reference import clarabel_objective, milp_optimum
 from tests.planner.rolling import rolling_plans
@@ -51,6 +52,14 @@ def test_an_outage_overrides_the_minimum_up_time(commitment):
     state.unit_hours[0] = 1
     forecast = Forecast(unit_available=[[1, 1], [0, 1], [1, 1], [1, 1]])
     assert planner.plan(state=state, forecast=forecast).on[:, 0].tolist() == [1, 0, 0, 1]
+
+
+def test_a_bound_above_the_objective_is_not_hidden(monkeypatch):
+    """Otherwise the tests of the bound could not fail wherever the search finds the optimum."""
+    price_steps = local_search.price_steps
+    monkeypatch.setattr(local_search, "price_steps", lambda *given: price_steps(*given) - 50)
+    plan = Planner(town([10, 0, 0, 10, 0], STRAW)).plan()
+    assert plan.lower_bound > plan.objective + 1 and not plan.optimal
 
 
 def test_prices_are_those_with_the_schedule_fixed():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from planner import Forecast, Node, Planner, Problem, ProblemError, Unit, _balancing, _dispatch
-from planner._formulation import inputs
+from planner._formulation import window
 from planner._solver import solver
 from tests.planner.systems import random_commitment_problem, random_problem
 
@@ -36,7 +36,7 @@ def test_hot_kernels_get_the_same_types_whatever_the_caller_gives(monkeypatch):
 
         return checked
 
-    for module in _balancing, _dispatch, inputs, solver:
+    for module in _balancing, _dispatch, window, solver:
         for name, value in list(vars(module).items()):
             if isinstance(getattr(value, "__wrapped__", None), numba.core.dispatcher.Dispatcher):
                 monkeypatch.setattr(module, name, watched(value))
@@ -56,6 +56,18 @@ def test_hot_kernels_get_the_same_types_whatever_the_caller_gives(monkeypatch):
 
     assert len(seen) == 10
     assert {name: types for name, types in seen.items() if len(types) > 1} == {}
+
+
+@pytest.mark.parametrize("short", range(3), ids=["rows", "columns", "entries"])
+def test_a_miscounted_program_is_refused_before_it_overruns(monkeypatch, short):
+    size = _dispatch.program_size
+
+    def too_small(system, steps):
+        return [count // 4 if i == short else count for i, count in enumerate(size(system, steps))]
+
+    monkeypatch.setattr(_dispatch, "program_size", too_small)
+    with pytest.raises(IndexError, match="room"):
+        Planner(random_problem(1, steps=8)).plan()
 
 
 def test_a_plan_of_another_system_never_reaches_a_kernel():

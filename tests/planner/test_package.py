@@ -1,13 +1,20 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        command,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[2],
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -19,6 +26,21 @@ planner._compile.compile_kernels()
 print(sorted({"dhsim", "pandas", "simpy", "clarabel", "highspy"} & set(sys.modules)))
 """
     assert python(code) == "[]"
+
+
+def test_the_kernels_also_run_as_plain_python():
+    code = """
+import warnings; warnings.simplefilter("error")
+from planner import Planner
+from tests.planner.systems import random_problem
+for seed in range(4):
+    planner = Planner(random_problem(seed, ramps=True, commit=seed == 3, steps=4, most_nodes=3))
+    plan = planner.plan()
+    print(plan.objective, planner.balance(plan, 0, planner.initial_state()).objective)
+"""
+    compiled, plain = (python(code, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
+    assert len(plain) == 8
+    assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-6)
 
 
 def test_kernels_are_cached_in_the_next_place_that_takes_files(tmp_path):

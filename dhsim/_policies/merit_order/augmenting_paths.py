@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner._jit import inner, kernel
+from planner._shared import Floats, inner, kernel
 
-from ..._scenario.model import Floats
 from .terminals import Indices, TerminalUsage
 
 NONE = -1

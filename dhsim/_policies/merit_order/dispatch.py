@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._scenario.model import Floats
-from ..arrays import Flags
+from planner._shared import Flags, Floats
+
 from ..interface import Decision
 from .offers import StepInputs, StoreOffers, UnitOffers, arrivals, cheapest_first, positive, standby
 from .terminals import Indices, Terminals
@@ -20,7 +20,7 @@ class StepDispatch:
 
     Attributes:
         called: the startable units that were needed.
-        pins_met: as much of the pinned flows as there was heat for.
+        pins_met: as much of the fixed flows as there was heat for.
         shortage: MW of demand that is not covered.
         surplus: MW of forced heat that found no place.
     """
@@ -114,7 +114,7 @@ def _open_routes(inputs: StepInputs, closed_now: Indices) -> None:
     capacity[0, closed_now] = 0
     # Later flows are taken to be steady. Of this one, only what arrives on time counts.
     gain = 1 - in_view(system.pipe_loss)
-    gain[0] *= 1 - np.clip(system.delay - grid.lag, 0, 0.5)
+    gain[0] *= 1 - np.clip(system.delay_steps - grid.lag, 0, 0.5)
     exchanges = np.concatenate([in_view(system.max_import), in_view(system.max_export)]).ravel()
     grid.routes.reset(
         np.concatenate([capacity[grid.in_view], exchanges]),

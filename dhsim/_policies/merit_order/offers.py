@@ -1,4 +1,4 @@
-"""What the merit-order rule has to work with in one step: heat on offer, and room in tanks."""
+"""What the merit-order rule has to work with in one step: heat on offer, and room in stores."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,14 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from planner import Forecast, State
+from planner._shared import Flags, Floats
 
-from ..._scenario.model import Floats
-from ..arrays import Flags
 from .terminals import Indices, Terminals, TerminalUsage
 from .time_expanded_network import TimeExpandedNetwork
 
+SUPPORTED_KEYS = {
+    "nodes": "demand pumping_cost max_import max_export cooler",
+    "units": """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
+        commit start_cost min_up min_down initially_on""",
+    "pipes": "source target capacity delay loss initial_flow end_flow",
+    "stores": "node capacity initial loss_per_hour max_charge max_discharge end_level end_value",
+}
 BLOCKS = 5  # in which a unit with a quadratic cost is offered
-RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a tank: the rest is kept for shortages, and for heat left over
+RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is kept for shortages, and for heat left over
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +60,7 @@ def cheapest_first(*offers: PricedOffers) -> PricedOffers:
 
 
 def positive(terminals: Terminals, places: Indices, amounts: Floats) -> Indices:
-    """Add a port wherever the amount is above zero."""
+    """Add a terminal wherever the amount is above zero."""
     return terminals.add(places[amounts > 0], amounts[amounts > 0])
 
 
@@ -67,8 +73,8 @@ def arrivals(inputs: StepInputs, terminals: Terminals, fixed: Indices, flows: Fl
     expected[fixed] = flows
     due[1, fixed] += flows * kept[fixed]
     # Where the delay was rounded up, a share of this step's flow comes a step early.
-    early = np.flatnonzero(grid.lag > system.delay)
-    due[grid.lag[early] - 1, early] += ((grid.lag - system.delay) * kept * expected)[early]
+    early = np.flatnonzero(grid.lag > system.delay_steps)
+    due[grid.lag[early] - 1, early] += ((grid.lag - system.delay_steps) * kept * expected)[early]
     return positive(terminals, inputs.places(system.target), due[: inputs.rows])
 
 
@@ -106,7 +112,7 @@ class UnitOffers:
 
 
 def standby(inputs: StepInputs, terminals: Terminals, off: Flags) -> tuple[Indices, Indices]:
-    """Offer what these units could give if started now. Return them, cheapest first, and ports."""
+    """Offer what these units could give if started now. Return them by cost, and terminals."""
     assert inputs.ahead.cost is not None
     order = np.argsort(inputs.ahead.cost[0], kind="stable")
     units = order[off[order]]
@@ -123,20 +129,20 @@ def _reach(inputs: StepInputs, on: Flags, rows: int) -> tuple[Floats, Floats]:
     system, state, steps = inputs.grid.system, inputs.state, slice(inputs.step, inputs.step + rows)
     least, most, runs = system.min_heat[steps], system.max_heat[steps], on & inputs.may_run[:rows]
     lows, highs = least * runs, most * runs
-    if np.isfinite(system.ramp).any():
+    if np.isfinite(system.step_ramp).any():
         low = high = np.where(state.unit_on, state.unit_heat, 0)  # NaN frees the ramp
         for row in range(rows):
-            low = np.minimum(np.fmax(low - system.ramp, least[row]), most[row]) * runs[row]
-            high = np.maximum(np.fmin(high + system.ramp, most[row]), least[row]) * runs[row]
+            low = np.minimum(np.fmax(low - system.step_ramp, least[row]), most[row]) * runs[row]
+            high = np.maximum(np.fmin(high + system.step_ramp, most[row]), least[row]) * runs[row]
             lows[row], highs[row] = low, high
     return lows, highs
 
 
 class StoreOffers:
-    """What the tanks hold, and have room for.
+    """What the stores hold, and have room for.
 
     Attributes:
-        overflow: what a shrinking tank has to discharge now.
+        overflow: what a shrinking store has to discharge now.
         working, reserve: the heat that is drawn at a price, and that which is kept for shortages.
         to_top, to_brim, to_end_level: the room up to each of these marks.
     """
@@ -156,10 +162,10 @@ class StoreOffers:
         )
         spare, reserve = np.maximum(level - high_level, 0) * (closed > 0), np.minimum(level, floor)
 
-        # From here on, arrays go by band or mark, then by tank and row.
+        # From here on, arrays go by band or mark, then by store and row.
         places = inputs.places(system.store_node).T
         outflow = system.max_discharge[inputs.steps].T.copy()
-        # What a shrinking tank cannot discharge is spilt.
+        # What a shrinking store cannot discharge is spilt.
         self.overflow = positive(terminals, places[:, 0], np.minimum(self._excess, outflow[:, 0]))
         outflow[:, 0] -= self._excess
         places = np.array([places] * 3)
@@ -183,6 +189,6 @@ class StoreOffers:
         self._outlets, self._inlets = outlets[..., 0], inlets[..., 0]
 
     def charging(self, usage: TerminalUsage) -> Floats:
-        """MW into each tank now."""
+        """MW into each store now."""
         taken, given = usage.used[self._inlets], usage.used[self._outlets]
         return np.vstack([-self._excess, -given, taken]).sum(axis=0)

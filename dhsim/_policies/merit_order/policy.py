@@ -1,15 +1,16 @@
-"""Manual operation: cheapest unit first, with rules of thumb for tanks, starts and stops."""
+"""Manual operation: cheapest unit first, with rules of thumb for stores, starts and stops."""
 
 from dataclasses import fields
 
 import numpy as np
 
 from planner import Forecast, Problem, State
+from planner._shared import Flags, ProblemArrays, rules, unsupported_keys
 
-from ..arrays import Flags, ProblemArrays
+from ..._errors import InputError
 from ..interface import Decision, Policy, Situation
 from .dispatch import StepDispatch
-from .offers import StepInputs
+from .offers import SUPPORTED_KEYS, StepInputs
 from .ranking import MeritList
 from .time_expanded_network import TimeExpandedNetwork
 
@@ -21,10 +22,13 @@ class MeritOrder(Policy):
     """Decides each step by rule, from the present and a day's forecast. It solves no plan."""
 
     def start(self, problem: Problem) -> None:
+        if ignored := list(unsupported_keys(problem, SUPPORTED_KEYS)):
+            advice = 'which the merit-order rule cannot handle; use policy.kind = "rolling"'
+            raise InputError(*(f"{key}, {advice}" for key in ignored))
         self._system = system = ProblemArrays(problem)
         self._grid = TimeExpandedNetwork(system)
         self._day = max(round(LOOK_AHEAD_HOURS / system.hours), 1)
-        self._sent = system.vector(problem.pipes, "initial_flow")
+        self._sent = system.initial_flow
 
     def decide(self, situation: Situation) -> Decision:
         system, step = self._system, situation.step
@@ -46,7 +50,7 @@ class MeritOrder(Policy):
         if len(dispatch.called):
             on[dispatch.called] = True
             dispatch = self._load(inputs, on)
-        # A minimum load with nowhere to go is a reason to stop, dearest unit first.
+        # A minimum load with nowhere to go is a reason to stop, most expensive unit first.
         for unit in np.argsort(-merit.cost[0], kind="stable"):
             if free[unit] and on[unit] and dispatch.surplus > system.tolerance:
                 fewer = on & (np.arange(len(on)) != unit)
@@ -61,11 +65,11 @@ class MeritOrder(Policy):
     ) -> tuple[Flags, Flags]:
         """Return which units the list would have on, and which may be switched in this step."""
         system = self._system
-        waited = state.unit_hours + 1e-9 >= np.where(state.unit_on, system.min_up, system.min_down)
+        waited = rules.may_switch(state.unit_on, state.unit_hours, system.min_up, system.min_down)
         free = system.commit & may_run & waited
         on = may_run & (state.unit_on | ~system.commit)
         for unit in np.flatnonzero(free & ~on):
-            up_steps = int(np.ceil(system.min_up[unit] / system.hours - 1e-9))
+            up_steps = rules.steps_covering(system.min_up[unit], system.hours)
             free[unit] = system.scheduled[step : step + up_steps, unit].all()
         cheapest_first = [unit for unit in np.argsort(merit.cost[0], kind="stable") if free[unit]]
         for unit in cheapest_first:

@@ -6,9 +6,7 @@ It leaves the network out. It says what heat is usually worth, and which units a
 import numpy as np
 
 from planner import Forecast
-
-from ..._scenario.model import Floats
-from ..arrays import Flags, ProblemArrays
+from planner._shared import Flags, Floats, ProblemArrays, rules
 
 
 class MeritList:
@@ -25,14 +23,14 @@ class MeritList:
         self._ranked_cost = np.take_along_axis(self.cost, self._order, axis=1)
 
     def usual_price(self, on: Flags) -> float:
-        """The mean, over the day, of the cost of the dearest unit that the demand calls for."""
+        """The mean, over the day, of the cost of the marginal unit."""
         reached = np.take_along_axis(self._most * on, self._order, axis=1).cumsum(axis=1)
         last = (reached < np.maximum(self._demand, self._system.tolerance)[:, None]).sum(axis=1)
         shortage = np.full((len(last), 1), self._system.problem.unmet_penalty)
         return float(np.hstack([self._ranked_cost, shortage])[np.arange(len(last)), last].mean())
 
     def worth_starting(self, unit: int, on: Flags) -> bool:
-        """Whether it pays now, and earns its start back over a spell of its minimum up time."""
+        """Whether it pays now, and earns its start back over its minimum up time."""
         keys = self._system.problem.units[unit]
         savings = self._savings(unit, on)
         return bool(savings[0] > 0 and self._after(savings, keys.min_up).max() > keys.start_cost)
@@ -46,7 +44,7 @@ class MeritList:
 
     def _after(self, savings: Floats, hours: float) -> Floats:
         """The savings summed up to each step that lies at least so far ahead."""
-        steps = int(np.ceil(hours / self._system.hours - 1e-9))
+        steps = int(rules.steps_covering(hours, self._system.hours))
         return savings.cumsum()[np.clip(steps - 1, 0, len(savings) - 1) :]
 
     def _savings(self, unit: int, on: Flags) -> Floats:

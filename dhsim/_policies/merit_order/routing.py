@@ -6,7 +6,8 @@ heat for a distant node is sent that much earlier. All amounts are MW.
 
 import numpy as np
 
-from ..._scenario.model import Floats
+from planner._shared import Floats
+
 from .terminals import Indices, TerminalUsage
 
 

@@ -1,26 +1,24 @@
 """Heat that is offered, or wanted, at a place, in MW.
 
-A port draws on limits, which several ports may share, as they do a tank's contents. Places,
-ports and limits are all numbers that index arrays.
+A terminal draws on limits, which several terminals may share, as they do a store's contents.
+Places, terminals and limits are all numbers that index arrays.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..._scenario.model import Floats
-
-Indices: TypeAlias = NDArray[np.intp]
+from planner._shared import Floats, Indices
 
 UNLIMITED = 0  # the first limit
 
 
 class TerminalUsage(NamedTuple):
-    """What each port has used, and what is left of each limit."""
+    """What each terminal has used, and what is left of each limit."""
 
     places: Indices
-    limits: Indices  # by port: two that bound it, and two more that its use counts against
+    limits: Indices  # by terminal: two that bound it, and two more that its use counts against
     used: Floats
     left: Floats
 
@@ -29,7 +27,7 @@ class TerminalUsage(NamedTuple):
 
 
 class Terminals:
-    """Collects the ports and limits of a Ledger."""
+    """Collects the terminals and limits of a TerminalUsage."""
 
     def __init__(self) -> None:
         self._amounts = [np.array([np.inf])]
@@ -43,7 +41,7 @@ class Terminals:
         return np.arange(first, self._limit_count).reshape(amounts.shape)
 
     def sharing(self, places: Indices, *limits: ArrayLike) -> Indices:
-        """Add a port at each place, on limits that broadcast to the shape of `places`."""
+        """Add a terminal at each place, on limits that broadcast to the shape of `places`."""
         terminals = np.full((*places.shape, 5), UNLIMITED, dtype=np.intp)
         for column, values in enumerate((places, *limits)):
             terminals[..., column] = values
@@ -52,7 +50,7 @@ class Terminals:
         return np.arange(first, self._terminal_count).reshape(places.shape)
 
     def add(self, places: Indices, amounts: Floats) -> Indices:
-        """Add ports that each have a limit of their own."""
+        """Add terminals that each have a limit of their own."""
         return self.sharing(places, self.limits(amounts))
 
     def usage(self) -> TerminalUsage:

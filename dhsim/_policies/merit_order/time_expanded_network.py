@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import ProblemArrays
+from planner._shared import ProblemArrays
+
 from .routing import Routes
 
 
@@ -11,9 +12,9 @@ class TimeExpandedNetwork:
 
     def __init__(self, system: ProblemArrays) -> None:
         self.system, self.nodes = system, len(system.names["node"])
-        self.lag = np.minimum(np.floor(system.delay + 0.5), system.steps).astype(np.intp)
+        self.lag = np.minimum(np.floor(system.delay_steps + 0.5), system.steps).astype(np.intp)
         # Pipes whose delay rounds up to one step, though part of their heat arrives at once.
-        self.quick = np.flatnonzero((self.lag == 1) & (system.delay < 1))
+        self.quick = np.flatnonzero((self.lag == 1) & (system.delay_steps < 1))
         self.rows = min(self._crossing_time(), system.steps) + 1
         rows = np.arange(self.rows)[:, None]
         self.in_view = rows + self.lag < self.rows
@@ -26,7 +27,7 @@ class TimeExpandedNetwork:
             np.concatenate([targets, network + 1, network]),
             tolerance=system.tolerance / 1000,
         )
-        # What it takes to bring a tank to its end level, at a modest share of the demand.
+        # What it takes to bring a store to its end level, at a modest share of the demand.
         pace = np.minimum(system.max_charge[-1], system.max_discharge[-1])
         pace = np.minimum(pace, system.demand.sum(axis=1).mean() / 4) + system.tolerance
         self.closing_hours = 2 * system.store_capacity[-1] / pace + system.hours

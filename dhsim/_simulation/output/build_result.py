@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from planner._shared import Floats, ProblemArrays
+
 from ... import __version__
-from ..._policies import ProblemArrays
 from ..._results import Result, without_folders
 from ..._scenario.forecast_notes import forecast_notes
-from ..._scenario.model import Floats
 from ..engine import FinishedRun
 from ..limit_checks import check_limits
-from ..physics.energy_balance import check_energy_balance
 from .event_tables import event_log, limit_log, plan_log
 from .rounding import round_small_values
 from .totals import counterflow, round_total, summarise, unit_totals
@@ -25,14 +24,14 @@ NOTABLE_COUNTERFLOW = 1e-6  # of the demand
 def build_result(
     simulation: FinishedRun, command: str, dual_history: Floats | None = None
 ) -> Result:
-    """Check the limits and the energy books, and lay the run out as tables.
+    """Check the limits and the energy balance, and lay the run out as tables.
 
-    This can be done once, since the result takes over the record's arrays.
+    This can be done once, since the result takes over the trajectory's arrays.
     """
     world, trajectory = simulation.world, simulation.trajectory
     system, scenario = world.system, world.scenario
     check_limits(simulation)
-    balance = check_energy_balance(simulation)
+    balance = simulation.audit()
     trajectory.forget_checked()
     round_small_values(simulation, balance.in_pipes)
 

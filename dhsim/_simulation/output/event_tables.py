@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._scenario.model import Asset, Floats
+from planner._shared import COMPONENTS, Floats, declarations
+
+from ..._scenario.model import Asset
 from ..engine import FinishedRun
 from ..world import World
 from .totals import running
@@ -42,8 +44,8 @@ def event_log(simulation: FinishedRun) -> pd.DataFrame:
         [
             *_outages(world),
             *_switches(simulation),
-            *_spells(world, "shortage", trajectory.unmet),
-            *_spells(world, "surplus", trajectory.surplus),
+            *_periods(world, "shortage", trajectory.unmet),
+            *_periods(world, "surplus", trajectory.surplus),
         ],
     )
     order = np.argsort(columns["step"], kind="stable")
@@ -88,13 +90,13 @@ def _timed(world: World, columns: dict[str, np.ndarray]) -> pd.DataFrame:
 
 def _outages(world: World) -> Iterator[Events]:
     steps, hours = world.system.steps, world.system.hours
-    spells: list[tuple[int, int | None, str, Asset]] = [
+    periods: list[tuple[int, int | None, str, Asset]] = [
         (outage.first, outage.stop, "planned_outage", outage.asset)
         for outage in world.scenario._details.outages
         if not outage.surprise
     ]
-    spells += [(one.first, one.stop, one.cause, one.asset) for one in world.outages.history]
-    for first, stop, cause, asset in spells:
+    periods += [(one.first, one.stop, one.cause, one.asset) for one in world.outages.history]
+    for first, stop, cause, asset in periods:
         stop = steps if stop is None else min(stop, steps)
         if first < stop:
             yield Events(first, cause, asset.kind, asset.name, (stop - first) * hours)
@@ -110,7 +112,7 @@ def _switches(simulation: FinishedRun) -> Iterator[Events]:
             yield Events(np.flatnonzero(steps), event, "unit", system.names["unit"][unit])
 
 
-def _spells(world: World, event: str, power: Floats) -> Iterator[Events]:
+def _periods(world: World, event: str, power: Floats) -> Iterator[Events]:
     """One event for each unbroken run of steps in which a node's `power` is above zero."""
     hours = world.system.hours
     for name, column in zip(world.system.names["node"], power.T, strict=True):
@@ -124,20 +126,18 @@ def _spells(world: World, event: str, power: Floats) -> Iterator[Events]:
 def _changes(world: World) -> Iterator[Changes]:
     system = world.system
     in_service = {"unit": world.may_run(slice(None)), "pipe": world.available["pipe"]}
-    limits = {
-        ("unit", "max_heat"): system.max_heat,
-        ("unit", "min_heat"): system.min_heat,
-        ("pipe", "capacity"): system.pipe_capacity,
-        ("store", "capacity"): system.store_capacity,
-        ("store", "max_charge"): system.max_charge,
-        ("store", "max_discharge"): system.max_discharge,
-        ("node", "max_import"): system.max_import,
-        ("node", "max_export"): system.max_export,
-        ("node", "cooler"): system.cooler,
-    }
-    for (kind, limit), table in limits.items():
+    limits = [
+        (section, key, declared.logged)
+        for section in ("units", "pipes", "stores", "nodes")
+        for key, declared in declarations(COMPONENTS[section]).items()
+        if declared.logged != "never"
+    ]
+    for section, limit, logged in limits:
+        kind, table = section[:-1], system.values(section, limit)
         for column, name in enumerate(system.names[kind]):
             values = table[:, column]
+            if logged == "if used" and not values.any():
+                continue
             if kind in in_service:
                 values = np.where(in_service[kind][:, column], values, 0)
             steps = np.flatnonzero(np.append(True, values[1:] != values[:-1]))

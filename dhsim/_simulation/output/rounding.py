@@ -1,8 +1,9 @@
-"""Takes out of a checked record what only shows how the planner worked."""
+"""Takes out of a checked trajectory what only shows how the planner worked."""
 
 import numpy as np
 
-from ..._scenario.model import Floats
+from planner._shared import Floats
+
 from ..engine import FinishedRun
 from ..trajectory import blocks
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._policies import Flags, ProblemArrays
-from ..._scenario.model import Floats
+from planner._shared import Flags, Floats, ProblemArrays
+
 from ..engine import FinishedRun
-from ..physics.energy_balance import EnergyBalance
+from ..physics import EnergyBalance
 
 QUANTITIES = ("fuel_mwh", "bought_mwh", "sold_mwh", "co2_t")
 COSTS_PER_MWH = ("variable_cost", "fuel_cost", "co2_cost", "bought_cost", "sold_cost")
@@ -42,7 +42,7 @@ def unit_totals(simulation: FinishedRun) -> pd.DataFrame:
     costs = {key: _billed(rates, key, trajectory.units) * hours for key in COSTS_PER_MWH} | {
         "quadratic_cost": _billed(units, "quadratic_cost", trajectory.units, power=2) * hours,
         "fixed_cost": _billed(units, "fixed_cost", trajectory.on) * hours,
-        "start_cost": starts * system.commit * system.vector(units, "start_cost"),
+        "start_cost": starts * system.commit * system.start_cost,
     }
     return pd.DataFrame(
         {
@@ -83,12 +83,12 @@ def counterflow(system: ProblemArrays, sent: Floats) -> tuple[Floats, list[str]]
 def summarise(
     simulation: FinishedRun, balance: EnergyBalance, units: pd.DataFrame, both_ways: Floats
 ) -> dict[str, Any]:
-    """Return the figures of summary.json. All repeat exactly, so none is a timing."""
+    """Return the totals of summary.json. All repeat exactly, so none is a timing."""
     world, trajectory = simulation.world, simulation.trajectory
     system, problem, hours = world.system, world.system.problem, world.system.hours
     pumping = _billed(problem.nodes, "pumping_cost", trajectory.exchange, power=2).sum() * hours
     unmet, surplus = trajectory.unmet.sum() * hours, trajectory.surplus.sum() * hours
-    figures = {
+    totals = {
         "cost": units["cost"].sum() + pumping,
         "penalty": unmet * problem.unmet_penalty + surplus * problem.surplus_penalty,
         "demand_mwh": world.demand.sum() * hours,
@@ -109,13 +109,13 @@ def summarise(
     }
     return {
         "steps": system.steps,
-        **{key: round_total(value) for key, value in figures.items()},
+        **{key: round_total(value) for key, value in totals.items()},
         "starts": int(units["starts"].to_numpy()[system.commit].sum()),
         "plans": len(trajectory.plans["step"]),
         "plans_not_optimal": trajectory.plans["optimal"].count(False),
     }
 
 
-def round_total(figure: float) -> float:
+def round_total(total: float) -> float:
     """Round off the last bits, and the sign of a zero."""
-    return float(f"{figure:.12g}") + 0.0
+    return float(f"{total:.12g}") + 0.0

@@ -1,1 +1,12 @@
-"""How heat moves through the network."""
+"""How heat moves through the network. Each kind of physics is a NetworkModel."""
+
+from ..trajectory import Trajectory
+from ..world import World
+from .energy_flow import EnergyFlow
+from .interface import EnergyBalance, NetworkModel
+
+__all__ = ["EnergyBalance", "NetworkModel", "make_network"]
+
+
+def make_network(world: World, trajectory: Trajectory) -> NetworkModel:
+    return EnergyFlow(world, trajectory)

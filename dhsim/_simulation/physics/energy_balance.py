@@ -1,49 +1,37 @@
-"""The energy books: every balance, worked out again from the record once a run is over.
+"""The audit of energy flows: every balance, worked out again from the finished trajectory.
 
 Arrivals are recomputed from the flows sent, without the state, so that heat which the state
 lost or invented on the way from step to step shows up.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner import State
+from planner._shared import Floats, ProblemArrays
 
 from ..._errors import RunError
-from ..._policies import ProblemArrays
-from ..._scenario.model import Floats
-from ..engine import FinishedRun
-from ..trajectory import blocks, previous
-
-# The network may round away one tolerance on each side of a node and in each store.
-MARGIN = 4
+from ..trajectory import MARGIN, Trajectory, blocks, previous, stock
+from ..world import World
+from .interface import EnergyBalance
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class EnergyBalance:
-    """What the books add to the record, in MWh."""
-
-    in_pipes: Floats  # by step and pipe, at the step's end and net of losses
-    pipe_loss: float
-    store_loss: float
-
-
-def check_energy_balance(simulation: FinishedRun) -> EnergyBalance:
+def check_energy_balance(
+    world: World, trajectory: Trajectory, opening: State, closing: State
+) -> EnergyBalance:
     """Check each balance by step, and the total. Raise RunError if one does not close."""
-    world, trajectory = simulation.world, simulation.trajectory
     system, hours = world.system, world.system.hours
-    initial_flow = system.vector(system.problem.pipes, "initial_flow") * (1 - system.pipe_loss[0])
+    initial_flow = system.initial_flow * (1 - system.pipe_loss[0])
     in_pipes, pipe_loss, store_loss = np.empty_like(trajectory.pipes), 0.0, 0.0
     for rows in blocks(system):
-        levels = previous(trajectory.stores, rows, simulation.opening.store_levels)
+        levels = previous(trajectory.stores, rows, opening.store_levels)
         arrivals = _arrivals(system, trajectory.pipes, initial_flow, rows)
-        for what, kind, errors in _imbalances(simulation, rows, levels, arrivals):
+        for what, kind, errors in _imbalances(world, trajectory, rows, levels, arrivals):
             if len(wrong := np.argwhere(~(np.abs(errors) <= MARGIN * system.tolerance))):
                 row, column = wrong[0]
                 raise RunError(
-                    f"the energy books do not close: at {world.stamp(rows.start + row)} {what} of "
+                    f"energy balance violated: at {world.stamp(rows.start + row)} {what} of "
                     f"{kind} {system.names[kind][column]!r} is off by {errors[row, column]:.6g} MW"
                 )
         sent, loss = trajectory.pipes[rows], system.pipe_loss[rows]
@@ -51,7 +39,7 @@ def check_energy_balance(simulation: FinishedRun) -> EnergyBalance:
         pipe_loss += float((sent * loss).sum() * hours)
         store_loss += float((levels * (1 - system.retention)).sum())
     np.cumsum(in_pipes, axis=0, out=in_pipes)
-    in_pipes += initial_flow * system.delay
+    in_pipes += initial_flow * system.delay_steps
     in_pipes *= hours
 
     used = (
@@ -60,25 +48,20 @@ def check_energy_balance(simulation: FinishedRun) -> EnergyBalance:
         + trajectory.cooling.sum()
         + trajectory.surplus.sum()
     )
-    gained = stock(simulation.closing) - stock(simulation.opening)
+    gained = stock(closing) - stock(opening)
     missing = (trajectory.units.sum() - used) * hours - pipe_loss - store_loss - gained
     # Rounding errors mostly cancel, so all nodes together get about one tolerance per step.
     allowed = MARGIN * system.tolerance * hours * (system.steps + len(system.names["node"]))
     if not abs(missing) <= allowed:
-        raise RunError(f"the energy books do not close: the total is off by {missing:.6g} MWh")
+        raise RunError(f"energy balance violated: the total is off by {missing:.6g} MWh")
     return EnergyBalance(in_pipes=in_pipes, pipe_loss=pipe_loss, store_loss=store_loss)
 
 
-def stock(state: State) -> float:
-    """MWh in stores and pipes."""
-    return float(state.store_levels.sum() + state.in_transit.sum())
-
-
 def _imbalances(
-    simulation: FinishedRun, rows: slice, levels_before: Floats, arrivals: Floats
+    world: World, trajectory: Trajectory, rows: slice, levels_before: Floats, arrivals: Floats
 ) -> Iterator[tuple[str, str, Floats]]:
     """Yield each balance's name, its kind of component, and the MW by which it is off."""
-    system, trajectory = simulation.world.system, simulation.trajectory
+    system = world.system
 
     def by_node(nodes: np.ndarray, table: Floats) -> Floats:
         total = np.zeros((len(table), len(system.names["node"])))
@@ -95,13 +78,13 @@ def _imbalances(
 
     slack = trajectory.surplus[rows] + trajectory.cooling[rows] - trajectory.unmet[rows]
     supply = by_node(system.unit_node, trajectory.units[rows]) + exchange
-    yield "the local side", "node", supply - simulation.world.demand[rows] - (slack - spilt)
+    yield "the local side", "node", supply - world.demand[rows] - (slack - spilt)
     yield "the planned balance", "node", np.nan_to_num(slack - trajectory.planned_slack[rows])
 
 
 def _arrivals(system: ProblemArrays, sent: Floats, initial_flow: Floats, rows: slice) -> Floats:
     """MW delivered by step and pipe."""
-    whole, part = np.divmod(system.delay, 1)
+    whole, part = np.divmod(system.delay_steps, 1)
     steps, pipes = np.arange(rows.start, rows.stop)[:, None], np.arange(len(whole))
 
     def sent_before(lag: Floats) -> Floats:

@@ -1,38 +1,37 @@
-"""The network: moves heat by its own rules, from the decisions alone."""
+"""The paper's physics: heat flows with a delay, and loses a share on the way."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner import Planner, State
+from planner import State
+from planner._shared import Floats, rules
 
 from ..._errors import RunError
 from ..._policies import Decision
-from ..._scenario.model import Floats
 from ..trajectory import Trajectory
 from ..world import World
+from .energy_balance import check_energy_balance
+from .interface import EnergyBalance
 
 
-class Network:
-    """Owns the state, and writes what happens into the record."""
-
-    def __init__(self, world: World) -> None:
+class EnergyFlow:
+    def __init__(self, world: World, trajectory: Trajectory) -> None:
         self._world = world
         self._system = system = world.system
-        self.state = Planner(system.problem).initial_state()
-        self.trajectory = Trajectory(system)
+        self.state = self._opening = rules.initial_state(system.problem)
+        self.trajectory = trajectory
 
         # A delay of 1.25 steps delivers 75 % in row 1 and 25 % in row 2. The state's rows are
         # cut at the run's length; heat due later than that waits in the last row.
         last_row = len(self.state.in_transit)
-        whole = np.floor(system.delay)
-        self._late_share = system.delay - whole
+        whole = np.floor(system.delay_steps)
+        self._late_share = system.delay_steps - whole
         pipes = np.arange(len(whole))
         self._early = np.minimum(whole, last_row).astype(np.intp), pipes
         self._late = np.minimum(whole + 1, last_row).astype(np.intp), pipes
 
-    def snapshot(self) -> State:
-        """Return a copy of the state, which its receiver may keep or change."""
-        return State(**{name: values.copy() for name, values in vars(self.state).items()})
+    def audit(self) -> EnergyBalance:
+        return check_energy_balance(self._world, self.trajectory, self._opening, self.state)
 
     def advance(self, step: int, decision: Decision) -> None:
         """Carry out one step."""
@@ -44,7 +43,7 @@ class Network:
 
         arrivals, in_transit = self._move_along_pipes(step, sent)
         levels = system.retention * state.store_levels + charging * system.hours
-        # This only takes off rounding: the books fail if it takes off more.
+        # This only takes off rounding: the audit fails if it takes off more.
         levels = np.minimum(np.maximum(levels, 0), system.store_capacity[step])
         trajectory.stores[step] = levels
 
@@ -95,7 +94,7 @@ class Network:
         network_side, local_side = network_side - exchange, local_side + exchange
         if not np.count_nonzero(np.maximum(network_side, np.abs(local_side)) > system.tolerance):
             return  # as in most steps
-        # Heat that is sent but was never made shows in no slack, so the books will fail.
+        # Heat that is sent but was never made shows in no slack, so the audit will fail.
         spilt = trajectory.network_surplus[step] = self._beyond_rounding(network_side)
         trajectory.unmet[step] = np.minimum(
             self._beyond_rounding(-local_side), self._world.demand[step]

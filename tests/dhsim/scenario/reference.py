@@ -13,6 +13,7 @@ from dhsim._scenario import json_schema, size_limits
 from dhsim._scenario.schema import Scaled, ScenarioKeys, field_type_of, keys_of, table_in
 from dhsim._series import SeriesOptions
 from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
+from planner._shared import MAX_NUMBER
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE, SCHEMA = DOCS / "scenario.md", DOCS / "scenario.schema.json"
@@ -34,7 +35,7 @@ def key_table(table):
         if issubclass(table, SeriesOptions) and name in SeriesOptions.model_fields:
             continue  # they have a page of their own
         if kind := field_type_of(field):
-            label, default = kind.label, default_of(field)
+            label, default = ", ".join(filter(None, (kind.label, kind.unit))), default_of(field)
         else:
             label, default = "list of tables" if field.default_factory else "table", ""
         rows.append(f"| `{name}` | {label} | {default} | {field.description} |")
@@ -64,7 +65,7 @@ def limits_table():
 | a scenario file | {size_limits.MAX_FILE_BYTES // 10**6} MB |
 | depth of `extends` | {size_limits.MAX_EXTENDS} |
 | years | {FIRST_YEAR} to {LAST_YEAR} |
-| size of a number | {size_limits.MAX_NUMBER:g} |
+| size of a number | {MAX_NUMBER:g} |
 """
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from dhsim._errors import InputError
 from dhsim._scenario import check_single_plan, describe, load, parse_assignment, starter_path
-from planner._checks import check_problem
+from planner._model.checks import check_problem
 from tests.dhsim.scenario.support import BASE, changed, problems, refused, write
 
 ZONE = {"time.timezone": "Europe/Stockholm"}

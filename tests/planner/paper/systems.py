@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner import Node, Pipe, Problem, Store, Unit
-from planner._formulation.layout import initial_state
+from planner._model.rules import initial_state
 from planner._paper.arcs import Arcs
 from planner._paper.window import PaperWindow, ParameterTables
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from planner import Forecast, Node, Planner, Problem, ProblemError, Schedule, Store, Unit
-from planner._formulation.layout import initial_state
+from planner._model.rules import initial_state
 from planner._paper.method import METHODS, PaperMethod
 from planner._paper.relaxed import solve_relaxed
 from tests.planner.paper.systems import awkward_system, plant_and_town, window_of
@@ -131,8 +131,8 @@ def test_the_refusal_names_everything_outside_the_assumptions(method):
         Planner(problem, method=method)
     starts = [
         "unit 'base' has a linear cost",
-        "unit 'base' has a ramp",
-        "unit 'peak' is switched",
+        "unit 'base' uses ramp",
+        "unit 'peak' uses commit",
         "pipe 'main' has a delay of 0.25 h",
         "store 'tank' has a rate limit",
     ]

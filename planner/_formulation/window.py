@@ -1,25 +1,68 @@
-"""Check a caller's state and forecast, and put them in the form that the kernels take."""
+"""What a window is planned for: a caller's state and forecast, checked and copied."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._jit import hot_kernel
+from .._jit import hot_kernel, inner
+from .._model.components import (
+    Flags,
+    Floats,
+    ProblemError,
+)
 from .._plan import Forecast, State
-from .._problem import ProblemError
-from .build import Window
-from .layout import PackedProblem, value_at
+from .._solver.tolerances import STATE_ROUNDING
+from .packed import PackedProblem, value_at
+
+OFF, ON, UNDECIDED = 0, 1, 2
 
 _NO_VALUES = np.zeros((0, 0))
 _NO_FLAGS = np.zeros((0, 0), dtype=bool)
 _NO_FORECAST = Forecast()
-_FAULTS = (
+_ERRORS = (
     "",
     "forecast.demand must be finite and not negative",
     "forecast.cost must be finite",
     "state.store_levels must be finite and not negative",
     "state.in_transit must be finite and not negative",
 )
+
+
+class Window(NamedTuple):
+    """The steps to plan, what is expected in them, and the state before them."""
+
+    first: int
+    steps: int
+    demand: Floats  # this table and the next two have no rows where the system's values hold
+    cost: Floats
+    pipe_available: Flags
+    status: NDArray[np.int8]  # of each unit in each step: OFF, ON or UNDECIDED
+    store_levels: Floats
+    in_transit: Floats
+    unit_heat: Floats
+    unit_on: Flags
+
+
+@inner
+def demand_at(system: PackedProblem, window: Window, t: int, n: int) -> float:
+    if len(window.demand):
+        return window.demand[t, n]
+    return value_at(system, system.nodes[n].demand, window.first + t)
+
+
+@inner
+def cost_at(system: PackedProblem, window: Window, t: int, u: int) -> float:
+    if len(window.cost):
+        return window.cost[t, u]
+    return value_at(system, system.units[u].cost, window.first + t)
+
+
+@inner
+def capacity_at(system: PackedProblem, window: Window, t: int, p: int) -> float:
+    if len(window.pipe_available) and not window.pipe_available[t, p]:
+        return 0.0
+    return value_at(system, system.pipes[p].capacity, window.first + t)
 
 
 def _table(name: str, given: Any, shape: tuple[int, ...], kind: type = float) -> np.ndarray:
@@ -32,7 +75,7 @@ def _table(name: str, given: Any, shape: tuple[int, ...], kind: type = float) ->
 
 @hot_kernel
 def _prepare(system: PackedProblem, window: Window) -> int:
-    """Set each status to the unit's `on`. Returns the index of the first of the _FAULTS."""
+    """Set each status to the unit's `on`. Returns the index of the first of the _ERRORS."""
     for t in range(window.steps):
         for u in range(len(system.units)):
             window.status[t, u] = value_at(system, system.units[u].on, window.first + t) != 0.0
@@ -44,7 +87,7 @@ def _prepare(system: PackedProblem, window: Window) -> int:
         for u in range(len(system.units)):
             if not abs(window.cost[t, u]) < np.inf:
                 return 2
-    rounding = 1e-7 * system.energy_scale
+    rounding = STATE_ROUNDING * system.energy_scale
     for s in range(len(system.stores)):
         if not -rounding <= window.store_levels[s] < np.inf:
             return 3
@@ -82,8 +125,8 @@ def make_window(
         _table("state.unit_heat", state.unit_heat, (units,)),
         _table("state.unit_on", state.unit_on, (units,), bool),
     )
-    if fault := _prepare(system, window):
-        raise ProblemError(_FAULTS[fault])
+    if error := _prepare(system, window):
+        raise ProblemError(_ERRORS[error])
     if forecast.unit_available is not None:
         shape = (steps, units)
         window.status[...] &= _table(

@@ -1,0 +1,89 @@
+"""Build a window's program, read its plan back, and balance one step of it."""
+
+from .._jit import hot_kernel, inner
+from .._solver.qp import Program, clear, index_rows
+from . import node, pipe, store, unit
+from .packed import PackedProblem, value_at
+from .tables import PlanArrays, ReferencePlan
+from .window import Window
+
+
+@inner
+def _flow_limit(system: PackedProblem, window: Window) -> float:
+    """A bound that stands in for an infinite one: some optimal plan stays well within it."""
+    heat = system.energy_scale
+    for level in window.store_levels:
+        heat += level
+    for t in range(len(window.in_transit)):
+        for p in range(len(system.pipes)):
+            heat += window.in_transit[t, p]
+    least_leak = 1.0
+    for step in range(window.first, window.first + window.steps):
+        hours = system.hours[step]
+        for producer in system.units:
+            heat += value_at(system, producer.max_heat, step) * hours
+        # Heat may circle within a step, but each round loses or delays some of it.
+        for arc in system.pipes:
+            if arc.delay < hours:
+                leak = 1.0 - (1.0 - value_at(system, arc.loss, step)) * (1.0 - arc.delay / hours)
+                if leak > 0.0:
+                    least_leak = min(least_leak, leak)
+    return heat * (1.0 + 1.0 / least_leak)
+
+
+@hot_kernel
+def build(program: Program, system: PackedProblem, window: Window, complete: bool) -> None:
+    """Fill the program. If not `complete`, `follow_plan` adds the pipes and the last levels."""
+    columns = window.steps * system.columns_per_step + len(system.stores) + len(system.pipes)
+    clear(program, window.steps * system.rows_per_step, columns)
+    program.totals[0].flow_limit = _flow_limit(system, window)
+    for t in range(window.steps):
+        for n in range(len(system.nodes)):
+            node.add(program, system, window, t, n)
+        for p in range(len(system.pipes)):
+            if t < len(window.in_transit):
+                row = t * system.rows_per_step + system.nodes[system.pipes[p].target].row
+                program.rows[row].demand -= window.in_transit[t, p]
+            if complete:
+                pipe.add(program, system, window, t, p)
+    for u in range(len(system.units)):
+        unit.add(program, system, window, u)
+    for s in range(len(system.stores)):
+        store.add(program, system, window, s)
+    if complete:
+        for s in range(len(system.stores)):
+            store.add_end_level(program, system, window, s)
+        index_rows(program)
+
+
+@hot_kernel
+def read(program: Program, system: PackedProblem, window: Window, tables: PlanArrays) -> None:
+    """Fill tables that are all zero."""
+    for u in range(len(system.units)):
+        unit.read(program, system, window, tables, u)
+    for t in range(window.steps):
+        for n in range(len(system.nodes)):
+            node.read(program, system, window, tables, t, n)
+    for t in range(window.steps):
+        for p in range(len(system.pipes)):
+            pipe.read(program, system, window, tables, t, p)
+    for s in range(len(system.stores)):
+        store.read(program, system, window, tables, s)
+
+
+@hot_kernel
+def follow_plan(
+    program: Program, system: PackedProblem, window: Window, reference: ReferencePlan
+) -> None:
+    """Complete a one-step program, in which the plan's shadow prices stand for the later steps."""
+    for j in range(program.totals[0].columns):
+        program.terms[j].centre = 0.0
+    for n in range(len(system.nodes)):
+        node.follow(program, system, window, reference, n)
+    for u in range(len(system.units)):
+        unit.follow(program, system, window, reference, u)
+    for s in range(len(system.stores)):
+        store.follow(program, system, window, reference, s)
+    for p in range(len(system.pipes)):
+        pipe.follow(program, system, window, reference, p)
+    index_rows(program)

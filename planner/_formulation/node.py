@@ -1,0 +1,135 @@
+"""A node: the balances (4) and (6), the exchange between them, and unmet and surplus heat."""
+
+import numpy as np
+
+from .._jit import inner
+from .._model.components import Node
+from .._solver.qp import Program, add_column, add_entry
+from .._solver.tolerances import NEGLIGIBLE_UNMET
+from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
+from .tables import (
+    COOLING,
+    EXCHANGE,
+    NETWORK_PRICE,
+    PRICE,
+    SURPLUS,
+    UNMET,
+    PlanArrays,
+    ReferencePlan,
+)
+from .window import Window, demand_at
+
+KEYS = "demand pumping_cost max_import max_export cooler"
+SLOTS = "row local_row unmet surplus local_surplus exchange cooling ceiling"
+
+
+def slots(node: Node, numbering: Numbering) -> dict[str, int]:
+    row, column = numbering.row, numbering.column
+    own = {"row": row(), "unmet": column(), "surplus": column()}
+    numbering.network_rows[node.name] = own["local_row"] = own["row"]
+    if not numbering.whole_delays:
+        own["ceiling"] = column()
+    if np.any(node.cooler):
+        own["cooling"] = column()
+    free_exchange = not np.any(node.pumping_cost) and unlimited(node.max_import, node.max_export)
+    # Otherwise (6) can be substituted into (4), and one row serves both sides.
+    if not free_exchange and (node.name in numbering.nodes_with_units or "cooling" in own):
+        own |= {"local_row": row(), "exchange": column(), "local_surplus": column()}
+    return own
+
+
+@inner
+def add(program: Program, system: PackedProblem, window: Window, t: int, n: int) -> None:
+    node, step = system.nodes[n], window.first + t
+    hours, limit = system.hours[step], program.totals[0].flow_limit
+    rows, columns = t * system.rows_per_step, t * system.columns_per_step
+    row, local_row = rows + node.row, rows + node.local_row
+    demand = demand_at(system, window, t, n) * hours
+    pumping = value_at(system, node.pumping_cost, step) / hours
+    max_import = value_at(system, node.max_import, step) * hours
+    program.rows[local_row].demand += demand
+
+    j = columns + node.unmet
+    if node.exchange == NO_SLOT:
+        # Here q_S = demand − unmet, so the exchange's cost and bound fall on the unmet heat.
+        cost = system.unmet_penalty - 2.0 * pumping * demand
+        add_column(program, j, max(demand - max_import, 0.0), demand, cost).curvature = 2 * pumping
+        program.totals[0].constant += pumping * demand * demand
+        add_entry(program, j, row, 1.0)
+    else:
+        add_column(program, j, 0.0, demand, system.unmet_penalty)
+        add_entry(program, j, local_row, 1.0)
+        j = columns + node.exchange
+        max_export = min(value_at(system, node.max_export, step) * hours, limit)
+        add_column(program, j, -max_export, min(max_import, limit), 0.0).curvature = 2 * pumping
+        add_entry(program, j, row, -1.0)
+        add_entry(program, j, local_row, 1.0)
+        j = columns + node.local_surplus
+        add_column(program, j, 0.0, limit, system.surplus_penalty)
+        add_entry(program, j, local_row, -1.0)
+
+    j = columns + node.surplus
+    add_column(program, j, 0.0, limit, system.surplus_penalty)
+    add_entry(program, j, row, -1.0)
+    if node.ceiling != NO_SLOT:
+        # Heat too costly ever to be used. Without it, fractional delays can multiply the price
+        # at a node that nothing reaches, step by step, until it has no digits left.
+        j = columns + node.ceiling
+        add_column(program, j, 0.0, limit, system.price_ceiling).fictitious = True
+        add_entry(program, j, row, 1.0)
+    if node.cooling != NO_SLOT:
+        j = columns + node.cooling
+        add_column(program, j, 0.0, min(value_at(system, node.cooler, step) * hours, limit), 0.0)
+        add_entry(program, j, local_row, -1.0)
+
+
+@inner
+def read(
+    program: Program, system: PackedProblem, window: Window, tables: PlanArrays, t: int, n: int
+) -> None:
+    """The units must have been read."""
+    node, step, out = system.nodes[n], window.first + t, tables.nodes
+    rows, columns = t * system.rows_per_step, t * system.columns_per_step
+    per_hour = 1.0 / system.hours[step]
+    unmet = program.columns[columns + node.unmet].x * per_hour
+    surplus = program.columns[columns + node.surplus].x * per_hour
+    if node.cooling != NO_SLOT:
+        out[COOLING, t, n] = program.columns[columns + node.cooling].x * per_hour
+    price = program.rows[rows + node.local_row].price
+    if node.exchange == NO_SLOT:
+        exchange = out[EXCHANGE, t, n] + demand_at(system, window, t, n) - unmet
+        exchange += out[COOLING, t, n]
+        exchange += min(surplus, max(-exchange, 0.0))  # surplus stays where it is made
+        price += 2.0 * value_at(system, node.pumping_cost, step) * exchange
+    else:
+        exchange = program.columns[columns + node.exchange].x * per_hour
+        surplus += program.columns[columns + node.local_surplus].x * per_hour
+    out[UNMET, t, n], out[SURPLUS, t, n], out[EXCHANGE, t, n] = unmet, surplus, exchange
+    # More demand could always go unmet, so it never costs more than that.
+    short = unmet > NEGLIGIBLE_UNMET * system.energy_scale * per_hour
+    out[PRICE, t, n] = system.unmet_penalty if short else min(price, system.unmet_penalty)
+    out[NETWORK_PRICE, t, n] = program.rows[rows + node.row].price
+
+
+@inner
+def follow(
+    program: Program, system: PackedProblem, window: Window, reference: ReferencePlan, n: int
+) -> None:
+    node, t, hours = system.nodes[n], window.first - reference.first, system.hours[window.first]
+    program.rows[node.row].price = program.rows[node.local_row].price = reference.network_prices[
+        t, n
+    ]
+    local_surplus = 0.0
+    if node.exchange != NO_SLOT:
+        spare = reference.exchange[t, n] + reference.unmet[t, n] - reference.cooling[t, n]
+        for u in range(len(system.units)):
+            spare += reference.units[t, u] if system.units[u].node == n else 0.0
+        local_surplus = min(
+            max(spare - demand_at(system, window, 0, n), 0.0), reference.surplus[t, n]
+        )
+        program.terms[node.local_surplus].centre = local_surplus * hours
+        program.terms[node.exchange].centre = reference.exchange[t, n] * hours
+    if node.cooling != NO_SLOT:
+        program.terms[node.cooling].centre = reference.cooling[t, n] * hours
+    program.terms[node.unmet].centre = reference.unmet[t, n] * hours
+    program.terms[node.surplus].centre = (reference.surplus[t, n] - local_surplus) * hours

@@ -1,0 +1,47 @@
+"""A plan's tables in the form that the kernels write and read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.components import Flags, Floats
+from .packed import PackedProblem
+
+# The first axis of each of the PlanArrays. Units, pipes and stores share theirs.
+AMOUNT, SAVINGS, OWN_PRICE = range(3)
+UNMET, SURPLUS, COOLING, EXCHANGE, PRICE, NETWORK_PRICE = range(6)
+
+
+class PlanArrays(NamedTuple):
+    """By quantity, step and component. OWN_PRICE is the multiplier of a ramp or a store's row."""
+
+    nodes: Floats
+    units: Floats
+    pipes: Floats
+    stores: Floats
+
+
+def allocate_tables(system: PackedProblem, steps: int) -> PlanArrays:
+    return PlanArrays(
+        np.zeros((6, steps, len(system.nodes))),
+        np.zeros((3, steps, len(system.units))),
+        np.zeros((2, steps, len(system.pipes))),
+        np.zeros((3, steps, len(system.stores))),
+    )
+
+
+class ReferencePlan(NamedTuple):
+    """The tables of the plan being carried out."""
+
+    first: int
+    on: Flags
+    units: Floats
+    pipes: Floats
+    stores: Floats
+    unmet: Floats
+    surplus: Floats
+    cooling: Floats
+    exchange: Floats
+    network_prices: Floats
+    store_prices: Floats
+    ramp_prices: Floats

@@ -1,0 +1,86 @@
+"""Refuse a problem that is malformed, or that uses a key which a method would ignore."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .components import COMPONENTS, Problem, ProblemError, Unit
+from .fields import NODE, ValueRange, declarations, keys_in_use
+
+
+def check_problem(problem: Problem) -> None:
+    """Raise a ProblemError that lists whatever is wrong."""
+    if errors := list(_errors(problem)):
+        raise ProblemError("\n".join(errors))
+
+
+def unsupported_keys(problem: Problem, supported: Mapping[str, str]) -> Iterator[str]:
+    """Name each key in use that is not among the `supported` words of its section."""
+    for section in COMPONENTS:
+        known = supported.get(section, "").split()
+        for part in getattr(problem, section):
+            yield from (f"{_label(part)} uses {k}" for k in keys_in_use(part) if k not in known)
+
+
+def _label(part: Any) -> str:
+    return f"{type(part).__name__.lower()} {part.name!r}"
+
+
+def _errors(problem: Problem) -> Iterator[str]:
+    hours = np.asarray(problem.hours, dtype=float)
+    if hours.ndim != 1 or hours.size == 0 or not np.all((hours > 0) & (hours < inf)):
+        yield "hours must list a positive length for each step"
+        return
+    if not problem.nodes:
+        yield "a problem needs at least one node"
+    for key in ("unmet_penalty", "surplus_penalty"):
+        if not 0 <= getattr(problem, key) < inf:
+            yield f"{key} must be finite and not negative, not {getattr(problem, key)}"
+    node_names = {node.name for node in problem.nodes}
+    for section, kind in COMPONENTS.items():
+        uses = Counter(part.name for part in getattr(problem, section))
+        for part in getattr(problem, section):
+            if uses[part.name] > 1:
+                yield f"{_label(part)}: the name is used more than once"
+            errors = list(_key_errors(kind, part, hours.size, node_names))
+            if not errors and isinstance(part, Unit):
+                errors += _unit_errors(part)
+            yield from (f"{_label(part)}: {error}" for error in errors)
+
+
+def _key_errors(kind: type, part: Any, steps: int, nodes: set[str]) -> Iterator[str]:
+    for key, declared in declarations(kind).items():
+        if (given := getattr(part, key)) is None or given is declared.default:
+            continue
+        if declared.unit == NODE:
+            error = None if given in nodes else f"names no node: {given!r}"
+        else:
+            shapes = [(), (steps,)] if declared.by_step else [()]
+            error = _value_error(np.asarray(given, dtype=float), shapes, declared.allowed)
+        if error:
+            yield f"{key} {error}"
+
+
+def _unit_errors(unit: Unit) -> Iterator[str]:
+    if np.any(np.greater(unit.min_heat, unit.max_heat) & np.equal(unit.on, 1)):
+        yield "min_heat is above max_heat while the unit may be on"
+    if not unit.commit and (unit.start_cost or unit.min_up or unit.min_down):
+        yield "start_cost, min_up and min_down need commit=True"
+
+
+def _value_error(value: np.ndarray, shapes: list, allowed: ValueRange) -> str | None:
+    """The planner takes more than a scenario: numbers of any size, and a loss of all heat."""
+    if value.shape not in shapes:
+        per_step = f", or one for each of the {shapes[-1][0]} steps" if shapes[-1] else ""
+        return f"must be one number{per_step}, not of shape {value.shape}"
+    least, most = value.min(), value.max()
+    if not (least > -inf and (most < inf or allowed.unlimited)):
+        return "must be finite"
+    if least < 0 and allowed.low == 0:
+        return f"must not be negative, but is {least}"
+    if most > 1 and allowed.high == 1:
+        return f"is a share, at most 1, but is {most}"
+    return "must be 0 or 1" if allowed.switch and allowed.broken(value).any() else None

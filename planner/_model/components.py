@@ -1,0 +1,113 @@
+"""The heat system to be dispatched: the data of the paper's problem (9).
+
+Power is MW, as the mean over a step; energy is MWh; prices are per MWh; times are hours.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .fields import ANY, LIMIT, LOSS, NODE, SWITCH, declare
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Value: TypeAlias = float | Sequence[float] | Floats
+"""One number for all steps, or a number per step."""
+
+_value = partial(declare, by_step=True)
+_limit = partial(_value, logged="always")
+
+
+class ProblemError(ValueError):
+    """The problem is malformed, or lies outside the assumptions of the chosen method."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Node:
+    """A place with a local side, balance (6), and a network side, balance (4).
+
+    The exchange q_S between them has the bounds (2) and the cost (8).
+    """
+
+    name: str
+    demand: Value = _value("Expected demand.", "MW", 0.0)
+    pumping_cost: Value = _value("An hour costs this × the exchange in MW, squared.", "", 0.0)
+    max_import: Value = _limit("What the local side may take from the network.", "MW", inf, LIMIT)
+    max_export: Value = _limit("What the local side may give to the network.", "MW", inf, LIMIT)
+    cooler: Value = _limit("Heat that may be dumped for free.", "MW", 0.0, LIMIT)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Unit:
+    """A producer on a node's local side, with the bounds (1) on its heat q.
+
+    An hour on costs α²q² + α¹q + α⁰, as in (7): `quadratic_cost`, `cost` and `fixed_cost`.
+    """
+
+    name: str
+    node: str = declare("Where it stands.", NODE)
+    max_heat: Value = _limit("The most heat while on.", "MW")
+    min_heat: Value = _limit("The least heat while on.", "MW", 0.0)
+    cost: Value = _value("With fuel, CO2 and electricity.", "per MWh", 0.0, ANY)
+    quadratic_cost: Value = _value("An hour costs this × q².", "", 0.0)
+    fixed_cost: Value = _value("The cost of being on.", "per hour", 0.0, ANY)
+    on: Value = _value("0 or 1: when it runs, or with `commit`, when it may.", "", 1.0, SWITCH)
+    ramp: float = declare("The fastest change, up and down.", "MW per hour", inf, LIMIT)
+    initial_heat: float | None = declare("Before the run; `ramp` counts from it.", "MW", None)
+    commit: bool = declare("Unit commitment: the planner chooses when it is on.", "", False)
+    start_cost: float = declare("Needs `commit`.", "per start", 0.0)
+    min_up: float = declare("The least time on after a start; needs `commit`.", "h", 0.0)
+    min_down: float = declare("The least time off after a stop; needs `commit`.", "h", 0.0)
+    initially_on: bool = declare("It was on before the run, and had been for long.", "", False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pipe:
+    """A one-way arc between the network sides of two nodes, with the bound (3) and η = 1 − loss."""
+
+    name: str
+    source: str = declare("The node that sends.", NODE, alias="from")
+    target: str = declare("The node that receives.", NODE, alias="to")
+    capacity: Value = _limit("The most heat sent.", "MW", inf, LIMIT)
+    delay: float = declare("The time that heat takes to arrive; any length.", "h", 0.0)
+    loss: Value = _value("The share of the heat sent that never arrives.", "", 0.0, LOSS)
+    initial_flow: float = declare("Heat being sent before the run.", "MW", 0.0)
+    end_flow: Value = _value("Heat to send when it would arrive after a plan's end.", "MW", 0.0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Store:
+    """Thermal energy storage on a node's network side: the paper's arc from a node to itself."""
+
+    name: str
+    node: str = declare("Where it stands.", NODE)
+    capacity: Value = _limit("The most heat held.", "MWh")
+    initial: float = declare("Heat held at the start.", "MWh", 0.0, at_most="capacity")
+    loss_per_hour: float = declare("The share of its heat lost in an hour.", "", 0.0, LOSS)
+    max_charge: Value = _limit("The most net charge.", "MW", inf, LIMIT)
+    max_discharge: Value = _limit("The most net discharge.", "MW", inf, LIMIT)
+    end_level: Value = _value("Heat that it should hold at each plan's end.", "MWh", 0.0)
+    end_value: Value = _value("The worth of heat held at a plan's end.", "per MWh", 0.0, ANY)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """A heat system over a number of steps, of which a plan may cover all or a window."""
+
+    hours: Sequence[float] | Floats  # τ, the length of each step
+    nodes: Sequence[Node]
+    units: Sequence[Unit] = ()
+    pipes: Sequence[Pipe] = ()
+    stores: Sequence[Store] = ()
+    unmet_penalty: float = 10_000.0  # per MWh
+    surplus_penalty: float = 10_000.0
+
+
+COMPONENTS: dict[str, type] = {"nodes": Node, "units": Unit, "pipes": Pipe, "stores": Store}
+"""By the name of their field in a Problem, which is also their section in a scenario."""

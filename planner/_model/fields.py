@@ -1,0 +1,81 @@
+"""The one declaration of each component's key.
+
+It drives the planner's checks and packing, and in dhsim the scenario's schema, the manual's
+tables and limits.csv.
+"""
+
+from collections.abc import Iterator
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from math import inf
+from typing import Any, Literal
+
+import numpy as np
+
+MAX_NUMBER = 1e15  # in a scenario
+
+
+@dataclass(frozen=True)
+class ValueRange:
+    """The numbers that a key allows. NaN never is one, and `inf` only if `unlimited`."""
+
+    rule: str = "a finite number"
+    low: float = -MAX_NUMBER
+    high: float = MAX_NUMBER
+    open_low: bool = False
+    open_high: bool = False
+    unlimited: bool = False
+    switch: bool = False  # only 0 and 1
+
+    def broken(self, numbers: Any) -> Any:
+        """Mark each number that a scenario may not hold."""
+        if self.switch:
+            return (numbers != 0) & (numbers != 1)
+        high = inf if self.unlimited else self.high
+        above = numbers > self.low if self.open_low else numbers >= self.low
+        below = numbers < high if self.open_high else numbers <= high
+        return np.logical_not(above & below)
+
+
+ANY = ValueRange()
+AMOUNT = ValueRange("a finite number, 0 or more", low=0)
+LIMIT = ValueRange("0 or more (inf for no limit)", low=0, unlimited=True)
+LOSS = ValueRange("a share from 0 to below 1 (write 2 % as 0.02)", low=0, high=1, open_high=True)
+SWITCH = ValueRange("0 or 1", switch=True)
+
+NODE = "node"  # the "unit" of a key that names a node
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One key. It is a flag if its default is a bool, and a duration if its unit is "h"."""
+
+    meaning: str
+    unit: str
+    default: Any = ...  # required
+    allowed: ValueRange = AMOUNT
+    by_step: bool = False
+    alias: str | None = None  # its name in a scenario file, if that differs
+    at_most: str | None = None  # a key that it may not exceed in a scenario
+    logged: Literal["never", "always", "if used"] = "never"  # in limits.csv
+
+
+def declare(*details: Any, **options: Any) -> Any:
+    """A dataclass field with a Declaration, whose arguments it takes."""
+    declaration = Declaration(*details, **options)
+    default = MISSING if declaration.default is ... else declaration.default
+    return field(default=default, metadata={"declaration": declaration})
+
+
+@cache
+def declarations(component: type) -> dict[str, Declaration]:
+    """The keys of a kind of component."""
+    return {one.name: one.metadata["declaration"] for one in fields(component) if one.metadata}
+
+
+def keys_in_use(component: Any) -> Iterator[str]:
+    """The keys that differ from their defaults in any step."""
+    for key, declared in declarations(type(component)).items():  # type: ignore[arg-type]
+        given = getattr(component, key)
+        if given is not declared.default and np.any(np.asarray(given) != declared.default):
+            yield key

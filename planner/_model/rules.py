@@ -1,0 +1,87 @@
+"""Rules that several methods, policies and reports need. The simulation's checks use none.
+
+Functions of single numbers call no others, so that the kernels can compile them as they are.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._plan import State
+from .components import Flags, Floats, Problem
+
+TIME_TOLERANCE = 1e-9  # hours: times that are closer are the same, whatever their rounding
+SHORTFALL_SHARE = 0.5  # of the unmet penalty: the price of missing a terminal condition (5)
+
+
+def step_edges(hours: Any) -> Floats:
+    """When each step begins, and when the last one ends."""
+    return np.concatenate([[0.0], np.cumsum(hours, dtype=np.longdouble)]).astype(float)
+
+
+def in_steps(hours: Any, step: float) -> Any:
+    """Count times in equal steps. Rounding keeps 20 min / 20 min from being a step and a bit."""
+    return np.round(np.divide(hours, step), 9)
+
+
+def steps_covering(hours: Any, step: float) -> Any:
+    """The fewest whole steps that last so long."""
+    return np.ceil(in_steps(hours, step)).astype(np.intp)
+
+
+def step_after(clock: Floats, step: int, hours: float) -> int:
+    """The first step that begins at least so long after this one does, or the number of steps."""
+    until = clock[step] + hours - TIME_TOLERANCE
+    while step < len(clock) - 1 and clock[step] < until:
+        step += 1
+    return step
+
+
+def may_switch(unit_on: Flags, unit_hours: Floats, min_up: Floats, min_down: Floats) -> Flags:
+    """Which units have been on, or off, for their minimum time."""
+    return unit_hours >= np.where(unit_on, min_up, min_down) - TIME_TOLERANCE
+
+
+def retention(loss_per_hour: Any, hours: float) -> Any:
+    """The share of a store's level that is left after so long: η of its arc."""
+    return 1.0 - loss_per_hour if hours == 1.0 else (1.0 - loss_per_hour) ** hours
+
+
+def arrival_share(clock: Floats, hours: Floats, delay: float, sent: int, arrives: int) -> float:
+    """The share of what is sent evenly during one step that arrives during another."""
+    begins = clock[arrives] - clock[sent] - delay
+    overlap = min(begins + hours[arrives], hours[sent]) - max(begins, 0.0)
+    if overlap < TIME_TOLERANCE:
+        return 0.0
+    return 1.0 if overlap > hours[sent] - TIME_TOLERANCE else overlap / hours[sent]
+
+
+def arrival_span(clock: Floats, delay: float) -> tuple[np.ndarray, np.ndarray]:
+    """The steps in which the first and the last of each step's heat arrive; the count if later."""
+    first = np.searchsorted(clock, clock[:-1] + delay + TIME_TOLERANCE) - 1
+    return first, np.searchsorted(clock, clock[1:] + delay - TIME_TOLERANCE) - 1
+
+
+def arrivals(clock: Floats, delay: float, sent: Floats) -> Floats:
+    """MWh that arrive in each step, of the MWh sent in the first steps."""
+    total = np.append(0.0, np.cumsum(sent))
+    return np.diff(np.interp(clock - delay, clock[: total.size], total))
+
+
+def initial_state(problem: Problem) -> State:
+    """The state before the first step: the paper's e_0 of (5), and the units'."""
+    clock = step_edges(problem.hours)
+    delays = np.array([pipe.delay for pipe in problem.pipes], dtype=float)
+    depth = int(min(np.ceil(delays.max(initial=0) / np.min(problem.hours)) + 1, clock.size - 1))
+    arriving_hours = np.diff(np.minimum(clock[: depth + 1, None], delays), axis=0)
+    arriving_hours[arriving_hours < TIME_TOLERANCE] = 0
+    arriving = [pipe.initial_flow * (1 - np.ravel(pipe.loss)[0]) for pipe in problem.pipes]
+    units = problem.units
+    return State(
+        store_levels=np.array([store.initial for store in problem.stores], dtype=float),
+        in_transit=arriving_hours * np.array(arriving, dtype=float),
+        unit_heat=np.array([unit.initial_heat for unit in units], dtype=float),
+        # A unit with a given schedule does not start at the first step: it has been running.
+        unit_on=np.array([unit.initially_on or not unit.commit for unit in units], dtype=bool),
+        unit_hours=np.full(len(units), np.inf),
+    )

@@ -1,0 +1,31 @@
+"""All that dhsim takes from `planner` beyond its public names. It is private to the two."""
+
+# ruff: noqa: F401
+
+from typing import Any
+
+from ._compile import compile_kernels, kernels_compiled
+from ._model import rules
+from ._model.arrays import ProblemArrays, stack
+from ._model.checks import unsupported_keys
+from ._model.components import COMPONENTS, Flags, Floats, Indices
+from ._model.fields import (
+    AMOUNT,
+    ANY,
+    LIMIT,
+    LOSS,
+    MAX_NUMBER,
+    NODE,
+    Declaration,
+    ValueRange,
+    declarations,
+)
+
+
+def __getattr__(name: str) -> Any:
+    """The decorators `kernel` and `inner` load on first use, since numba is slow to import."""
+    if name not in ("kernel", "inner"):
+        raise AttributeError(name)
+    from . import _jit
+
+    return getattr(_jit, name)

@@ -1,0 +1,51 @@
+"""Every tolerance of the planner, as a share of a typical flow or price unless it says otherwise.
+
+The tolerance of times is `rules.TIME_TOLERANCE`, since it is part of the model.
+"""
+
+from typing import NamedTuple
+
+# What a plan promises: `optimal` and `feasible`.
+GAP_TOLERANCE = 1e-6  # of the objective
+SMALLEST_OBJECTIVE = 1e-2  # of a typical cost: a gap is relative to this much at least
+BALANCE_TOLERANCE = 1e-8  # 1e-6 MW in 100
+
+# What the solver aims at. Further rounds are cheap, so it stops well inside the promises.
+GAP_AIM = 1e-8
+GAP_ENOUGH = GAP_TOLERANCE / 2
+BALANCE_AIM = 1e-10
+COMPLEMENTARITY_AIM = 1e-12  # of interior-point steps, as a mean
+RESIDUAL_AIM = 1e-10  # of the same
+
+# What is taken for rounding.
+SUM_ROUNDING = 4e-15  # of a row's sum, relative to its terms
+ROUNDING = 1e-13  # of a margin or a balance, relative to the numbers in it
+SINGULAR_SHARE = 1e-14  # of a pivot, relative to its diagonal
+SMALLEST_PIVOT = 1e-12
+
+# What is too small to act on.
+NEGLIGIBLE_FLOW = 1e-6
+NEGLIGIBLE_PRICE = 1e-9
+NEGLIGIBLE_UNMET = 1e-9
+STATE_ROUNDING = 1e-7  # by which a caller's levels may be negative
+DEVIATION_COST = 1e-6  # where costs tie, units take up a deviation before stores and pipes do
+WORTH_TRYING = 2e-5  # the least saving that a change of schedule must promise
+
+INACTIVE_MARGIN = 0.3  # a column whose reduced cost is larger is left out of the working set
+PROXIMAL_WEIGHTS = (1e-9, 1e-7, 1e-11)  # of interior-point steps: more favours the flows
+
+
+class Smoothing(NamedTuple):
+    """σ of the proximal term, and the size of the costs that break ties."""
+
+    sigma: float
+    tie_break: float
+    sigma_after_barrier: float
+
+
+# Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
+SHARP = Smoothing(1e12, 1e-9, 1e12)
+# Ramps and fractional delays make cycles, whose elimination loses as many digits as σ has.
+SOFT = Smoothing(1e8, 1e-7, 1e5)
+# In real-time balancing, the proximal term picks the cheapest answer nearest to the plan.
+NEAREST = Smoothing(1e8, 0.0, 1e4)

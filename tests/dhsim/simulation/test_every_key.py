@@ -1,0 +1,117 @@
+"""No method or policy may ignore a key: each one changes the result, or is refused by name."""
+
+from functools import cache
+
+import pytest
+
+import dhsim
+from dhsim._scenario.schema import COMPONENTS, ScenarioKeys, keys_of, table_in
+
+SYSTEM = {
+    "time": {"duration": "8h"},
+    "market": {"electricity": [10, 10, 90, 90, 10, 10, 90, 90], "co2": 10},
+    "fuels": {"wood": {"price": 10}, "oil": {"price": 70, "co2": 0.3}},
+    "nodes": {"plant": {}, "x": {"demand": [4, 4, 18, 18, 2, 2, 16, 9]}, "far": {"demand": 1}},
+    "units": {
+        "x": {"node": "plant", "max_heat": 12, "fuel": "wood", "quadratic_cost": 0.1},
+        "peak": {"node": "x", "max_heat": 30, "fuel": "oil", "quadratic_cost": 0.1},
+    },
+    "pipes": {"x": {"from": "plant", "to": "x", "delay": "1h", "initial_flow": 4}},
+    "stores": {"x": {"node": "x", "capacity": 8, "initial": 4}},
+}
+COMMITTED = {"units.x.commit": True, "units.x.min_heat": 6, "units.x.fixed_cost": 300}
+BRIEF_PEAKS = COMMITTED | {"nodes.x.demand": [0, 0, 18, 0, 0, 18, 0, 0], "stores.x": None}
+BRIEF_PEAKS["units.x.node"] = "x"
+OUTAGE = [{"start": "2025-01-01 01:00", "duration": "2h"}]
+FAILING = {"mtbf": "2h", "repair_time": "1h"}
+
+# For each key: a value, and other changes under which it matters. `x` is the component.
+CHANGES = {
+    "nodes.demand": (5, {}),
+    "nodes.demand_scale": (1.2, {}),
+    "nodes.pumping_cost": (0.5, {}),
+    "nodes.max_import": (5, {}),
+    "nodes.max_export": (1, {"units.peak.min_heat": 8}),
+    "nodes.cooler": (5, {"units.peak.min_heat": 14}),
+    "units.node": ("far", {}),
+    "units.max_heat": (6, {}),
+    "units.min_heat": (11, {}),
+    "units.cost": (200, {}),
+    "units.quadratic_cost": (9, {}),
+    "units.fixed_cost": (5, {}),
+    "units.on": ([1, 0] * 4, {}),
+    "units.ramp": (1, {}),
+    "units.initial_heat": (0, {"units.x.ramp": 1}),
+    "units.commit": (True, {"units.x.fixed_cost": 5000}),
+    "units.start_cost": (5000, COMMITTED),
+    "units.min_up": ("5h", BRIEF_PEAKS),
+    "units.min_down": ("5h", BRIEF_PEAKS | {"units.x.initially_on": True}),
+    "units.initially_on": (True, COMMITTED | {"units.x.start_cost": 5000}),
+    "units.fuel": ("oil", {}),
+    "units.efficiency": (0.5, {}),
+    "units.power_to_heat": (0.5, {}),
+    "units.cop": (3, {}),
+    "pipes.from": ("far", {}),
+    "pipes.to": ("far", {}),
+    "pipes.capacity": (5, {}),
+    "pipes.delay": ("2h", {}),
+    "pipes.loss": (0.1, {}),
+    "pipes.initial_flow": (1, {}),
+    "pipes.end_flow": (3, {}),
+    "pipes.both_ways": (True, {"nodes.plant.demand": 14}),
+    "stores.node": ("far", {}),
+    "stores.capacity": (5, {}),
+    "stores.initial": (1, {}),
+    "stores.loss_per_hour": (0.1, {}),
+    "stores.max_charge": (0.1, {"pipes.x.initial_flow": 8}),
+    "stores.max_discharge": (0.1, {}),
+    "stores.end_level": (6, {}),
+    "stores.end_value": (500, {"stores.x.initial": 8}),
+}
+for section in ("units", "pipes"):
+    failing = {f"{section}.x.{key}": value for key, value in FAILING.items()}
+    CHANGES[f"{section}.outages"] = OUTAGE, {}
+    CHANGES[f"{section}.mtbf"] = "1000d", failing
+    CHANGES[f"{section}.repair_time"] = "1s", failing
+
+KEYS = [
+    f"{section}.{key}"
+    for section in COMPONENTS
+    for key in keys_of(table_in(keys_of(ScenarioKeys)[section]))
+]
+POLICIES = {
+    "newton": {},
+    "exact": {"policy.commitment": "exact"},
+    "projection": {"policy.method": "projection", "policy.iterations": 12},
+    "subgradient": {"policy.method": "subgradient", "policy.iterations": 12},
+    "merit_order": {"policy.kind": "merit_order"},
+    "perfect_foresight": {"policy.kind": "perfect_foresight"},
+}
+
+
+@cache
+def system():
+    return dhsim.load(SYSTEM, {"policy.replan_every": "8h"})
+
+
+def outcome(changes):
+    result = dhsim.run(system().replace(changes))
+    totals = [result.summary[key] for key in ("cost", "penalty", "loss_mwh")]
+    return [*totals, *result.units.sum(), *result.stores.sum()]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("key", KEYS)
+def test_a_key_changes_the_result_or_is_refused_by_name(key, policy):
+    section, name = key.split(".")
+    value, setting = CHANGES[key]
+    setting = setting | POLICIES[policy]
+    try:
+        changed = outcome(setting | {f"{section}.x.{name}": value})
+    except dhsim.InputError as error:
+        # The paper's methods refuse the key, or the one without which it means nothing.
+        names = [name, *(other.split(".")[-1] for other in setting)]
+        assert any(f"uses {one}, which" in str(error) for one in names), error
+        assert policy in ("projection", "subgradient")
+    else:
+        assert changed != pytest.approx(outcome(setting), rel=1e-6)
