@@ -12,7 +12,13 @@ from .window import Window
 KEYS = "node capacity initial loss_per_hour max_charge max_discharge end_level end_value"
 SLOTS = "row level charge spill"
 
-retention = inner(rules.retention)
+_retention = inner(rules.retention)
+
+
+@inner
+def _kept(system: PackedProblem, s: int, step: int) -> float:
+    """The share of a store's level that is left after a step."""
+    return _retention(system.stores[s].loss_per_hour, system.hours[step])
 
 
 def slots(store: Store, numbering: Numbering) -> dict[str, int]:
@@ -28,9 +34,7 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
     """All but the last level, which `add_end_level` or `follow` adds."""
     store = system.stores[s]
     most_before = window.store_levels[s]
-    program.rows[store.row].demand -= most_before * retention(
-        store.loss_per_hour, system.hours[window.first]
-    )
+    program.rows[store.row].demand -= most_before * _kept(system, s, window.first)
     for t in range(window.steps):
         step = window.first + t
         hours, limit = system.hours[step], program.totals[0].flow_limit
@@ -43,7 +47,7 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
             add_entry(program, columns + store.charge, rows + system.nodes[store.node].row, -1.0)
             add_entry(program, columns + store.charge, rows + store.row, 1.0)
             # A capacity that falls faster than the store can discharge spills surplus heat.
-            overflow = most_before * retention(store.loss_per_hour, hours) - discharge - capacity
+            overflow = most_before * _kept(system, s, step) - discharge - capacity
             if overflow > 0.0:
                 j = columns + store.spill
                 add_column(program, j, 0.0, overflow, system.surplus_penalty).tie_break = 2.0
@@ -54,7 +58,7 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
         if t + 1 < window.steps:
             add_column(program, j, 0.0, capacity, 0.0).tie_break = tie_break_cost(step, store.level)
             add_entry(program, j, rows + store.row, -1.0)
-            kept = retention(store.loss_per_hour, system.hours[step + 1])
+            kept = _kept(system, s, step + 1)
             add_entry(program, j, rows + system.rows_per_step + store.row, kept)
 
 
@@ -97,7 +101,7 @@ def read(
         if store.spill != NO_SLOT:
             spill = program.columns[columns + store.spill].x
             tables.nodes[SURPLUS, t, store.node] += spill / system.hours[step]
-        next_price = price * retention(store.loss_per_hour, system.hours[step])
+        next_price = price * _kept(system, s, step)
 
 
 @inner
@@ -124,16 +128,14 @@ def follow(
     t, below = step - reference.first, system.columns_per_step + s
     program.rows[store.row].price = reference.store_prices[t, s]
     if store.charge != NO_SLOT:
-        kept = window.store_levels[s] * retention(store.loss_per_hour, system.hours[step])
+        kept = window.store_levels[s] * _kept(system, s, step)
         program.terms[store.charge].centre = reference.stores[t, s] - kept
     if t + 1 == len(reference.stores):
         add_end_level(program, system, window, s)
         program.terms[below].centre = min(reference.stores[t, s], program.columns[below].upper)
         program.terms[store.level].centre = reference.stores[t, s] - program.terms[below].centre
         return
-    worth = reference.store_prices[t + 1, s] * retention(
-        store.loss_per_hour, system.hours[step + 1]
-    )
+    worth = reference.store_prices[t + 1, s] * _kept(system, s, step + 1)
     deviation_cost = DEVIATION_COST * system.price_scale / 2
     capacity = value_at(system, store.capacity, step)
     planned = min(reference.stores[t, s], capacity)

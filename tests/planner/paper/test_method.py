@@ -133,8 +133,8 @@ def test_the_refusal_names_everything_outside_the_assumptions(method):
         "unit 'base' has a linear cost",
         "unit 'base' uses ramp",
         "unit 'peak' uses commit",
+        "store 'tank' uses max_charge",
         "pipe 'main' has a delay of 0.25 h",
-        "store 'tank' has a rate limit",
     ]
     for line, start in zip(str(refusal.value).splitlines(), starts, strict=True):
         assert line.startswith(start) and line.endswith("use method 'newton'")
