@@ -5,6 +5,7 @@ import numpy as np
 from ._formulation.kernels import build, read
 from ._formulation.layout import program_size
 from ._formulation.packed import PackedProblem
+from ._formulation.store import forbid_low_draws
 from ._formulation.tables import allocate_tables
 from ._formulation.warm_start import start_cold, start_warm
 from ._formulation.window import ON, Window
@@ -61,7 +62,7 @@ class Dispatcher:
     def __init__(self, system: PackedProblem, iterations: int | None) -> None:
         self._system, self._iterations = system, iterations
         self._smoothing = SHARP if system.is_network else SOFT
-        self._room = 1
+        self._room, self._has_min_levels = 1, bool((system.stores["low_level"] >= 0).any())
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
 
@@ -84,7 +85,12 @@ class Dispatcher:
 
     def read(self, window: Window, certificate: Certificate) -> Plan:
         """The plan of the window that was just solved."""
-        return read_plan(self.solver, self._system, window, certificate)
+        solver, system, bound = self.solver, self._system, certificate.lower_bound
+        while self._has_min_levels and forbid_low_draws(solver.program, system, window):
+            certificate = solver.solve(window.steps * system.rows_per_step, self._iterations)
+            gap = solver.relative_gap(certificate.objective, bound)
+            certificate = certificate._replace(lower_bound=bound, gap=gap)
+        return read_plan(solver, system, window, certificate)
 
     def plan(self, window: Window, history: bool = False) -> Plan:
         dual_values: list[float] | None = [] if history else None

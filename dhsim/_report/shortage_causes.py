@@ -56,6 +56,7 @@ WORDS = {
         "{names} were at their discharge limits",
     ),
     "empty": ("{names} was empty", "{names} were empty"),
+    "min_level": ("{names} was down to its min_level of {value} MWh", "{names} were at min_level"),
     "held": (
         "{names} held too little to cover both this and later needs",
         "{names} held too little to cover both this and later needs",
@@ -97,6 +98,8 @@ class ShortageTracer:
             limit("node", k) for k in ("max_import", "max_export")
         )
         self._max_discharge = limit("store", "max_discharge")
+        least = limit_by_step(result, "store", "min_level")
+        self._min_level = least.reindex(columns=result.stores.columns, fill_value=0).to_numpy()
         self._unit_keys = result.scenario.get("units", {})
         self._kept = [store_retention(result, store["name"]) for store in self._stores]
         self._tolerance = 1e-6 * float(result.demand.sum(axis=1).max())
@@ -210,8 +213,8 @@ class ShortageTracer:
             store, level = self._stores[index], self._levels[step, index]
             name, most = store["name"], self._max_discharge[step, index]
             before = self._levels[step - 1, index] if step else store["initial_mwh"]
-            if level <= self._tolerance * self._hours:
-                yield Limit("empty", "store", name)
+            if level <= (least := self._min_level[step, index]) + self._tolerance * self._hours:
+                yield Limit("min_level" if least else "empty", "store", name, least)
             elif (self._kept[index] * before - level) / self._hours >= most - self._tolerance:
                 yield Limit("max_discharge", "store", name, most)
             elif self._prices[step, self._nodes[node]] >= self._scarce:

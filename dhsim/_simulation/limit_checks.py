@@ -91,6 +91,9 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     outflow = (
         system.max_discharge[rows] + shrinks * trajectory.network_surplus[rows, system.store_node]
     )
+    least = np.minimum(system.min_level[rows], size[rows]) - tolerance * system.hours
+    drawn_too_far = (charging < -tolerance) & (trajectory.stores[rows] < least)
+    yield "store", "is drawn below its min_level", ~drawn_too_far
     yield "store", "exceeds its max_charge", charging <= system.max_charge[rows] + tolerance
     yield "store", "exceeds its max_discharge", -charging <= outflow + tolerance
 

@@ -65,8 +65,9 @@ def _matched_problem(simulation: FinishedRun) -> Problem:
             for pipe, sent in zip(problem.pipes, trajectory.pipes.T, strict=True)
         ],
         stores=[
-            replace(store, end_level=level, end_value=0.0)
-            for store, level in zip(problem.stores, trajectory.stores[-1], strict=True)
+            replace(store, end_level=levels[-1], end_value=0.0, min_level=least)
+            for store, levels in zip(problem.stores, trajectory.stores.T, strict=True)
+            for least in [np.minimum(store.min_level, levels)]  # a run pays nothing for a low level
         ],
     )
 

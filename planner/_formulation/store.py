@@ -1,16 +1,20 @@
 """A store: an arc from each step to the next, and the terminal condition (5) on the last."""
 
-from .._jit import inner
+import numpy as np
+
+from .._jit import hot_kernel, inner
 from .._model import rules
 from .._model.components import Store
 from .._solver.qp import Program, add_column, add_entry
-from .._solver.tolerances import DEVIATION_COST, NEGLIGIBLE_FLOW
+from .._solver.tolerances import BALANCE_TOLERANCE, DEVIATION_COST, NEGLIGIBLE_FLOW
 from .packed import NO_SLOT, Numbering, PackedProblem, tie_break_cost, unlimited, value_at
 from .tables import AMOUNT, OWN_PRICE, SAVINGS, SURPLUS, PlanArrays, ReferencePlan
 from .window import Window
 
-KEYS = "node capacity initial loss_per_hour max_charge max_discharge end_level end_value"
-SLOTS = "row level charge spill"
+KEYS = """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
+    min_level"""
+SLOTS = "row level charge spill low_level"
+REFILL_SHARE = 1 / 200  # of the unmet penalty: the price of a MWh below `min_level` for an hour
 
 _retention = inner(rules.retention)
 
@@ -21,10 +25,18 @@ def _kept(system: PackedProblem, s: int, step: int) -> float:
     return _retention(system.stores[s].loss_per_hour, system.hours[step])
 
 
+@inner
+def _min_level(system: PackedProblem, s: int, step: int) -> float:
+    store = system.stores[s]
+    return min(value_at(system, store.min_level, step), value_at(system, store.capacity, step))
+
+
 def slots(store: Store, numbering: Numbering) -> dict[str, int]:
-    """With rate limits it has a row of its own. Otherwise it shares its node's."""
+    """With rate limits or a `min_level` it has a row of its own. Otherwise it shares its node's."""
     own = {"level": numbering.column(), "row": numbering.network_rows[store.node]}
-    if not unlimited(store.max_charge, store.max_discharge):
+    if np.any(store.min_level):
+        own["low_level"] = numbering.column()
+    if "low_level" in own or not unlimited(store.max_charge, store.max_discharge):
         own |= {"row": numbering.row(), "charge": numbering.column(), "spill": numbering.column()}
     return own
 
@@ -33,7 +45,7 @@ def slots(store: Store, numbering: Numbering) -> dict[str, int]:
 def add(program: Program, system: PackedProblem, window: Window, s: int) -> None:
     """All but the last level, which `add_end_level` or `follow` adds."""
     store = system.stores[s]
-    most_before = window.store_levels[s]
+    most_before = floor = window.store_levels[s]
     program.rows[store.row].demand -= most_before * _kept(system, s, window.first)
     for t in range(window.steps):
         step = window.first + t
@@ -54,6 +66,17 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
                 add_entry(program, j, rows + store.row, -1.0)
         most_before = capacity
 
+        if store.low_level != NO_SLOT:
+            j, least = columns + store.low_level, _min_level(system, s, step)
+            floor, capacity = min(floor * _kept(system, s, step), least), capacity - least
+            price = REFILL_SHARE * system.unmet_penalty * hours
+            program.totals[0].constant += price * least
+            add_column(program, j, floor, least, -price)
+            add_entry(program, j, rows + store.row, -1.0)
+            if t + 1 < window.steps:
+                next_row = rows + system.rows_per_step + store.row
+                add_entry(program, j, next_row, _kept(system, s, step + 1))
+
         j = columns + store.level
         if t + 1 < window.steps:
             add_column(program, j, 0.0, capacity, 0.0).tie_break = tie_break_cost(step, store.level)
@@ -67,8 +90,8 @@ def add_end_level(program: Program, system: PackedProblem, window: Window, s: in
     """Two columns: the level up to `end_level`, and the level above it."""
     store, t = system.stores[s], window.steps - 1
     step, row = window.first + t, t * system.rows_per_step + store.row
-    capacity = value_at(system, store.capacity, step)
-    wanted, shortfall = value_at(system, store.end_level, step), system.shortfall_price
+    capacity, least = value_at(system, store.capacity, step), _min_level(system, s, step)
+    wanted, shortfall = max(value_at(system, store.end_level, step), least), system.shortfall_price
     target, value = min(wanted, capacity), value_at(system, store.end_value, step)
     program.totals[0].constant += shortfall * wanted
     j = t * system.columns_per_step + store.level
@@ -76,8 +99,49 @@ def add_end_level(program: Program, system: PackedProblem, window: Window, s: in
     add_column(program, j, 0.0, capacity - target, -value).tie_break = -1.5 * window.steps
     add_entry(program, j, row, -1.0)
     j = window.steps * system.columns_per_step + s
-    add_column(program, j, 0.0, target, -value - shortfall)
+    add_column(program, j, 0.0, target - least, -value - shortfall)
     add_entry(program, j, row, -1.0)
+    if store.low_level != NO_SLOT:
+        program.terms[t * system.columns_per_step + store.low_level].cost -= value + shortfall
+
+
+@inner
+def _level(program: Program, system: PackedProblem, window: Window, t: int, s: int) -> float:
+    store, columns = system.stores[s], t * system.columns_per_step
+    level = program.columns[columns + store.level].x
+    if t + 1 == window.steps:
+        level += program.columns[window.steps * system.columns_per_step + s].x
+    if store.low_level != NO_SLOT:
+        level += program.columns[columns + store.low_level].x
+    return level
+
+
+@hot_kernel
+def forbid_low_draws(program: Program, system: PackedProblem, window: Window) -> bool:
+    """Change a solved program that draws heat from below a `min_level`, and say whether it did.
+
+    The rule is not convex once a level is too low, so `add` only bounds the level by what standing
+    loss leaves. Here each step gets a side: stay at `min_level`, or else do not discharge.
+    """
+    changed, rounding = False, BALANCE_TOLERANCE * system.energy_scale
+    for s in range(len(system.stores)):
+        store, before, drawn = system.stores[s], window.store_levels[s], False
+        for t in range(window.steps if store.low_level != NO_SLOT else 0):
+            step, level = window.first + t, _level(program, system, window, t, s)
+            allowed = min(before * _kept(system, s, step), _min_level(system, s, step))
+            drawn, before = drawn or level < allowed - 3 * rounding, level
+        level = window.store_levels[s]
+        for t in range(window.steps if drawn else 0):
+            step, columns = window.first + t, t * system.columns_per_step
+            least, planned = _min_level(system, s, step), _level(program, system, window, t, s)
+            level = max(planned, min(level * _kept(system, s, step), least))
+            low, charge = program.terms[columns + store.low_level], columns + store.charge
+            if level >= least - rounding and low.cost > -system.price_ceiling:
+                low.cost, changed = low.cost - system.price_ceiling, True
+                program.totals[0].constant += system.price_ceiling * least
+            elif planned < least - rounding and program.columns[charge].lower < -rounding:
+                program.columns[charge].lower, changed = -rounding / 100, True  # it stays free
+    return changed
 
 
 @inner
@@ -87,10 +151,9 @@ def read(
     store, next_price = system.stores[s], 0.0
     for t in range(window.steps - 1, -1, -1):
         step, columns = window.first + t, t * system.columns_per_step
-        level = program.columns[columns + store.level].x
+        level = _level(program, system, window, t, s)
         capacity = value_at(system, store.capacity, step)
         if t + 1 == window.steps:
-            level += program.columns[window.steps * system.columns_per_step + s].x
             next_price = value_at(system, store.end_value, step)
             if value_at(system, store.end_level, step) > capacity:
                 next_price += system.shortfall_price
@@ -130,17 +193,23 @@ def follow(
     if store.charge != NO_SLOT:
         kept = window.store_levels[s] * _kept(system, s, step)
         program.terms[store.charge].centre = reference.stores[t, s] - kept
+    least = _min_level(system, s, step)
+    planned = max(reference.stores[t, s] - least, 0.0)
+    if store.low_level != NO_SLOT:
+        program.terms[store.low_level].centre = reference.stores[t, s] - planned
     if t + 1 == len(reference.stores):
         add_end_level(program, system, window, s)
-        program.terms[below].centre = min(reference.stores[t, s], program.columns[below].upper)
-        program.terms[store.level].centre = reference.stores[t, s] - program.terms[below].centre
+        program.terms[below].centre = min(planned, program.columns[below].upper)
+        program.terms[store.level].centre = planned - program.terms[below].centre
         return
     worth = reference.store_prices[t + 1, s] * _kept(system, s, step + 1)
     deviation_cost = DEVIATION_COST * system.price_scale / 2
-    capacity = value_at(system, store.capacity, step)
-    planned = min(reference.stores[t, s], capacity)
+    capacity = value_at(system, store.capacity, step) - least
+    planned = min(planned, capacity)
     # Heat is worth less in a store that has drifted above the plan, and more in one below it.
     revised = worth - drift_at(system, window, reference, store.node)[1] * abs(worth)
+    if store.low_level != NO_SLOT:
+        program.terms[store.low_level].cost -= max(worth, revised) + deviation_cost
     add_column(program, below, 0.0, planned, -max(worth, revised) - deviation_cost).centre = planned
     add_entry(program, below, store.row, -1.0)
     add_column(program, store.level, 0.0, capacity - planned, deviation_cost - min(worth, revised))

@@ -22,6 +22,7 @@ Value: TypeAlias = float | Sequence[float] | Floats
 
 _value = partial(declare, by_step=True)
 _limit = partial(_value, logged="always")
+_WITHIN_CAPACITY = {"at_most": "capacity", "logged": "if used"}
 
 
 class ProblemError(ValueError):
@@ -94,6 +95,7 @@ class Store:
     max_discharge: Value = _limit("The most net discharge.", "MW", inf, LIMIT)
     end_level: Value = _value("Heat that it should hold at each plan's end.", "MWh", 0.0)
     end_value: Value = _value("The worth of heat held at a plan's end.", "per MWh", 0.0, ANY)
+    min_level: Value = _value("Heat that is never drawn.", "MWh", 0.0, **_WITHIN_CAPACITY)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

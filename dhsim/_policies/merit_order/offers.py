@@ -16,7 +16,8 @@ SUPPORTED_KEYS = {
     "units": """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
         commit start_cost min_up min_down initially_on""",
     "pipes": "source target capacity delay loss initial_flow end_flow",
-    "stores": "node capacity initial loss_per_hour max_charge max_discharge end_level end_value",
+    "stores": """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
+        min_level""",
 }
 BLOCKS = 5  # in which a unit with a quadratic cost is offered
 RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is kept for shortages, and for heat left over
@@ -156,9 +157,10 @@ class StoreOffers:
         # Towards the end of the run, the working range closes in on the end level.
         hours_left = (system.steps - step - grid.rows) * system.hours
         closed = np.clip(1 - hours_left / grid.closing_hours, 0, 1)
-        target = closed * np.minimum(system.end_level[-1], capacity)
+        least = np.minimum(system.min_level[inputs.steps].max(axis=0), capacity)
+        target = least + closed * (np.clip(system.end_level[-1], least, capacity) - least)
         floor, high_level = (
-            target + (1 - closed) * share * capacity for share in (RESERVE, HIGH_LEVEL)
+            target + (1 - closed) * share * (capacity - least) for share in (RESERVE, HIGH_LEVEL)
         )
         spare, reserve = np.maximum(level - high_level, 0) * (closed > 0), np.minimum(level, floor)
 
@@ -169,7 +171,10 @@ class StoreOffers:
         self.overflow = positive(terminals, places[:, 0], np.minimum(self._excess, outflow[:, 0]))
         outflow[:, 0] -= self._excess
         places = np.array([places] * 3)
-        bands = terminals.limits(np.array([spare, level - spare - reserve, reserve]) / system.hours)
+        bands = terminals.limits(
+            np.array([spare, level - spare - reserve, reserve - np.minimum(level, least)])
+            / system.hours
+        )
         outlets = terminals.sharing(places, bands[..., None], terminals.limits(outflow))
         prices = np.full(outlets[:2].shape, inputs.usual_price)
         prices[0] = np.minimum(system.end_value[-1], inputs.usual_price)[:, None]

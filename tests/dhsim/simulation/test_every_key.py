@@ -65,6 +65,7 @@ CHANGES = {
     "stores.loss_per_hour": (0.1, {}),
     "stores.max_charge": (0.1, {"pipes.x.initial_flow": 8}),
     "stores.max_discharge": (0.1, {}),
+    "stores.min_level": (3, {}),
     "stores.end_level": (6, {}),
     "stores.end_value": (500, {"stores.x.initial": 8}),
 }
