@@ -40,6 +40,7 @@ def assert_feasible(problem, plan):
         charge = (levels[1:] - levels[:-1] * (1 - store.loss_per_hour) ** hours) / hours
         assert (levels[1:] <= np.add(store.capacity, slack)).all()
         assert (charge <= np.add(store.max_charge, slack)).all()
+        assert ((charge >= -slack) | (levels[1:] >= np.subtract(store.min_level, slack))).all()
         spare[:, index[store.node]] -= charge
     assert spare == approx(0, abs=slack)
     for table in plan.units, plan.pipes, plan.stores, plan.unmet, plan.surplus, plan.cooling:

@@ -151,16 +151,23 @@ def _pipe(model, problem, pipe, network, arriving):
 
 def _store(model, problem, store, network):
     level, last = model.add(store.initial, store.initial), len(problem.hours) - 1
+    floor = store.initial
     for t, tau in enumerate(problem.hours):
         charge = model.add(-at(store.max_discharge, t), at(store.max_charge, t))
         spill = model.add(linear=problem.surplus_penalty)
         worth = at(store.end_value, t) if t == last else 0
         previous, level = level, model.add(0, at(store.capacity, t), -worth)
         kept = (1 - store.loss_per_hour) ** tau
+        # The convex part of `min_level`: what standing loss leaves of it, and a price on the rest.
+        least = min(at(store.min_level, t), at(store.capacity, t))
+        floor = min(floor * kept, least)
+        if least:
+            missing = model.add(0, least - floor, problem.unmet_penalty / 200 * tau)
+            model.require([(level, 1), (missing, 1)], low=least)
         model.require([(level, 1), (previous, -kept), (charge, -tau), (spill, 1)], 0, 0)
         network[store.node, t].append((charge, -1))
     shortfall = model.add(linear=problem.unmet_penalty / 2)
-    model.require([(level, 1), (shortfall, 1)], low=at(store.end_level, last))
+    model.require([(level, 1), (shortfall, 1)], low=max(at(store.end_level, last), least))
 
 
 def scales(problem):

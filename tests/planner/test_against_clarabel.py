@@ -1,5 +1,7 @@
 """Random systems against an independent model. `benchmarks/accuracy.py` runs many more."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -18,6 +20,17 @@ def test_the_objective_matches_and_the_bound_holds(seed, ramps):
     assert plan.optimal and plan.gap <= 1e-6
     assert plan.objective == approx(optimum, rel=1e-6)
     assert plan.lower_bound <= optimum + 1e-8 * abs(optimum)  # Clarabel's own accuracy
+    assert_feasible(problem, plan)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_min_levels_are_never_drawn_and_their_convex_part_gives_the_bound(seed):
+    problem = random_problem(seed, most_nodes=6)
+    stores = [replace(s, min_level=0.25 * np.min(s.capacity)) for s in problem.stores]
+    problem = replace(problem, stores=stores)
+    plan, optimum = Planner(problem).plan(), clarabel_objective(problem)
+    assert plan.lower_bound == approx(optimum, rel=1e-6)
+    assert plan.objective >= optimum - 1e-6 * abs(optimum)
     assert_feasible(problem, plan)
 
 
