@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """Bad input. Each of `problems` names the file, the key or row, and the mend."""
+    """Bad input. Each of `problems` names the file, the key or row, and how to fix it."""
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -13,4 +13,4 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The input was sound, but no trustworthy result could be produced from it."""
+    """The input was valid, but no trustworthy result could be produced from it."""

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import TypeAlias
 
 Key: TypeAlias = tuple[str | int, ...]
-"""The way to a value in a scenario; a number is a position in a list."""
+"""The path to a value in a scenario; a number is a position in a list."""
 
 
 def dotted(key: Key) -> str:
@@ -40,7 +40,7 @@ def shown(value: object) -> str:
 
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """Return the known word that `word` is most likely a slip for."""
+    """Return the known word that `word` is most likely a misspelling of."""
     by_case = {name.casefold(): name for name in known}
     matches = get_close_matches(word.casefold()[:200], by_case, n=1, cutoff=likeness)
     return by_case[matches[0]] if matches else None

@@ -28,7 +28,7 @@ def fit(
     ] = None,
     timezone: Annotated[
         str | None,
-        typer.Option(metavar="ZONE", help="The town's, for its weeks and stamps. [default: UTC]"),
+        typer.Option(metavar="ZONE", help="The town's time zone. [default: UTC]"),
     ] = None,
     test_from: Annotated[
         str | None,
@@ -52,7 +52,7 @@ def fit(
     from .._fitting.saving import check_target
 
     if not Path(out).name.strip(". "):
-        raise InputError(f"--out: {out!r} is no name for a file; try fitted.toml")
+        raise InputError(f"--out: {out!r} is not a valid name for a file; try fitted.toml")
     path = Path(os.path.expanduser(out))
     check_target(path)
     sources: dict[str, Any] = {"load": load, "weather": weather}
@@ -63,7 +63,7 @@ def fit(
     try:
         fitted = _fitting.fit(**sources, scenario=scenario, timezone=timezone, test_from=test_from)
     except InputError as error:
-        if scenario is None and "`" in str(error):  # the mend names a key of a series
+        if scenario is None and "`" in str(error):  # the hint names a key of a series
             raise InputError(*error.problems[:-1], f"{error.problems[-1]} {_HOW_TO_SET}") from None
         raise
     fitted.save(path)

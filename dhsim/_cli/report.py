@@ -47,7 +47,7 @@ def check_report_file(folder: Path, kind: str) -> None:
 
 
 def write_report(result: "Result | StudyResult", folder: Path) -> None:
-    """Add the report to results that are saved already, so that no fault in it can lose them."""
+    """Add the report to results that are saved already, so that an error in it cannot lose them."""
     try:
         from .._report import Report, add_report
 

@@ -90,7 +90,7 @@ def _produce(
 ) -> None:
     from .._results import check_result_folder
 
-    atexit.register(gc.freeze)  # or Python's last look through numba and pandas takes 0.4 s
+    atexit.register(gc.freeze)  # or the garbage collection at exit takes 0.4 s
     scenario = load_scenario(source, assignments)
     check_result_folder(folder)
     if report:
@@ -101,7 +101,7 @@ def _produce(
 
 
 def hand_over(result: "Result", folder: Path, report: bool, warnings: Sequence[str]) -> None:
-    """Save a result, tell of it, and add its report."""
+    """Save a result, print its summary, and add its report."""
     from .summary import summary_text
 
     result.save(folder)

@@ -30,7 +30,7 @@ def new(
     from .._scenario import starter_path
 
     if not Path(name).name.strip(". "):
-        raise InputError(f"{name!r} is no name for a scenario; try `dhsim new town`")
+        raise InputError(f"{name!r} is not a valid name for a scenario; try `dhsim new town`")
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     text = starter_path().read_text(encoding="utf-8")
     try:
@@ -38,8 +38,8 @@ def new(
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
-        fault = "exists already" if path.exists() else f"cannot be written ({error.strerror})"
-        raise InputError(f"{path}: {fault}; choose another name") from error
+        reason = "exists already" if path.exists() else f"cannot be written ({error.strerror})"
+        raise InputError(f"{path}: {reason}; choose another name") from error
     argument = f'"{path}"' if " " in str(path) else path
     say(f"Wrote {path}. Edit it, then try:\n  dhsim check {argument}\n  dhsim run {argument}")
 

@@ -35,8 +35,8 @@ def series(files: Files, **flags: Any) -> None:
     except ValidationError as error:
         raise InputError(
             *(
-                f"{_flag(str(fault['loc'][0]))}: {fault['msg'].removeprefix('Value error, ')}"
-                for fault in error.errors()
+                f"{_flag(str(issue['loc'][0]))}: {issue['msg'].removeprefix('Value error, ')}"
+                for issue in error.errors()
             )
         ) from error
     found = read_series(files, options)

@@ -1,4 +1,4 @@
-"""The short account of a study that is printed when it ends."""
+"""The short summary of a study that is printed when it ends."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The short account of a result that is printed when a command ends."""
+"""The short summary of a result that is printed when a command ends."""
 
 import pandas as pd
 

@@ -30,7 +30,7 @@ _LEAST_TESTED_HOURS = 48
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit:
-    """A fitted model of demand. `str()` of it is the account that `dhsim fit` prints.
+    """A fitted model of demand. `str()` of it is the summary that `dhsim fit` prints.
 
     Attributes:
         scores: the day-ahead test: `hours`, `mean_load`, `mae`, `mae_yesterday` and `bias` in
@@ -78,7 +78,7 @@ def fit(
         weather: measured outdoor °C, likewise. Without it the model knows only the week.
         scenario: a scenario's path. `load` and `weather` then name series in it, and the result
             extends it.
-        timezone: whose weeks the load follows, and the zone of stamps that carry none. By
+        timezone: the town's time zone, also used for timestamps with no offset. By
             default the scenario's, or else UTC.
         test_from: the model is fitted before this time, and tested from it on. By default it
             is tested on the last quarter of the hours, and then fitted again to all of them.
@@ -87,7 +87,7 @@ def fit(
     base = None
     if scenario is not None:
         if timezone is not None:
-            raise InputError("timezone: is the scenario's own; leave it out")
+            raise InputError("timezone: is already set by the scenario; leave it out")
         loaded = _scenario.load(scenario)
         base, timezone = loaded.to_dict(), str(loaded.times.tz)
         sources = {role: _table_in(base, role, name) for role, name in sources.items()}
@@ -145,15 +145,15 @@ def _cut(data: Measurements, test_from: str | date | None) -> int:
             tzinfo=moment.tzinfo or _read(field_types.ZONE, data.zone, "timezone")
         )
         cut = int(np.clip((moment.timestamp() - data.steps.start) // 3600, 0, data.steps.count))
-    span = f"the measurements run from {data.stamp(0)} to {data.stamp(data.steps.count)}"
+    span = f"the measurements run from {data.time_text(0)} to {data.time_text(data.steps.count)}"
     hint = "give more of them" if test_from is None else "choose another time to test from"
     if not has_enough(data.load[:cut], data.temperature[:cut], 1.0):
-        fault = f"a fit needs {LEAST_DAYS} days with load above zero before the test"
-        raise InputError(f"load: {fault}, from {data.stamp(cut)}, and {span}; {hint}")
+        reason = f"a fit needs {LEAST_DAYS} days with load above zero before the test"
+        raise InputError(f"load: {reason}, from {data.time_text(cut)}, and {span}; {hint}")
     testable = is_known[cut + LEAD - 1 :] & ~np.isnan(data.load[cut - 1 : -LEAD])
     if testable.sum() < _LEAST_TESTED_HOURS:
-        fault = f"the test needs three days from {data.stamp(cut)}"
-        raise InputError(f"load: {fault}, and {span}; {hint}")
+        reason = f"the test needs three days from {data.time_text(cut)}"
+        raise InputError(f"load: {reason}, and {span}; {hint}")
     return cut
 
 
@@ -171,12 +171,12 @@ def _account(
     on_its_own: bool,
 ) -> list[str]:
     used = int(usable(data.load[:cut], data.temperature[:cut]).sum())
-    left_out = f"; {cut - used:,} with a gap or next to no load are left out" if used < cut else ""
+    left_out = f"; {cut - used:,} with a gap or almost no load are left out" if used < cut else ""
     gain = scores["improvement"]
     lines = [
-        f"Fitted on {used:,} hours from {data.stamp(0)} to {data.stamp(cut)} ({data.zone})"
+        f"Fitted on {used:,} hours from {data.time_text(0)} to {data.time_text(cut)} ({data.zone})"
         f"{left_out}.",
-        f"Tested on {scores['hours']:,} later hours, to {data.stamp(data.steps.count)}, with a "
+        f"Tested on {scores['hours']:,} later hours, to {data.time_text(data.steps.count)}, with a "
         f"mean load of {scores['mean_load']:.4g} MW.",
         "Day-ahead: each hour is forecast from the load up to the same hour yesterday.",
         f"  Mean absolute error     {scores['mae']:.3g} MW (bias {scores['bias']:+.2g} MW)",
@@ -192,7 +192,7 @@ def _account(
     if until < 24 * 365:
         lines.append("It has seen less than a year, so do not trust it in other seasons.")
     lines.append(
-        f"Random demand strays from the model by {100 * chance['sigma']:.3g} %, with a memory of "
+        f"Random demand deviates from the model by {100 * chance['sigma']:.3g} %, with a memory of "
         f"{chance['memory']}."
     )
     if on_its_own:

@@ -32,7 +32,7 @@ class Measurements:
     tables: dict[str, dict[str, Any]]  # as under [series], by "load" and "weather"
     notes: list[str]
 
-    def stamp(self, step: int) -> str:
+    def time_text(self, step: int) -> str:
         return f"{local_times(self.steps.edges[[step]], self.zone)[0]:%Y-%m-%d %H:%M}"
 
 
@@ -57,12 +57,12 @@ def read_measurements(sources: Mapping[str, Source], zone: str) -> Measurements:
     steps = Steps(start, 3600, hours)
     values = {role: means_on(steps, one.edges, one.values) for role, one in series.items()}
     temperature = values.get("weather", np.zeros(hours))
-    if fault := not_air_temperature(temperature):
-        raise InputError(f"{series['weather'].sources[0]}: the weather {fault}")
+    if reason := not_air_temperature(temperature):
+        raise InputError(f"{series['weather'].sources[0]}: the weather {reason}")
     if (negative := np.flatnonzero(series["load"].values < 0)).size:
         raise InputError(
             f"{series['load'].place(negative[0])}: the load is "
-            f"{shown(float(series['load'].values[negative[0]]))}; mend it, check `column`, or "
+            f"{shown(float(series['load'].values[negative[0]]))}; correct it, check `column`, or "
             "list that value in `missing`"
         )
     return Measurements(

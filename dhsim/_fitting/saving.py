@@ -25,12 +25,12 @@ def check_target(path: Path) -> None:
     is_file = path.is_file() and not path.is_symlink()
     first, _, rest = path.read_bytes().partition(b"\n") if is_file else (b"", b"", b"")
     if first != _first_line(rest):
-        fault = "has been changed since dhsim fit wrote it" if _MARK in first else "exists already"
-        raise InputError(f"{path}: {fault}, and will not be replaced; choose another name")
+        reason = "has been changed since dhsim fit wrote it" if _MARK in first else "exists already"
+        raise InputError(f"{path}: {reason}, and will not be replaced; choose another name")
 
 
 def save_scenario(keys: dict[str, Any], remarks: Iterable[str], path: Path) -> None:
-    """Write the file whole or not at all, with paths relative to it."""
+    """Write the file atomically, with paths relative to it."""
     check_target(path)
     lines = [line for remark in remarks for line in wrap(remark, 98)]
     comment = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in lines)
@@ -41,8 +41,8 @@ def save_scenario(keys: dict[str, Any], remarks: Iterable[str], path: Path) -> N
         path.parent.mkdir(parents=True, exist_ok=True)
         file = draft.open("xb")
     except OSError as error:
-        fault = f"cannot be written ({error.strerror}); choose another name"
-        raise InputError(f"{path}: {fault}") from error
+        reason = f"cannot be written ({error.strerror}); choose another name"
+        raise InputError(f"{path}: {reason}") from error
     try:
         with file:
             file.write(_first_line(body) + b"\n" + body)

@@ -1,4 +1,4 @@
-"""A grid of equal steps, and measurements laid on it with their gaps left open."""
+"""A grid of equal steps, and measurements resampled to it without filling gaps."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""How load strays from a model: by the factor exp(x − s²/2), which has mean 1.
+"""How load deviates from a model: by the factor exp(x − s²/2), which has mean 1.
 
 The residual x is the sum of two independent AR(1) processes, a fast and a slow one, and s² is the
 sum of their variances. A Kalman filter tells them apart.

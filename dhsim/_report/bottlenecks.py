@@ -1,4 +1,4 @@
-"""What more capacity would have saved, from the multipliers of the plans."""
+"""What more capacity would have saved, from the shadow prices of the plans."""
 
 import numpy as np
 import pandas as pd
@@ -47,11 +47,11 @@ def bottlenecks(result: Result) -> pd.DataFrame:
 def bottleneck_table(result: Result, ranked: pd.DataFrame, colours: dict[str, str]) -> Block:
     title, currency = "Bottlenecks", result.about["currency"]
     if len(ranked) and ranked["saving"].isna().all():
-        return Remark(title, "The policy made no plans, so there are no multipliers to rank by.")
+        return Remark(title, "The policy made no plans, so there are no shadow prices to rank by.")
     largest = ranked["saving"].max()
     ranked = ranked[ranked["saving"] > NEGLIGIBLE * largest]
     if ranked.empty:
-        return Remark(title, "The multipliers show no saving from a larger unit, pipe or store.")
+        return Remark(title, "The shadow prices show no saving from a larger unit, pipe or store.")
     rows = []
     for kind, name, limit, hours, saving in ranked.head(MOST_ROWS).itertuples(index=False):
         unit = "MWh" if kind == "store" else "MW"
@@ -84,7 +84,7 @@ def _caption(result: Result, count: int) -> str:
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
         if _had_forecast_errors(result):
-            told.append("Forecast errors can put the small ones off several times over.")
+            told.append("Forecast errors can make the small ones wrong by a large factor.")
     elif not result.summary["optimal"] and not has_commitment(result):
         told.append("The plan stopped short of the optimum, so these are estimates.")
     told.append(

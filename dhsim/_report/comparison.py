@@ -1,4 +1,4 @@
-"""A study's cells as a reader meets them: named, ranked, and set against each other."""
+"""A study's cells as the report shows them: named, ranked and compared."""
 
 import math
 from typing import Any
@@ -24,7 +24,7 @@ class Comparison:
         self._totals = study.regret.pivot(index="replication", columns=CELL, values="total")
         self.cells: list[Names] = [cell for cell in self._settings if cell in self._risk]
         self.ranked = sorted(self.cells, key=lambda cell: self.estimate(cell, "total").mean)
-        # Perfect foresight is a yardstick, and nothing that an operator could choose.
+        # Perfect foresight is a benchmark, and nothing that an operator could choose.
         self.options = [cell for cell in self.ranked if not self.foresees(cell)] or self.ranked
         self.random = bool(study.cells["random"].any())
         self._varying = [len(study.about[axis]) > 1 for axis in ("variants", "policies")]

@@ -32,7 +32,7 @@ def place(count: int, edges: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     spread, directions = np.linalg.eigh(-centred / 2)
     points = directions[:, -2:] * np.sqrt(np.maximum(spread[-2:], 0))
-    # Twins, such as two leaves on one vertex, start in the same place and need a nudge.
+    # Symmetric vertices, such as two leaves on one vertex, start in one place; separate them.
     turn = 2.4 * np.arange(count)
     points = points + 0.05 * np.column_stack([np.cos(turn), np.sin(turn)])
 

@@ -60,7 +60,7 @@ def tiles(result: Result) -> list[Tile]:
 
 
 def _co2(result: Result) -> Tile:
-    # A zero would pass for a clean system.
+    # A zero would suggest a system without emissions.
     if not any(fuel.get("co2") for fuel in result.scenario.get("fuels", {}).values()):
         return Tile("CO₂", "–", "", "no fuel has a CO₂ factor")
     co2, delivered = result.summary["co2_t"], _delivered(result)
@@ -72,9 +72,9 @@ def problems(result: Result, shortages: pd.DataFrame) -> list[str]:
     events, found = result.events, []
     if len(shortages):
         worst = shortages.iloc[0]
-        found.append(f"Unmet heat: {_spells(events, 'shortage')} {worst['cause']}")
+        found.append(f"Unmet heat: {_describe_periods(events, 'shortage')} {worst['cause']}")
     if result.summary["surplus_mwh"] > 0:
-        found.append(f"Heat with nowhere to go: {_spells(events, 'surplus')}")
+        found.append(f"Surplus heat: {_describe_periods(events, 'surplus')}")
     failures = events[events["event"].isin(["surprise_outage", "forced_outage"])]
     if len(failures):
         found.append(f"{counted(len(failures), 'unplanned outage')}: {_outages(failures)}.")
@@ -91,15 +91,15 @@ def planned_outages(result: Result) -> str | None:
     )
 
 
-def _spells(events: pd.DataFrame, event: str) -> str:
-    spells = events[events["event"] == event]
-    worst = spells.loc[spells["mwh"].idxmax()]
+def _describe_periods(events: pd.DataFrame, event: str) -> str:
+    periods = events[events["event"] == event]
+    worst = periods.loc[periods["mwh"].idxmax()]
     where = f"at {worst['name']}, for {brief(worst['hours'])} h from {moment(worst['time'])}"
-    energy = f"{number(spells['mwh'].sum())} MWh"
-    if len(spells) == 1:
+    energy = f"{number(periods['mwh'].sum())} MWh"
+    if len(periods) == 1:
         return f"{energy} {where}."
-    nodes = counted(spells["name"].nunique(), "node")
-    return f"{energy} in {len(spells):,} spells at {nodes}. The largest was {where}."
+    nodes = counted(periods["name"].nunique(), "node")
+    return f"{energy} in {len(periods):,} periods at {nodes}. The largest was {where}."
 
 
 def _outages(outages: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Charts over time of what production leads to, or follows: storage, prices and forecasts."""
+"""Charts over time of storage, prices and forecasts."""
 
 import numpy as np
 import pandas as pd
@@ -66,8 +66,8 @@ def prices(result: Result, timeline: Timeline) -> Block:
         table = table.loc[:, demand > 0] if demand.any() else table
         traces = _price_spread(table, timeline, unit)
         caption += f" The band holds four in five of the {table.shape[1]:,} nodes with demand."
-        dearest = [f"{node} ({number(mean)})" for node, mean in table.mean().nlargest(3).items()]
-        caption += f" Dearest on average were {joined(dearest)}."
+        highest = [f"{node} ({number(mean)})" for node, mean in table.mean().nlargest(3).items()]
+        caption += f" The highest mean prices were at {joined(highest)}."
     scale = style.axis(unit, rangemode="tozero")
     values = np.array([trace["y"] for trace in traces])
     extreme = values >= NEAR_PENALTY * penalty(result, "unmet")

@@ -64,9 +64,9 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
         panels, height = [*panels, style.axis(f"Spot price<br>{unit}")], 520
     caption = "Heat from each source, stacked, against the demand of all nodes."
     if result.pipes.shape[1]:
-        caption += " Pipes delay heat and lose some, so the two need not meet."
+        caption += " Pipes delay heat and lose some, so the two can differ."
     if cooled := result.summary["cooling_mwh"]:
-        caption += f" {number(cooled)} MWh were cooled away."
+        caption += f" {number(cooled)} MWh were dumped in coolers."
     figure = timeline.figure(traces, height, *panels, low=0.19)
     outages = result.events[result.events["event"].isin(OUTAGES)].to_dict("records")
     if 0 < len(outages) <= MOST_OUTAGES:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._results import Result, add_file, load_result
-from .._results.storage import ABOUT
+from .._results.result import ABOUT
 from .page import Page
 from .render import html
 from .result_page import result_page, result_tables

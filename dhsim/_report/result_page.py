@@ -26,7 +26,7 @@ def result_page(result: Result) -> Page:
     about, is_run = result.about, result.about["command"] == "run"
     timeline = Timeline(result.demand.index, about["step_hours"])
     bands = unit_bands(result)
-    colours, spells = unit_colours(bands), shortages(result, MOST_ROWS)
+    colours, periods = unit_colours(bands), shortages(result, MOST_ROWS)
     ranked = bottlenecks(result)
     sections: dict[str, list[Block | None]] = {
         "Operation": [
@@ -42,7 +42,7 @@ def result_page(result: Result) -> Page:
         ],
         "Why": [
             bottleneck_table(result, ranked, colours),
-            shortage_table(result, spells),
+            shortage_table(result, periods),
         ],
         "Solver": [*solver_blocks(result, timeline)],
     }
@@ -61,7 +61,7 @@ def result_page(result: Result) -> Page:
         ),
         answer=headline.answer(result),
         tiles=headline.tiles(result),
-        problems=headline.problems(result, spells),
+        problems=headline.problems(result, periods),
         notes=list(filter(None, notes)),
         sections={title: list(filter(None, blocks)) for title, blocks in sections.items()},
         footer=f"Calculated by dhsim {about['version']}{draws}. {times}",

@@ -9,7 +9,7 @@ from .._scenario.schema import PenaltyKeys
 
 OUTAGES = ("planned_outage", "surprise_outage", "forced_outage")
 AT_LIMIT = 1 - 1e-6
-NEAR_PENALTY = 0.4  # a price above this share of a penalty stems from it; end terms cost half
+NEAR_PENALTY = 0.4  # prices above this share of a penalty come from it; terminal conditions: half
 
 
 def penalty(result: Result, kind: str) -> float:

@@ -37,7 +37,7 @@ def commitment_note(result: Result) -> str | None:
         within = f"Plans are proven to be within {mean} of the best on average, and {most} at most"
     return (
         f"{within}. Some gap is normal where units start and stop: it is measured against a "
-        "lower bound that no real schedule need reach, so it is a ceiling on the loss."
+        "lower bound that no real schedule need reach, so it is an upper limit on the loss."
     )
 
 

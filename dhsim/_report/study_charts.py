@@ -53,7 +53,7 @@ def differences(comparison: Comparison) -> Iterator[Block]:
     if len(comparison.cells) == 1:
         yield Remark(title, "There is only the baseline.")
         return
-    caption = f"Total cost less that of {comparison.phrase(baseline)}; to the left is cheaper."
+    caption = f"Total cost minus that of {comparison.phrase(baseline)}; to the left is cheaper."
     if comparison.random:
         caption += (
             " Runs that met the same demand and failures are compared in pairs. Lines are "
@@ -96,7 +96,7 @@ def regret(comparison: Comparison) -> Block:
     title = "Regret"
     known = [cell for cell in comparison.cells if math.isfinite(comparison.figure(cell, "regret"))]
     if not known:
-        return Remark(title, "It was not worked out. Set regret = true in the study to have it.")
+        return Remark(title, "It was not calculated. Set regret = true in the study to have it.")
     cells, remark = _limited(known, comparison)
     found = [comparison.estimate(cell, "regret") for cell in cells]
     found = [item._replace(low=max(item.low, min(item.mean, 0.0))) for item in found]

@@ -81,7 +81,7 @@ def _lead(comparison: Comparison, best: Names, rival: Names, role: str) -> str:
     verdict = {
         False: "a difference beyond the noise"
         if comparison.random
-        else "with nothing left to chance",
+        else "with no randomness in the scenario",
         True: "a difference within the noise",
         None: "but one replication cannot tell that from chance",
     }[lead.within_noise]
@@ -126,7 +126,7 @@ def _notes(comparison: Comparison) -> list[str]:
         "It holds no investment."
     )
     if len(comparison.options) < len(comparison.cells):
-        text += " Perfect foresight is a yardstick, and is not counted as an option."
+        text += " Perfect foresight is a benchmark, and is not counted as an option."
     return list(
         filter(None, (text, _demand_note(comparison), forecast_note(comparison.study.about)))
     )

@@ -7,7 +7,7 @@ from .formatting import label, titled
 from .page import Figure, Trace
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then three of Paul Tol's.
-# Neighbours differ in lightness too, for printers without colour. Vermilion is kept for trouble.
+# Neighbours differ in lightness too, for printers without colour. Vermilion marks problems.
 PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"),
     *("#332288", "#F0E442", "#882255", "#999933", "#7A5C3E"),

@@ -27,7 +27,7 @@ class Timeline:
         edges = times[self._starts].append(pd.DatetimeIndex([self.end]))
         clock, self.repeats = _local_clock(edges)
         # As text, since plotly would show a number in the time zone of the reader's computer.
-        self.stamps = np.datetime_as_string(clock, unit="s")
+        self.timestamps = np.datetime_as_string(clock, unit="s")
 
     def held(self, values: ArrayLike) -> Trace:
         """A trace of means over steps, such as MW, each drawn flat across its step."""
@@ -43,14 +43,14 @@ class Timeline:
         return self._trace(points[np.append(self._starts, self._steps)])
 
     def span(self, start: pd.Timestamp, hours: float) -> tuple[str, str]:
-        """The ends of a spell of whole steps, as places on the axis."""
+        """The ends of a period of whole steps, as places on the axis."""
         first = (start - self._start) / pd.Timedelta(hours=self._point_hours)
         stop = math.ceil(round(first + hours / self._point_hours, 6))
-        ends = self.stamps[[int(round(first, 6)), min(stop, len(self._starts))]]
+        ends = self.timestamps[[int(round(first, 6)), min(stop, len(self._starts))]]
         return str(ends[0]), str(ends[1])
 
     def _trace(self, points: NDArray[np.float64]) -> Trace:
-        return {"x": self.stamps, "y": points, "mode": "lines"}
+        return {"x": self.timestamps, "y": points, "mode": "lines"}
 
     def figure(
         self,
@@ -69,7 +69,7 @@ class Timeline:
             }
         time_axis = style.axis(
             type="date",
-            range=[str(self.stamps[0]), str(self.stamps[-1])],
+            range=[str(self.timestamps[0]), str(self.timestamps[-1])],
             anchor="y2" if len(panels) == 2 else "y",
             hoverformat="%a %-d %b %Y %H:%M",
             tickformatstops=[

@@ -3,8 +3,7 @@
 from .atomic_folder import add_file, check_folder, write_folder
 from .folder_reader import reading
 from .paths import anchored, relative, without_folders
-from .result import Result, limit_by_step
-from .storage import check_result_folder, load_result
+from .result import Result, check_result_folder, limit_by_step, load_result
 from .tables import csv_text, read_records
 
 __all__ = [

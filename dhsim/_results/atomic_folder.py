@@ -1,4 +1,4 @@
-"""Output folders that appear whole or not at all, and in which only our own files are touched.
+"""Output folders that are written atomically, and in which only our own files are changed.
 
 A manifest in the folder gives the hash of each file that we wrote. A file is ours only while it
 matches, so one that a user has edited or put in its place is theirs.

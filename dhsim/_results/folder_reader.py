@@ -1,4 +1,4 @@
-"""Reading a folder that we wrote, with any fault put down to the file that was being read."""
+"""Reading a folder that we wrote, with errors that name the file that was being read."""
 
 import csv
 import json

@@ -1,11 +1,23 @@
-"""The outcome of `run` or `plan`."""
+"""The outcome of `run` or `plan`, and the folder of files that it is saved as."""
 
-from dataclasses import dataclass
+import json
+import math
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import tomli_w
+
+from .._errors import InputError
+from .atomic_folder import Text, check_folder, write_folder
+from .folder_reader import reading
+from .paths import anchored, relative
+from .tables import parse_times, read_records, read_steps, record_csv, step_csv, time_cells
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,14 +61,14 @@ class Result:
     convergence: pd.DataFrame  # empty, except from `plan`
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the result into a folder, whole or not at all, and return the folder.
+        """Write the result into a folder atomically, and return the folder.
 
         An earlier result there is replaced. Any other file is kept, and InputError is raised
         if one is in the way.
         """
-        from .storage import save_result
-
-        return save_result(self, Path(folder))
+        folder = Path(folder)
+        write_folder(folder, "result", _files(self, folder))
+        return folder
 
     def __repr__(self) -> str:
         about, summary = self.about, self.summary
@@ -72,3 +84,70 @@ def limit_by_step(result: Result, kind: str, limit: str) -> pd.DataFrame:
     changes = rows.pivot(index="time", columns="name", values="value")
     table = changes.reindex(index=result.demand.index, columns=rows["name"].unique()).ffill()
     return table.rename_axis(columns=None)
+
+
+FORMAT = 1
+ABOUT, SCENARIO, SUMMARY = "result.json", "resolved-scenario.toml", "summary.json"
+
+# The tables of records, each with its columns that are not floats.
+RECORDS: dict[str, dict[str, type]] = {
+    "unit_totals": {"unit": str, "node": str, "fuel": str, "starts": int},
+    "events": {"event": str, "kind": str, "name": str},
+    "limits": {"kind": str, "name": str, "limit": str},
+    "plans": {"iterations": int, "optimal": int, "reason": str},
+    "convergence": {"iteration": int},
+}
+TABLES = [field.name for field in fields(Result) if field.type is pd.DataFrame]
+FILES = [*(f"{table}.csv" for table in TABLES), SCENARIO, ABOUT, SUMMARY]
+
+
+def check_result_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a folder that a result could not be saved in."""
+    check_folder(folder, "result", FILES)
+
+
+def _files(result: Result, folder: Path) -> Iterator[tuple[str, Text]]:
+    """Yield the name and text of every file of one save. A new file also goes into FILES."""
+    timestamps = time_cells(result.demand.index)
+    for name in TABLES:
+        table = getattr(result, name)
+        yield f"{name}.csv", record_csv(table) if name in RECORDS else step_csv(table, timestamps)
+    yield SCENARIO, tomli_w.dumps(relative(result.scenario, folder))
+    yield ABOUT, _json({"format": FORMAT, "warnings": result.warnings, **result.about})
+    # Last, as the mark of a whole result. JSON has no infinity, for a bound not yet found.
+    summary = result.summary.items()
+    yield SUMMARY, _json({key: value if math.isfinite(value) else None for key, value in summary})
+
+
+def _json(data: dict[str, Any]) -> str:
+    return json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Load what `Result.save`, `dhsim run` or `dhsim plan` wrote. No input file is needed."""
+    folder = Path(folder)
+    if not (folder / ABOUT).is_file():
+        raise InputError(f"{folder}: has no {ABOUT}; name a folder that `run` or `plan` wrote")
+    with reading(folder) as saved:
+        about, warnings = saved.about(ABOUT, "result", FORMAT)
+        timezone = about["timezone"]
+        summary = {
+            key: math.nan if value is None else value
+            for key, value in json.loads(saved.text(SUMMARY)).items()
+        }
+        timestamps, _ = read_steps(saved.text("demand.csv"))
+        times = parse_times(timestamps, timezone)
+        if len(times) != summary["steps"] or not times.is_monotonic_increasing:
+            raise ValueError("its rows are not the run's steps")
+        tables = {}
+        for name in TABLES:
+            text = saved.text(f"{name}.csv")
+            if name in RECORDS:
+                tables[name] = read_records(text, RECORDS[name], timezone)
+                continue
+            own_timestamps, table = read_steps(text)
+            if own_timestamps != timestamps:
+                raise ValueError("its rows are not the run's steps")
+            tables[name] = table.set_axis(times).astype(np.int64 if name == "on" else float)
+        scenario = anchored(tomllib.loads(saved.text(SCENARIO)), folder)
+    return Result(summary=summary, warnings=warnings, scenario=scenario, about=about, **tables)

@@ -28,7 +28,7 @@ def _original(cell: str) -> str:
 
 
 def time_cells(times: pd.DatetimeIndex) -> np.ndarray:
-    """Return ISO 8601 stamps with offsets, as an array of ASCII bytes."""
+    """Return ISO 8601 timestamps with offsets, as an array of ASCII bytes."""
     cells = np.empty(len(times), dtype=f"S{len('2025-01-01T00:00:00+01:00')}")
     for rows in _pieces(len(times), 4):
         part = times[rows]
@@ -36,10 +36,10 @@ def time_cells(times: pd.DatetimeIndex) -> np.ndarray:
         offsets = local - part.tz_convert(None).to_numpy()
         _, examples, kinds = np.unique(offsets, return_index=True, return_inverse=True)
         suffixes = np.array([part[index].isoformat(timespec="seconds")[19:] for index in examples])
-        stamps = np.char.add(local.astype("M8[s]").astype("S19"), suffixes.astype(bytes)[kinds])
+        timestamps = np.char.add(local.astype("M8[s]").astype("S19"), suffixes.astype(bytes)[kinds])
         # An offset from before standard time has seconds too.
-        cells = cells.astype(np.promote_types(cells.dtype, stamps.dtype), copy=False)
-        cells[rows] = stamps
+        cells = cells.astype(np.promote_types(cells.dtype, timestamps.dtype), copy=False)
+        cells[rows] = timestamps
     return cells
 
 
@@ -52,13 +52,13 @@ def _header(names: Iterable[str]) -> str:
     return ",".join(map(text_cell, names)) + "\n"
 
 
-def step_csv(table: pd.DataFrame, stamps: np.ndarray) -> Iterator[str]:
+def step_csv(table: pd.DataFrame, timestamps: np.ndarray) -> Iterator[str]:
     """Write, in pieces, a table of numbers with a row per step. NaN becomes an empty cell."""
     yield _header(["time", *table.columns])
     line = b"%s" + f",{NUMBER}".encode() * table.shape[1] + b"\n"
     values = table.to_numpy()
     for rows in _pieces(len(table), table.shape[1] + 1):
-        cells = zip(stamps[rows].tolist(), *values[rows].T.tolist(), strict=True)
+        cells = zip(timestamps[rows].tolist(), *values[rows].T.tolist(), strict=True)
         yield b"".join(map(line.__mod__, cells)).replace(b"nan", b"").decode("ascii")
 
 
@@ -86,7 +86,7 @@ def _cells(column: pd.api.extensions.ExtensionArray) -> list[str]:
 
 
 def read_steps(text: str) -> tuple[list[str], pd.DataFrame]:
-    """Read what `step_csv` wrote: the stamps, and the numbers without an index."""
+    """Read what `step_csv` wrote: the timestamps, and the numbers without an index."""
     stream = io.StringIO(text, newline="")
     names = [_original(cell) for cell in next(csv.reader(stream))][1:]
     body = pd.read_csv(stream, header=None)
@@ -109,6 +109,8 @@ def read_records(text: str, kinds: dict[str, type], timezone: str = "UTC") -> pd
     return pd.DataFrame(columns)
 
 
-def parse_times(stamps: list[str], timezone: str) -> pd.DatetimeIndex:
+def parse_times(timestamps: list[str], timezone: str) -> pd.DatetimeIndex:
     """Read what `time_cells` wrote."""
-    return pd.to_datetime(stamps, utc=True, format="ISO8601").tz_convert(timezone).rename("time")
+    return (
+        pd.to_datetime(timestamps, utc=True, format="ISO8601").tz_convert(timezone).rename("time")
+    )

@@ -2,13 +2,13 @@
 
 A series passes through these modules in turn:
 
-    decoding, delimited, workbook, grids      bytes to rows of cells
-    layout, columns, records                  the header, the chosen columns, the rows of data
-    numbers, dates, stamps, one_file          cells to values and readings of a clock
-    clock, joining, intervals, units          those to UTC and MW, from all its files
-    resampling                                values on the run's steps
+    decoding, delimited, workbook, sheets       bytes to rows of cells
+    layout, columns, data_rows                  the header, the chosen columns, the rows of data
+    numbers, dates, timestamps, parse_file      cells to values and local times
+    local_to_utc, joining, physical_units       all files as one series, in UTC and MW
+    intervals, resampling                       values on the run's steps
 
-`reading` runs them for a series, and `issued` for forecasts. `tables` reads components.
+`reading` runs them for a series, and `forecast_files` for forecasts. `tables` reads components.
 
 Names are loaded on first use, so that the command line can offer the options without pandas.
 """

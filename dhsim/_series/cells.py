@@ -9,7 +9,7 @@ from dhsim._errors import InputError
 
 Cell = str | float | bool  # trimmed; a blank is "", and a workbook's dates are ISO text
 Row = tuple[int, list[Cell]]  # with its number as the user sees it
-ParseError = Callable[[int, str], InputError]  # from a cell's place in its column, and its fault
+ParseError = Callable[[int, str], InputError]  # from a cell's index in its column, and a reason
 
 SUMMARY_WORDS = (
     {"sum", "total", "totals", "subtotal", "mean", "average", "avg", "median", "count"}

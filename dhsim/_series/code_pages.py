@@ -7,7 +7,7 @@ from contextlib import suppress
 from dhsim._series.cells import folded
 
 # Statistical detection fails on a file with three non-ASCII letters. So a code page is first tried
-# by whether it spells them all in one alphabet. The earlier of two that fit is the likelier here.
+# by whether it puts them all in one alphabet. Of two that fit, the earlier one is more likely.
 _NORDIC_AND_GERMAN = "åäöæøüéß"
 _ALPHABETS = (
     ("cp1252", _NORDIC_AND_GERMAN),
@@ -106,8 +106,8 @@ def _guess(data: bytes) -> str:
     for name, alphabet in _ALPHABETS:
         text = sample.decode(name, "replace")
         allowed = set(alphabet + alphabet.upper() + _SYMBOLS)
-        spelled = all(letter.isascii() or letter in allowed for letter in set(text))
-        if spelled and not _MISSPELT.search(text):
+        fits = all(letter.isascii() or letter in allowed for letter in set(text))
+        if fits and not _MISSPELT.search(text):
             return name
     if name_by_words:
         return name_by_words

@@ -9,7 +9,7 @@ from dhsim._series.dates import looks_like_date, split_date
 from dhsim._series.layout import Layout, is_time_heading, role_of
 from dhsim._series.numbers import looks_like_number
 from dhsim._series.times_of_day import read_times_of_day
-from dhsim._series.timestamps import numeric_kind, period_length, read_stamps
+from dhsim._series.timestamps import numeric_kind, period_length, read_timestamps
 from dhsim._series.zones import offsets_in_column, zone_in_heading
 
 _END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "till", "til", "slut", "slutt", "he"}
@@ -147,7 +147,7 @@ def _holds_dates(layout: Layout, column: int) -> bool:
     cells = layout.column(column)
     if _mostly([looks_like_date(cell) for cell in cells]):
         return True
-    # Any large number could be a stamp, so it takes a fitting heading or the first place.
+    # Any large number could be a timestamp, so it takes a fitting heading or the first place.
     is_first = not any(layout.column(i) for i in range(column))
     is_station_number = len(set(cells)) == 1 and numeric_kind(cells[0]) != "compact"
     if not is_time_heading(layout.heading(column)) and (not is_first or is_station_number):
@@ -174,7 +174,7 @@ def _agree(layout: Layout, choices: list[dict[str, int]]) -> bool:
     if not all(_is_absolute(layout.column(choice["date"])[0]) for choice in choices):
         return False
     firsts = [
-        read_stamps(
+        read_timestamps(
             {"date": layout.column(c["date"])[:1]}, [layout.sample[0][0]], layout.source, None
         )
         for c in choices

@@ -43,22 +43,22 @@ def read_records(
     unexplained: list[tuple[int, Cell]] = []  # values with no time, allowed only in a footer
     passed_over: dict[str, None] = {}
     last_cells: list[Cell] = []
-    last_stamp: Cell = ""
+    last_timestamp: Cell = ""
 
     for number, cells in grid.rows():
         if layout.header and number <= layout.header[0]:
             continue
-        stamp, cell = cell_at(cells, lead), cell_at(cells, value)
+        timestamp, cell = cell_at(cells, lead), cell_at(cells, value)
         if number < layout.sample[0][0] and not looks_like_number(cell):
             continue
         time_of_day = as_text(cell_at(cells, time["time"])) if "time" in time else ""
-        if stamp == "" and time_of_day[:1].isdigit():
-            stamp = last_stamp  # a date written once for its day
-        if not _may_be_time(stamp):
+        if timestamp == "" and time_of_day[:1].isdigit():
+            timestamp = last_timestamp  # a date written once for its day
+        if not _may_be_time(timestamp):
             _check_not_another_table(layout, number, cells, lead, value)
             is_comment = as_text(cells[0]).startswith("#") and not is_missing(cells[0])
             if looks_like_number(cell) and not is_comment and not _is_summary(cells):
-                unexplained.append((number, stamp))
+                unexplained.append((number, timestamp))
             if number > layout.sample[0][0]:
                 skipped.append(number)
             if len(unexplained) > _FOOTER_ROWS:
@@ -70,7 +70,7 @@ def read_records(
             skipped.append(number)
             continue
         shape.check(number, cells)
-        last_cells, last_stamp = cells, stamp
+        last_cells, last_timestamp = cells, timestamp
         cells = cells + [""] * (width - len(cells))
         if where and folded(found := as_text(cells[where[0]])) != folded(where[1]):
             passed_over[found] = None
@@ -78,18 +78,18 @@ def read_records(
         records.rows.append(number)
         records.values.append(cell)
         for role, column in time.items():
-            records.times[role].append(stamp if column == lead else cells[column])
+            records.times[role].append(timestamp if column == lead else cells[column])
         if len(records.rows) > MAX_ROWS:
             raise too_many_rows(grid.source)
     else:
-        if records.rows and _is_footer([stamp for _, stamp in unexplained]):
+        if records.rows and _is_footer([timestamp for _, timestamp in unexplained]):
             unexplained = []
     if unexplained:
-        number, stamp = unexplained[0]
-        what = "the value has no time" if stamp == "" else f"{quoted(stamp)} is not a time"
+        number, timestamp = unexplained[0]
+        what = "the value has no time" if timestamp == "" else f"{quoted(timestamp)} is not a time"
         raise InputError(
             f"{grid.source}, row {number}: {what} in column {quoted(layout.names[lead])}; "
-            "mend or delete the row, or name another `time_column`."
+            "correct or delete the row, or name another `time_column`."
         )
     if not records.rows:
         hint = (
@@ -107,7 +107,7 @@ def read_records(
 
 
 def check_first_rows(grid: Sheet, layout: Layout) -> None:
-    """Refuse cells that have slid, before they can mislead the choice of columns."""
+    """Refuse cells in the wrong columns, before they can mislead the choice of columns."""
     shape = _Shape(grid, layout)
     for number, cells in layout.sample:
         shape.check(number, cells)
@@ -121,7 +121,7 @@ def too_many_rows(source: str) -> InputError:
 
 
 def _may_be_time(cell: Cell) -> bool:
-    """Whether a cell is meant as a time. If it is a faulty one, reading it will say so."""
+    """Whether a cell is meant as a time. If it is invalid, reading it will say so."""
     if not isinstance(cell, str):
         return True
     if cell[:1].isdigit():
@@ -130,7 +130,7 @@ def _may_be_time(cell: Cell) -> bool:
 
 
 def _is_footer(labels: list[Cell]) -> bool:
-    """Whether the last rows are results under a table, rather than data with faulty stamps."""
+    """Whether the last rows are results under a table, rather than data with invalid times."""
     has_date = any(re.search(r"\d+[-./]\d+[-./]\d|\d{8}", as_text(label)) for label in labels)
     return labels.count("") <= 1 and not has_date
 
@@ -155,7 +155,7 @@ def _check_not_another_table(
 
 
 class _Shape:
-    """Refuses rows of a text file whose cells may have slid into the wrong columns."""
+    """Refuses rows of a text file whose cells may have shifted into the wrong columns."""
 
     def __init__(self, grid: Sheet, layout: Layout) -> None:
         self.grid = grid

@@ -1,4 +1,4 @@
-"""The date in a stamp. Day against month is settled for a whole column, never cell by cell."""
+"""The date in a timestamp. Day against month is settled for a whole column, never cell by cell."""
 
 import re
 from datetime import date
@@ -148,7 +148,7 @@ def settle_dates(
         likely = ["dmy"]  # nobody writes the month first with points
     columns = {each: np.array(valid[each], dtype=np.int64)[places] for each in likely}
     is_settled = len({tuple(valid[each]) for each in likely}) == 1
-    # 13/01/25 is year first only by a stretch, which must not hide a swap in the other orders.
+    # 13/01/25 is year first in theory only; that must not hide a swap in the other orders.
     usual = [each for each in likely if each != "ymd"] or likely
     swaps = [find_swap(columns[each]) for each in usual]
     if (swap := swaps[0]) and all(one and one.is_certain for one in swaps):
@@ -176,8 +176,8 @@ def _no_date(written: DateParts, order: DateOrder, is_doubtful: bool, is_given: 
             "write them all in one order, or use the file as it was first exported"
         )
     how = f' in the order "{order}"' if is_doubtful else ""
-    hint = "mend it or `date_order`" if is_given else "mend it"
-    return f"is no date from {FIRST_YEAR} to {LAST_YEAR}{how}; {hint}"
+    hint = "correct it or `date_order`" if is_given else "correct it"
+    return f"is not a date from {FIRST_YEAR} to {LAST_YEAR}{how}; {hint}"
 
 
 def _swapped(swap: Swap) -> str:

@@ -59,7 +59,7 @@ def decode(
     name = marked or encoding or _detect(data, names or ())
     if names is None and is_chinese_or_korean(data, name):
         raise InputError(
-            f"{source}: too few letters tell whether its code page is Chinese or Korean; "
+            f"{source}: cannot detect whether the encoding is Chinese or Korean; "
             "save the file again as UTF-8."
         )
     try:

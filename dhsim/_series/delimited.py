@@ -12,7 +12,7 @@ from dhsim._series.dates import looks_like_date
 from dhsim._series.numbers import looks_like_number
 from dhsim._series.size_limits import MAX_LINE_CHARACTERS
 
-# A comma or a space may be part of a number or a stamp, so they come last.
+# A comma or a space may be part of a number or a timestamp, so they come last.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_LINES = 300
 # Ways to cut at white space: keeping a date with its time, at every space, at two or more.

@@ -39,7 +39,7 @@ def read_issues(
         issued = np.empty(len(by_row), np.int64)
         # In the hour that repeats, the later reading cannot make a forecast known too soon.
         issued[by_row] = _utc(stamped, np.zeros(len(by_row), bool), options)[stamped_by_row]
-        repeats = pd.DataFrame({"issued": issued, "wall": file.stamps.wall}).duplicated()
+        repeats = pd.DataFrame({"issued": issued, "wall": file.timestamps.wall}).duplicated()
         times = _utc(file, ~repeats.to_numpy(), options)
         if np.array_equal(times, issued):
             raise InputError(
@@ -58,8 +58,8 @@ def _issue(
     file: FileData, rows: np.ndarray, times: np.ndarray, issued: int, options: SeriesOptions
 ) -> tuple[Issue, list[str]]:
     if len(twice := np.flatnonzero(np.diff(times) == 0)):
-        raise file.refusal(rows[twice[0] + 1], "stands twice with one time of issue; keep one")
-    stated = file.stamps.length[rows]
+        raise file.refusal(rows[twice[0] + 1], "appears twice with one time of issue; keep one")
+    stated = file.timestamps.length[rows]
     if file.at_end:
         starts, ends = times - lengths_after(-times[::-1], stated[::-1])[::-1], times
     else:
@@ -71,7 +71,7 @@ def _issue(
 
 def _utc(file: FileData, is_summer: np.ndarray, options: SeriesOptions) -> np.ndarray:
     """Unix seconds of each row. `is_summer` settles the hour that repeats in autumn."""
-    wall, offset = file.stamps.wall, file.stamps.offset
+    wall, offset = file.timestamps.wall, file.timestamps.offset
     if options.clock == "standard":
         local = as_standard(wall, file.zone).astype(float)
     else:

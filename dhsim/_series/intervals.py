@@ -10,14 +10,14 @@ _STEADY = 6  # so many equal distances in a row are a step, and not rows that ar
 _SLACK = 1.5  # months, local days and loggers' clocks are uneven; a missing row doubles a step
 
 
-def lengths_after(stamps: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """Seconds from each of these increasing stamps to the next stamp, or to a gap before it.
+def lengths_after(timestamps: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """Seconds from each of these increasing timestamps to the next one, or to a gap before it.
 
-    `stated` is the length that a stamp gives itself as a range, or 0.
+    `stated` is the length that a timestamp gives itself as a range, or 0.
     """
-    if len(stamps) == 1:
+    if len(timestamps) == 1:
         return np.where(stated > 0, stated, _HOUR)
-    distances = np.diff(stamps)
+    distances = np.diff(timestamps)
     steps = _steps(distances)
     steps = np.append(steps, steps[-1])
     # A range such as 00:00 - 00:59 means the whole hour.
@@ -27,7 +27,7 @@ def lengths_after(stamps: np.ndarray, stated: np.ndarray) -> np.ndarray:
 
 
 def _steps(distances: np.ndarray) -> np.ndarray:
-    """The step in force at each distance between stamps."""
+    """The step in force at each distance between timestamps."""
     rounded = np.where(distances >= 240, (distances + 30) // 60 * 60, distances)
     firsts = np.flatnonzero(np.diff(rounded, prepend=-1))
     sizes, counts = rounded[firsts], np.diff(firsts, append=len(rounded))

@@ -15,10 +15,10 @@ from dhsim._series.series import show_time
 def join(files: list[FileData], options: SeriesOptions) -> tuple[pd.DataFrame, list[str]]:
     """A table of utc, value, length, is_local, file and row, in order of time; and notes."""
     local = [
-        local_to_utc.as_local(file.stamps.wall, file.zone, ~np.isnan(file.values), file.at_end)
+        local_to_utc.as_local(file.timestamps.wall, file.zone, ~np.isnan(file.values), file.at_end)
         for file in files
     ]
-    counted = [local_to_utc.as_counted_hours(file.stamps, file.zone) for file in files]
+    counted = [local_to_utc.as_counted_hours(file.timestamps, file.zone) for file in files]
     shown = [
         _is_standard(file, times, hours is not None, options)
         for file, times, hours in zip(files, local, counted, strict=True)
@@ -42,7 +42,7 @@ def _is_standard(
         return options.clock == "standard"
     if counts_hours:
         return False
-    if not np.isnan(file.stamps.offset).any():
+    if not np.isnan(file.timestamps.offset).any():
         return None
     shown = local_to_utc.keeps_standard_time(local, file.values, file.zone, file.refusal)
     return True if shown is None and file.says_standard else shown
@@ -55,11 +55,11 @@ def _on_utc(
     is_standard: bool,
     options: SeriesOptions,
 ) -> pd.DataFrame:
-    stamps, has_value = file.stamps, ~np.isnan(file.values)
-    naive = np.isnan(stamps.offset)
+    timestamps, has_value = file.timestamps, ~np.isnan(file.values)
+    naive = np.isnan(timestamps.offset)
     keep = np.ones(len(naive), dtype=bool)
     if is_standard:
-        utc = local_to_utc.as_standard(stamps.wall, file.zone)
+        utc = local_to_utc.as_standard(timestamps.wall, file.zone)
         if naive.any():
             file.notes.append(f"the file keeps the standard time of {file.zone} all year")
     elif counted is not None:
@@ -75,13 +75,13 @@ def _on_utc(
         _check_offsets_fit_zone(file)
     if naive.all() and options.timezone is None and file.zone.utcoffset(None) is not None:
         _check_not_local_time(file)
-    utc = np.where(naive, utc, stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
-    columns = {"utc": utc, "value": file.values, "length": stamps.length, "row": file.rows}
+    utc = np.where(naive, utc, timestamps.wall - np.nan_to_num(timestamps.offset).astype(np.int64))
+    columns = {"utc": utc, "value": file.values, "length": timestamps.length, "row": file.rows}
     return pd.DataFrame(columns | {"is_local": naive & (not is_standard)})[keep]
 
 
 def _check_no_hour_25(file: FileData) -> None:
-    written = file.stamps.time_of_day
+    written = file.timestamps.time_of_day
     if written is not None and written.max() > 24 * 3600:
         raise file.refusal(
             int(written.argmax()),
@@ -92,23 +92,23 @@ def _check_no_hour_25(file: FileData) -> None:
 
 def _check_offsets_fit_zone(file: FileData) -> None:
     """Some exports state an offset only around the clock changes."""
-    stamps = file.stamps
-    for offset in np.unique(stamps.offset[~np.isnan(stamps.offset)]):
-        index = int((stamps.offset == offset).argmax())
-        utc = int(stamps.wall[index] - offset)
+    timestamps = file.timestamps
+    for offset in np.unique(timestamps.offset[~np.isnan(timestamps.offset)]):
+        index = int((timestamps.offset == offset).argmax())
+        utc = int(timestamps.wall[index] - offset)
         if offset not in (
             local_to_utc.offset_at(utc, file.zone),
             local_to_utc.offset_at(utc - 1, file.zone),
         ):
             raise file.refusal(
                 index,
-                f"has an offset that is not that of {file.zone}, in which the stamps without one "
+                f"has an offset that is not that of {file.zone}, in which the times without one "
                 "are read; set `timezone` to the zone of them all",
             )
 
 
 def _check_not_local_time(file: FileData) -> None:
-    index = local_to_utc.sign_of_summer_time(file.stamps.wall, ~np.isnan(file.values))
+    index = local_to_utc.sign_of_summer_time(file.timestamps.wall, ~np.isnan(file.values))
     if index is not None:
         raise file.refusal(
             index,
@@ -153,7 +153,7 @@ def _conflict(conflicts: pd.DataFrame, count: int, times: int, files: list[FileD
     rows = conflicts[conflicts["utc"] == conflicts["utc"].iloc[0]].drop_duplicates("value")
     one, other = rows.head(2).to_dict("records")
     file = "" if one["file"] == other["file"] else f" of {files[one['file']].source}"
-    hint = 'Mend the file, or set `duplicates` to "first", "last" or "mean"'
+    hint = 'Correct the file, or set `duplicates` to "first", "last" or "mean"'
     if count > times / 2:
         hint += (
             ". If the file holds several series, pick one with `where`, as in "

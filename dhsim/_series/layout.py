@@ -70,7 +70,7 @@ class Layout:
                     f'"column {i + 1}" ({quoted(self.heading(i))})' for i in found[:9]
                 )
                 raise InputError(
-                    f"{self.source}: {quoted(wanted)} fits several columns; "
+                    f"{self.source}: {quoted(wanted)} matches several columns; "
                     f"set `{key}` to one of {choices}."
                 )
         nearest = get_close_matches(wanted, self.names, n=1)

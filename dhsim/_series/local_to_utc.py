@@ -1,4 +1,4 @@
-"""Readings of a clock to UTC, across its changes in spring and autumn."""
+"""Local times to UTC, across the clock changes in spring and autumn."""
 
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
@@ -9,7 +9,7 @@ import pandas as pd
 from dhsim._series.cells import ParseError
 from dhsim._series.series import moment
 from dhsim._series.times_of_day import DAY
-from dhsim._series.timestamps import Stamps
+from dhsim._series.timestamps import Timestamps
 
 _HOUR = 3600
 _NO_TIME = np.iinfo(np.int64).min
@@ -17,19 +17,19 @@ _NO_TIME = np.iinfo(np.int64).min
 
 @dataclass(frozen=True)
 class LocalTimes:
-    """Stamps taken as local time, with what speaks for and against that."""
+    """Timestamps taken as local time, with the evidence for and against that."""
 
     utc: np.ndarray
-    skipped: np.ndarray  # stamps that the clock never shows
-    doubled: np.ndarray  # stamps of the second pass through the autumn hour
+    skipped: np.ndarray  # timestamps that the clock never shows
+    doubled: np.ndarray  # timestamps of the second pass through the autumn hour
     follows_changes: bool  # the file has no values in a spring hour that it spans
 
 
 def as_local(wall: np.ndarray, zone: tzinfo, has_value: np.ndarray, at_end: bool) -> LocalTimes:
-    """Stamps, in the order of time, as local time.
+    """Timestamps, in the order of time, as local time.
 
-    The hour that ends as the clock changes is stamped with the old time by some and with the
-    new time by others. The way that fits the file is taken.
+    Some files label the hour that ends at a clock change with the old time, and others with
+    the new time. The convention that fits the file is used.
     """
     ways = [_local(wall, zone, has_value, back) for back in ((0, 1) if at_end else (0,))]
 
@@ -48,10 +48,10 @@ def _local(wall: np.ndarray, zone: tzinfo, has_value: np.ndarray, back: int) -> 
     twice = np.flatnonzero(earlier != later)
     for day in np.unique(wall[twice] // DAY):
         night = twice[wall[twice] // DAY == day]
-        stamps = pd.Series(wall[night])
-        copies = stamps.groupby(stamps).transform("size")
-        has_turned_back = (stamps.diff() < 0).cummax()
-        is_later_copy = stamps.groupby(stamps).cumcount() >= copies / 2
+        timestamps = pd.Series(wall[night])
+        copies = timestamps.groupby(timestamps).transform("size")
+        has_turned_back = (timestamps.diff() < 0).cummax()
+        is_later_copy = timestamps.groupby(timestamps).cumcount() >= copies / 2
         second[night] = is_later_copy.where(copies > 1, has_turned_back).to_numpy(bool)
     utc = np.where(second, later, earlier) + back
 
@@ -67,7 +67,7 @@ def _localized(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
 
 
 def as_standard(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """Stamps as the zone's standard time: the lesser of its offsets in January and July."""
+    """Timestamps as the zone's standard time: the lesser of its offsets in January and July."""
     years, index = np.unique(
         wall.astype("datetime64[s]").astype("datetime64[Y]"), return_inverse=True
     )
@@ -80,19 +80,19 @@ def offset_at(utc: int, zone: tzinfo) -> int:
     return int((moment(utc).astimezone(zone).utcoffset() or timedelta()).total_seconds())
 
 
-def as_counted_hours(stamps: Stamps, zone: tzinfo) -> np.ndarray | None:
+def as_counted_hours(timestamps: Timestamps, zone: tzinfo) -> np.ndarray | None:
     """UTC, if hours are counted through the day, so that the days of change have 23 and 25."""
-    step = stamps.period or (_HOUR if stamps.are_bare_hours else None)
-    if step is None or stamps.time_of_day is None:
+    step = timestamps.period or (_HOUR if timestamps.are_bare_hours else None)
+    if step is None or timestamps.time_of_day is None:
         return None
-    midnights = stamps.wall - stamps.time_of_day
+    midnights = timestamps.wall - timestamps.time_of_day
     days, index, counts = np.unique(midnights, return_inverse=True, return_counts=True)
     starts, ends = _localized(days, zone, True), _localized(days + DAY, zone, True)
     if (starts == _NO_TIME).any() or (ends == _NO_TIME).any():
         return None
     for day in np.flatnonzero((ends - starts != DAY) & (counts * step == ends - starts)):
-        if (np.diff(np.sort(stamps.time_of_day[index == day])) == step).all():
-            return starts[index] + stamps.time_of_day
+        if (np.diff(np.sort(timestamps.time_of_day[index == day])) == step).all():
+            return starts[index] + timestamps.time_of_day
     return None
 
 
@@ -115,7 +115,7 @@ def keeps_standard_time(
 
 
 def sign_of_summer_time(wall: np.ndarray, has_value: np.ndarray) -> int | None:
-    """A stamp which shows that times taken for a fixed offset follow Europe's clock changes.
+    """A timestamp which shows that times taken for a fixed offset follow Europe's clock changes.
 
     That is the one after an hour missing on the night of the spring change, in every spring of a
     file that is otherwise nearly whole.

@@ -114,10 +114,12 @@ def read_numbers(
         text, unit = undress(cell)
         allowed = marks_allowed(text)
         if not allowed:
-            raise refusal(cell, "is not a number; mend it, or name it in `missing` if it is a gap")
+            raise refusal(
+                cell, "is not a number; correct it, or name it in `missing` if it is a gap"
+            )
         if options.decimal and options.decimal not in allowed:
             raise refusal(
-                cell, f'is no number with decimal = "{options.decimal}"; mend one of them'
+                cell, f'is not a number with decimal = "{options.decimal}"; correct one of them'
             )
         bare[cell] = text
         first_with_unit.setdefault(unit, cell)
@@ -150,7 +152,7 @@ def read_numbers(
         if allowed := marks_allowed(marker):
             values[values == to_float(marker, allowed[0])] = np.nan
     if np.isinf(values).any():
-        raise refusal(cells[np.isinf(values).argmax()], "is too large a number; mend it")
+        raise refusal(cells[np.isinf(values).argmax()], "is too large a number; correct it")
     if options.missing is None and (index := _sentinel(values)) is not None:
         raise refusal(
             cells[index],

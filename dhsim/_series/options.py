@@ -25,10 +25,10 @@ class SeriesOptions(BaseModel):
     )
     timezone: str | None = Field(
         None,
-        description="Zone of stamps that carry none: an IANA name, or an offset such as UTC+1.",
+        description="Zone of timestamps with no offset: an IANA name, or an offset such as UTC+1.",
     )
     clock: Literal["local", "standard"] | None = Field(
-        None, description="Whether stamps follow summer time (local) or never do (standard)."
+        None, description="Whether timestamps follow summer time (local) or never do (standard)."
     )
     sheet: str | None = Field(
         None, description="Sheet of a workbook. Needed if several hold a series."
@@ -37,7 +37,7 @@ class SeriesOptions(BaseModel):
         None, description="Read only the rows with this in a column, such as PriceArea=DK1."
     )
     label: Literal["start", "end"] | None = Field(
-        None, description="Which end of its interval a stamp marks. Usually the start."
+        None, description="Which end of its interval a timestamp marks. Usually the start."
     )
     unit: Unit | None = Field(
         None, description="Unit of the values, to be converted to MW. Energy is per interval."

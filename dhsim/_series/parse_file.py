@@ -25,7 +25,7 @@ from dhsim._series.physical_units import unit_in_heading
 from dhsim._series.series import moment
 from dhsim._series.sheets import read_grids
 from dhsim._series.times_of_day import DAY
-from dhsim._series.timestamps import Stamps, read_stamps
+from dhsim._series.timestamps import Timestamps, read_timestamps
 from dhsim._series.zones import find_zone, names_standard_time, offsets_in_column, zone_in_heading
 
 _ZONE_REMARK = re.compile(
@@ -41,16 +41,16 @@ class FileData:
 
     source: str
     rows: np.ndarray
-    stamps: Stamps
+    timestamps: Timestamps
     values: np.ndarray
-    at_end: bool  # whether a stamp marks its interval's end
-    zone: tzinfo  # of the stamps that carry no offset
+    at_end: bool  # whether a timestamp marks its interval's end
+    zone: tzinfo  # of the timestamps that carry no offset
     says_standard: bool  # whether its heading says that it never follows summer time
     unit: str  # as the file states it; blank if it does not
     notes: list[str]
 
     def refusal(self, index: int, problem: str) -> InputError:
-        time = f"{moment(self.stamps.wall[index]):%Y-%m-%d %H:%M}"
+        time = f"{moment(self.timestamps.wall[index]):%Y-%m-%d %H:%M}"
         return InputError(f"{self.source}, row {self.rows[index]}: {time} {problem}.")
 
 
@@ -78,16 +78,16 @@ def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
 
     records = read_records(grid, layout, time.by_role | offset_role, value, where)
     offset_cells = records.times.pop("offset", [])
-    stamps = read_stamps(records.times, records.rows, grid.source, options.date_order)
+    timestamps = read_timestamps(records.times, records.rows, grid.source, options.date_order)
     time_heading = " ".join(layout.heading(i) for i in time.by_role.values())
     if offsets is not None and zone_in_heading(time_heading) != "UTC":
-        _take_offsets(stamps, offset_cells, layout.names[offsets], options)
+        _take_offsets(timestamps, offset_cells, layout.names[offsets], options)
     mark = _usual_mark(grid, layout, time, records.values)
     values, unit, number_notes = read_numbers(
         records.values, records.rows, grid.source, options, mark
     )
 
-    at_end, label_notes = _find_label(stamps, time_heading, options, grid.source)
+    at_end, label_notes = _find_label(timestamps, time_heading, options, grid.source)
     zone, zone_notes = _find_zone(layout, time, time_heading, options, run_zone)
     time_names = " and ".join(quoted(layout.names[i]) for i in time.by_role.values())
     notes = [
@@ -95,19 +95,19 @@ def read_file(path: Path, options: SeriesOptions, run_zone: str) -> FileData:
         f"rows {records.rows[0]} to {records.rows[-1]}",
         *records.notes,
         *number_notes,
-        *stamps.notes,
+        *timestamps.notes,
         *label_notes,
-        *(zone_notes if np.isnan(stamps.offset).any() else []),
+        *(zone_notes if np.isnan(timestamps.offset).any() else []),
     ]
     rows = np.array(records.rows)
-    if np.sign(np.diff(stamps.wall)).sum() < 0:
+    if np.sign(np.diff(timestamps.wall)).sum() < 0:
         notes.append("newest first")
-        rows, values, stamps = rows[::-1], values[::-1], _reversed(stamps)
+        rows, values, timestamps = rows[::-1], values[::-1], _reversed(timestamps)
     unit = unit or unit_in_heading(layout.heading(value))
     return FileData(
         grid.source,
         rows,
-        stamps,
+        timestamps,
         values,
         at_end,
         zone,
@@ -140,7 +140,7 @@ def _find_series(path: Path, options: SeriesOptions) -> tuple[Sheet, Layout]:
         raise without_column[0]
     raise InputError(
         f"{path}: no column of times was found. A series needs a row for each time, with a "
-        "stamp such as 2025-01-31 13:00 and a value."
+        "timestamp such as 2025-01-31 13:00 and a value."
     )
 
 
@@ -157,46 +157,48 @@ def _usual_mark(grid: Sheet, layout: Layout, time: TimeColumns, values: list[Cel
     return shown
 
 
-def _take_offsets(stamps: Stamps, cells: list[Cell], name: str, options: SeriesOptions) -> None:
-    """Give the stamps the offsets that stand in a column of their own.
+def _take_offsets(
+    timestamps: Timestamps, cells: list[Cell], name: str, options: SeriesOptions
+) -> None:
+    """Give the timestamps the offsets that stand in a column of their own.
 
     One offset throughout may be only the zone's standard one, so `timezone` goes before it.
     """
     offsets = offsets_in_column([as_text(cell) for cell in cells])
     if (
         offsets
-        and np.isnan(stamps.offset).all()
+        and np.isnan(timestamps.offset).all()
         and (len(set(offsets)) > 1 or not options.timezone)
     ):
-        stamps.offset = np.array(offsets, dtype=float)
-        stamps.notes.append(f"offsets from UTC are in {quoted(name)}")
+        timestamps.offset = np.array(offsets, dtype=float)
+        timestamps.notes.append(f"offsets from UTC are in {quoted(name)}")
 
 
 def _find_label(
-    stamps: Stamps, heading: str, options: SeriesOptions, source: str
+    timestamps: Timestamps, heading: str, options: SeriesOptions, source: str
 ) -> tuple[bool, list[str]]:
-    if stamps.are_ranges:
-        return False, ["stamps are ranges"]
+    if timestamps.are_ranges:
+        return False, ["timestamps are ranges"]
     if options.label:
         return options.label == "end", []
-    if stamps.time_of_day is not None and stamps.time_of_day.min() > 0:
-        if stamps.time_of_day.max() >= DAY:
+    if timestamps.time_of_day is not None and timestamps.time_of_day.min() > 0:
+        if timestamps.time_of_day.max() >= DAY:
             return True, ["times run to 24:00 and never 0:00, so each marks its interval's end"]
-        is_part_of_day = stamps.are_bare_hours and stamps.time_of_day.min() == 3600
+        is_part_of_day = timestamps.are_bare_hours and timestamps.time_of_day.min() == 3600
         if is_part_of_day and not names_an_end(heading):
             raise InputError(
                 f"{source}: the hours begin at 1, which may be the hour from 0:00 or from 1:00; "
                 'set label = "end" for the first, or label = "start" for the second.'
             )
     if names_an_end(heading):
-        return True, [f"by the heading {quoted(heading)}, each stamp marks its interval's end"]
+        return True, [f"by the heading {quoted(heading)}, each timestamp marks its interval's end"]
     return False, []
 
 
 def _find_zone(
     layout: Layout, time: TimeColumns, heading: str, options: SeriesOptions, run_zone: str
 ) -> tuple[tzinfo, list[str]]:
-    """The zone of stamps without an offset: the user's, else the file's own, else the run's."""
+    """The zone of timestamps without an offset: the user's, else the file's own, else the run's."""
     named = find_zone(options.timezone) if options.timezone else None
     stated = zone_in_heading(heading) or _zone_in_remarks(layout)
     offset = _offset_in_metadata(layout)
@@ -244,11 +246,11 @@ def _offset_in_metadata(layout: Layout) -> str | None:
     return None
 
 
-def _reversed(stamps: Stamps) -> Stamps:
+def _reversed(timestamps: Timestamps) -> Timestamps:
     return replace(
-        stamps,
-        wall=stamps.wall[::-1],
-        offset=stamps.offset[::-1],
-        length=stamps.length[::-1],
-        time_of_day=None if stamps.time_of_day is None else stamps.time_of_day[::-1],
+        timestamps,
+        wall=timestamps.wall[::-1],
+        offset=timestamps.offset[::-1],
+        length=timestamps.length[::-1],
+        time_of_day=None if timestamps.time_of_day is None else timestamps.time_of_day[::-1],
     )

@@ -62,7 +62,7 @@ def _read_files(paths: Sequence[Path], options: SeriesOptions, run_zone: str) ->
             raise too_many_rows(file.source)
         if file.at_end != files[0].at_end:
             raise InputError(
-                f"{file.source}: its stamps mark another end of their intervals than those of "
+                f"{file.source}: it labels a different end of each interval (start or end) than "
                 f"{files[0].source}; make the files alike, or set `label` for both."
             )
         if other := next((f for f in files if f.unit and file.unit and f.unit != file.unit), None):
@@ -74,26 +74,26 @@ def _read_files(paths: Sequence[Path], options: SeriesOptions, run_zone: str) ->
 
 
 def _intervals(table: pd.DataFrame, at_end: bool, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    stamps, stated = table["utc"].to_numpy(), table["length"].to_numpy()
+    timestamps, stated = table["utc"].to_numpy(), table["length"].to_numpy()
     if at_end:  # the same problem, with time running backwards
-        lengths = lengths_after(-stamps[::-1], stated[::-1])[::-1]
-        starts, ends = stamps - lengths, stamps.copy()
-        starts[0] = _step_from(stamps[0], -lengths[0], zone)
+        lengths = lengths_after(-timestamps[::-1], stated[::-1])[::-1]
+        starts, ends = timestamps - lengths, timestamps.copy()
+        starts[0] = _step_from(timestamps[0], -lengths[0], zone)
     else:
-        lengths = lengths_after(stamps, stated)
-        starts, ends = stamps, stamps + lengths
-        ends[-1] = _step_from(stamps[-1], lengths[-1], zone)
+        lengths = lengths_after(timestamps, stated)
+        starts, ends = timestamps, timestamps + lengths
+        ends[-1] = _step_from(timestamps[-1], lengths[-1], zone)
     return starts, ends
 
 
-def _step_from(stamp: int, seconds: int, zone: tzinfo) -> int:
-    """One step from the outermost stamp. Days, months and years follow the calendar."""
+def _step_from(timestamp: int, seconds: int, zone: tzinfo) -> int:
+    """One step from the outermost timestamp. Days, months and years follow the calendar."""
     days, sign = round(abs(seconds) / DAY), int(np.sign(seconds))
     if abs(seconds) < 23 * 3600:
-        return stamp + seconds
+        return timestamp + seconds
     months = 1 if 28 <= days <= 31 else 12 if days in (365, 366) else 0
     step = pd.DateOffset(months=sign * months) if months else pd.DateOffset(days=sign * days)
-    wall = pd.Timestamp(moment(stamp).astimezone(zone).replace(tzinfo=None)) + step
+    wall = pd.Timestamp(moment(timestamp).astimezone(zone).replace(tzinfo=None)) + step
     return int(wall.to_pydatetime().replace(tzinfo=zone).timestamp())
 
 
@@ -111,7 +111,7 @@ def _span_autumn_hours(
     if not dates:
         return []
     return [
-        f"the hour that repeats in autumn stands only once ({', '.join(dates)}), so its value is "
+        f"the hour that repeats in autumn appears only once ({', '.join(dates)}), so its value is "
         'held through the second; if the file never follows summer time, set clock = "standard"'
     ]
 

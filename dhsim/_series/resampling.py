@@ -12,8 +12,8 @@ from dhsim._series.series import Series, moment, show_duration, show_time
 
 _GAPS_NAMED = 5
 
-# Stretches of the series, (from, to) in Unix seconds, which laid end to end make up the run.
-Stretches = list[tuple[int, int]]
+# Segments of the series, (from, to) in Unix seconds, which together make up the run.
+Segments = list[tuple[int, int]]
 
 
 def onto_steps(
@@ -23,12 +23,12 @@ def onto_steps(
     first = round(start.timestamp())
     run_edges = np.arange(steps + 1) * step.total_seconds()
     last = first + int(np.ceil(run_edges[-1]))
-    stretches, notes = [(first, last)], list[str]()
+    segments, notes = [(first, last)], list[str]()
     if options.year is not None:
-        stretches, notes = _shifted(series, options.year, first, last)
-    _check_coverage(series, stretches, options)
-    values, fill_notes = _filled(series, stretches, options)
-    starts, values = _end_to_end(series.edges, values, stretches)
+        segments, notes = _shifted(series, options.year, first, last)
+    _check_coverage(series, segments, options)
+    values, fill_notes = _filled(series, segments, options)
+    starts, values = _end_to_end(series.edges, values, segments)
     return _means(starts, values, run_edges), notes + fill_notes
 
 
@@ -37,10 +37,10 @@ def _covered(series: Series) -> tuple[int, int]:
     return int(series.edges[known[0]]), int(series.edges[known[-1] + 1])
 
 
-def _check_coverage(series: Series, stretches: Stretches, options: SeriesOptions) -> None:
+def _check_coverage(series: Series, segments: Segments, options: SeriesOptions) -> None:
     begins, ends = _covered(series)
-    needs_from = min(first for first, _ in stretches)
-    needs_to = max(last for _, last in stretches)
+    needs_from = min(first for first, _ in segments)
+    needs_to = max(last for _, last in segments)
     if begins <= needs_from and needs_to <= ends:
         return
     known = np.flatnonzero(~np.isnan(series.values))
@@ -58,7 +58,7 @@ def _check_coverage(series: Series, stretches: Stretches, options: SeriesOptions
     )
 
 
-def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Stretches, list[str]]:
+def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Segments, list[str]]:
     """The same dates and times of day in `year`, and in the next years if the series has them."""
     local_start = moment(first).astimezone(series.run_zone)
     # Days are cut in standard time, since the clocks change on other dates in other years.
@@ -67,7 +67,7 @@ def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Stretche
     )
     begins, ends = _covered(series)
 
-    def in_year(time: datetime, other: int, seconds: int) -> Stretches:
+    def in_year(time: datetime, other: int, seconds: int) -> Segments:
         day = min(time.day, calendar.monthrange(other, time.month)[1])
         at = int(time.replace(year=other, day=day).timestamp())
         return [(at, at + seconds)]
@@ -80,14 +80,14 @@ def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Stretche
         days.setdefault(time.year, []).append((time, seconds))
         now += seconds
 
-    stretches: Stretches = []
+    segments: Segments = []
     notes = []
     for run_year, parts in days.items():
         for source in (year + run_year - local_start.year, year):
             found = [part for time, seconds in parts for part in in_year(time, source, seconds)]
             if begins <= found[0][0] and found[-1][1] <= ends:
                 break
-        stretches += found
+        segments += found
         note = f"{run_year} takes the values of the same dates in {source}"
         dates = {(time.month, time.day) for time, _ in parts}
         if (2, 29) in dates and not calendar.isleap(source):
@@ -95,16 +95,16 @@ def _shifted(series: Series, year: int, first: int, last: int) -> tuple[Stretche
         elif {(2, 28), (3, 1)} <= dates and (2, 29) not in dates and calendar.isleap(source):
             note += ", without 29 February"
         notes.append(note)
-    return _wrapped(stretches, year, begins, ends), notes
+    return _wrapped(segments, year, begins, ends), notes
 
 
-def _wrapped(stretches: Stretches, year: int, begins: int, ends: int) -> Stretches:
-    """Take the hours by which another zone's year sticks out from the year's other end."""
+def _wrapped(segments: Segments, year: int, begins: int, ends: int) -> Segments:
+    """If the year is in another zone, take the hours missing at one end from its other end."""
     length = (365 + calendar.isleap(year)) * 86400
     if ends - begins < length:
-        return stretches
+        return segments
     wrapped = []
-    for first, last in stretches:
+    for first, last in segments:
         if begins - 86400 < first < begins:
             wrapped += [(first + length, min(last, begins) + length), (begins, last)]
         elif ends < last < ends + 86400:
@@ -115,12 +115,12 @@ def _wrapped(stretches: Stretches, year: int, begins: int, ends: int) -> Stretch
 
 
 def _filled(
-    series: Series, stretches: Stretches, options: SeriesOptions
+    series: Series, segments: Segments, options: SeriesOptions
 ) -> tuple[np.ndarray, list[str]]:
     """The values with the gaps inside the run bridged. Gaps outside it do no harm."""
     edges, missing = series.edges, np.isnan(series.values)
     needed = np.zeros(len(missing), dtype=bool)
-    for first, last in stretches:
+    for first, last in segments:
         needed[np.searchsorted(edges, first, "right") - 1 : np.searchsorted(edges, last)] = True
     opens, closes = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     needed_before = np.concatenate(([0], np.cumsum(needed)))
@@ -134,7 +134,7 @@ def _filled(
     if len(refused):
         problems = [
             f"{series.place(opens[gap])}: no value for {show_duration(lengths[gap])} from "
-            f"{show_time(edges[opens[gap]])}, inside the run. {_gap_mend(lengths[gap], options)}"
+            f"{show_time(edges[opens[gap]])}, inside the run. {_gap_hint(lengths[gap], options)}"
             for gap in refused[:_GAPS_NAMED]
         ]
         if len(refused) > _GAPS_NAMED:
@@ -160,19 +160,19 @@ def _filled(
     return values, [note]
 
 
-def _gap_mend(length: int, options: SeriesOptions) -> str:
+def _gap_hint(length: int, options: SeriesOptions) -> str:
     keys = [] if options.fill else ['fill = "interpolate"']
     if length > options.max_gap_seconds:
         keys.append(f'max_gap = "{show_duration(length)}" (it is {options.max_gap})')
-    return f"Mend the file, or bridge the gap with {' and '.join(keys)}."
+    return f"Correct the file, or bridge the gap with {' and '.join(keys)}."
 
 
 def _end_to_end(
-    edges: np.ndarray, values: np.ndarray, stretches: Stretches
+    edges: np.ndarray, values: np.ndarray, segments: Segments
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The intervals within the stretches: their starts in seconds into the run, and values."""
+    """The intervals within the segments: their starts in seconds into the run, and values."""
     starts, parts, elapsed = [], [], 0
-    for first, last in stretches:
+    for first, last in segments:
         inside = slice(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, last))
         starts.append(np.maximum(edges[inside], first) - first + elapsed)
         parts.append(values[inside])

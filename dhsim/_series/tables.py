@@ -48,7 +48,7 @@ def read_table(
 ) -> list[tuple[int, dict[str, Cell]]]:
     """Each row's number as the user sees it, and its filled cells by heading.
 
-    Cells become numbers or booleans where they spell one, except under `text_columns`.
+    Cells become numbers or booleans where they can be read as one, except under `text_columns`.
     """
     grid = _only_grid(path, sheet)
     headings, body = _split_header(grid)
@@ -71,7 +71,7 @@ def read_table(
                     "open the workbook in Excel and save it."
                 )
             if isinstance(cell, str) and _EXCEL_ERROR.fullmatch(cell):
-                raise InputError(f"{place}: the cell holds the error {cell}; mend or clear it.")
+                raise InputError(f"{place}: the cell holds the error {cell}; correct or clear it.")
             if column in figures:
                 table[number][heading] = _typed(cell, mark, grid.separator, place)
             else:
@@ -163,7 +163,7 @@ def _split_header(grid: Sheet) -> tuple[dict[int, str], list[Row]]:
             if cell != "" and column not in headings and not is_index:
                 hint = ", or put numbers with a comma in quotes" if grid.separator == "," else ""
                 raise InputError(
-                    f"{grid.source}, row {number}: {quoted(cell)} stands in a column with no "
+                    f"{grid.source}, row {number}: {quoted(cell)} is in a column with no "
                     f"heading; add one to row {header_row}{hint}."
                 )
         if grid.separator == " " and len(cells) != len(header):

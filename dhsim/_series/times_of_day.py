@@ -1,4 +1,4 @@
-"""What follows the date in a stamp: a time of day, then perhaps an offset or a range's end."""
+"""What follows the date in a timestamp: a time of day, then perhaps an offset or a range's end."""
 
 import re
 from collections.abc import Collection

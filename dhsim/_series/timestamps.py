@@ -1,4 +1,4 @@
-"""The time columns of a file as readings of a clock. Which clock is left to `clock`."""
+"""The time columns of a file as local times. `local_to_utc` applies the zone."""
 
 import re
 from collections.abc import Sequence
@@ -20,13 +20,13 @@ _EXPONENT = re.compile(r"\d([.,]\d+)?[eE][+-]?\d\d?")
 _COMPACT = "%Y%m%d%H%M%S"
 _EXCEL_1970 = 25569
 _PER_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
-_NOT_A_TIME = "is not a time such as 2025-01-31 13:00; mend it, or name another `time_column`"
+_NOT_A_TIME = "is not a time such as 2025-01-31 13:00; correct it, or name another `time_column`"
 
 
 @dataclass
-class Stamps:
+class Timestamps:
     wall: np.ndarray  # the clock's reading, in seconds since it read 1970-01-01 00:00
-    offset: np.ndarray  # seconds ahead of UTC; NaN where the stamp does not say
+    offset: np.ndarray  # seconds ahead of UTC; NaN where the timestamp does not say
     length: np.ndarray  # seconds of a range; 0 where unknown
     notes: list[str] = field(default_factory=list)
     are_ranges: bool = False
@@ -36,7 +36,7 @@ class Stamps:
 
 
 def numeric_kind(cell: Cell) -> str | None:
-    """What a bare number would be as a stamp: "compact", "serial" or "unix"."""
+    """What a bare number would be as a timestamp: "compact", "serial" or "unix"."""
     text = as_text(cell)
     if not _NUMERIC.fullmatch(text):
         return None
@@ -54,9 +54,9 @@ def numeric_kind(cell: Cell) -> str | None:
     )
 
 
-def read_stamps(
+def read_timestamps(
     columns: dict[str, list[Cell]], rows: Sequence[int], source: str, order: DateOrder | None
-) -> Stamps:
+) -> Timestamps:
     """Read the columns of a time, given by role: date or year, month, day; time, minute, end."""
 
     def refusal(index: int, problem: str) -> InputError:
@@ -89,7 +89,7 @@ def read_stamps(
     if set(columns) & {"time", "minute", "end"} == {"time"}:
         numbers = [_whole(cell) for cell in columns["time"]]
         if period := period_length(numbers):
-            return _numbered_periods(_text_stamps(texts, order, refusal), numbers, period)
+            return _numbered_periods(_text_timestamps(texts, order, refusal), numbers, period)
     if "time" in columns:
         times = _time_column(columns["time"], columns.get("minute"))
         pairs = zip(texts, times, strict=True)
@@ -97,9 +97,9 @@ def read_stamps(
     if "end" in columns:
         ends = _time_column(columns["end"], None)
         texts = [f"{start} - {end}" for start, end in zip(texts, ends, strict=True)]
-    stamps = _text_stamps(texts, order, refusal)
-    stamps.notes += notes
-    return stamps
+    timestamps = _text_timestamps(texts, order, refusal)
+    timestamps.notes += notes
+    return timestamps
 
 
 def period_length(numbers: list[str]) -> int | None:
@@ -112,9 +112,9 @@ def period_length(numbers: list[str]) -> int | None:
     return next((step for step in (1800, 900) if len(distinct) * step / 3600 in (23, 24, 25)), None)
 
 
-def _numbered_periods(days: Stamps, numbers: list[str], period: int) -> Stamps:
+def _numbered_periods(days: Timestamps, numbers: list[str], period: int) -> Timestamps:
     seconds = (np.array(numbers, dtype=np.int64) - 1) * period
-    return Stamps(
+    return Timestamps(
         wall=days.wall // DAY * DAY + seconds,
         offset=np.full(len(seconds), np.nan),
         length=np.full(len(seconds), period),
@@ -126,7 +126,7 @@ def _numbered_periods(days: Stamps, numbers: list[str], period: int) -> Stamps:
 
 
 def _restore_lost_digits(texts: list[str], rows: Sequence[int]) -> list[str]:
-    """Mend a compact stamp that is, but for one lost digit, the time midway between two others."""
+    """Repair a compact timestamp with a lost digit, if it lies midway between its neighbours."""
     notes = []
     for index in range(1, len(texts) - 1):
         before, text, after = texts[index - 1 : index + 2]
@@ -149,22 +149,22 @@ def _whole(cell: Cell) -> str:
     return re.sub(r"[.,]0*$", "", as_text(cell))
 
 
-def _unix_times(texts: list[str], refusal: ParseError) -> Stamps:
+def _unix_times(texts: list[str], refusal: ParseError) -> Timestamps:
     digits = np.array([len(text.replace(",", ".").partition(".")[0]) for text in texts])
     per_second = _PER_SECOND.get(int(np.median(digits)), 1)
     seconds = np.array([float(text.replace(",", ".")) for text in texts]) / per_second
     wrong = (seconds < 1e8) | (seconds > 4e9)
     if wrong.any():
-        raise refusal(int(wrong.argmax()), "is not a Unix time like the others; mend it")
+        raise refusal(int(wrong.argmax()), "is not a Unix time like the others; correct it")
     wall = np.round(seconds).astype(np.int64)
-    return Stamps(wall, np.zeros(len(wall)), np.zeros_like(wall), ["stamps are Unix time"])
+    return Timestamps(wall, np.zeros(len(wall)), np.zeros_like(wall), ["timestamps are Unix time"])
 
 
 def _serials_as_text(texts: list[str], refusal: ParseError) -> list[str]:
     days = np.array([float(text.replace(",", ".")) for text in texts])
     wrong = (days < 20000) | (days > 80000)
     if wrong.any():
-        raise refusal(int(wrong.argmax()), "is not an Excel date like the others; mend it")
+        raise refusal(int(wrong.argmax()), "is not an Excel date like the others; correct it")
     seconds = _snapped((days - _EXCEL_1970) * DAY, texts)
     return np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()
 
@@ -215,7 +215,7 @@ def _midnight_closes_day(days: np.ndarray, seconds: np.ndarray) -> bool:
     return False
 
 
-def _text_stamps(texts: list[str], order: DateOrder | None, refusal: ParseError) -> Stamps:
+def _text_timestamps(texts: list[str], order: DateOrder | None, refusal: ParseError) -> Timestamps:
     dates: dict[DateParts, int] = {}  # each distinct one, and its place among them
     times: dict[str, int] = {}
     date_index, time_index = [], []
@@ -236,8 +236,8 @@ def _text_stamps(texts: list[str], order: DateOrder | None, refusal: ParseError)
     seconds = np.array([clock.seconds for clock in clocks])[time_index]
     if _midnight_closes_day(days, seconds):
         seconds = np.where(seconds == 0, DAY, seconds)
-        notes.append("0:00 stands last under each date, and is read as 24:00")
-    return Stamps(
+        notes.append("0:00 comes last under each date, and is read as 24:00")
+    return Timestamps(
         wall=days * DAY + seconds,
         offset=np.array([clock.offset for clock in clocks], dtype=float)[time_index],
         length=np.array([clock.length or 0 for clock in clocks])[time_index],

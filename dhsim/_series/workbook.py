@@ -29,8 +29,8 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Sheet]
     with _reading(source):
         if data.startswith(_ZIP):
             check_archive(data, source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if wanted is None:
         names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     else:
@@ -43,7 +43,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Sheet]
                 survey_sheet(data, name, place, used) if data.startswith(_ZIP) else ({}, 0)
             )
             used += size
-            sheet = book.get_sheet_by_name(name)
+            sheet = workbook.get_sheet_by_name(name)
         yield _grid(sheet, survey, place)
 
 

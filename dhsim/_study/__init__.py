@@ -1,19 +1,18 @@
 """Studies: variants × policies × replications.
 
-    file, sweeps, user_policies        the study file, checked and spelt out
-    design                             its cells, each a validated scenario with a fingerprint
-    tasks                              one run, as a worker does it
-    local, worker, cluster             where tasks run
-    journal, ledger                    finished runs: on disk to resume from, and in memory
-    statistics, result, storage        the outcome, and its folder
+    study_file, sweeps, user_policies    the study file, checked and expanded
+    design                               its cells, each a validated scenario with a fingerprint
+    tasks                                one run, as a worker does it
+    local_workers, worker, cluster       where tasks run
+    checkpoints, run_table               finished runs: on disk to resume from, and in memory
+    statistics, result                   the outcome, and its folder
 
 `running` ties them together.
 """
 
 from .design import Design, read_study
-from .result import StudyResult
+from .result import StudyResult, is_study_folder, load_study
 from .running import carry_out, study
-from .storage import is_study_folder, load_study
 
 __all__ = [
     "Design",

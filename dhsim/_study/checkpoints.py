@@ -49,7 +49,7 @@ class CheckpointStore:
 
 
 @contextmanager
-def open_journal(out: Path) -> Iterator[CheckpointStore]:
+def open_checkpoints(out: Path) -> Iterator[CheckpointStore]:
     """Take a study's folder for this process alone. The system frees it if we are killed."""
     folder = out / FOLDER
     folder.mkdir(parents=True, exist_ok=True)

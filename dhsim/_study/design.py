@@ -84,7 +84,7 @@ class Design:
         try:
             return override(scenario, overrides, origin=origin, folder=self.file.folder)
         except InputError as error:
-            # A change can put a key of the scenario's own file at fault.
+            # A change can make a key in the scenario's own file invalid.
             raise InputError(
                 *(text if origin in text else f"{origin}: {text}" for text in error.problems)
             ) from None
@@ -197,7 +197,8 @@ def _remarks(design: Design, times_differ: bool) -> Iterator[str]:
     for variant in file.variants:
         for path in variant.paths():
             if path[0] == "policy" and (policy := settled.get(path[1:])):
-                yield f"{variant.origin}: {dotted(path)}: gives way to policy {shown(policy.group)}"
+                key = f"{variant.origin}: {dotted(path)}"
+                yield f"{key}: is replaced by policy {shown(policy.group)}"
     if times_differ:
         yield (
             f"{file.origin}: the variants differ in [time], so they do not meet the same demand "

@@ -22,7 +22,7 @@ from .tasks import Outcome, Task, failure, perform
 
 Key = TypeVar("Key")
 
-ATTEMPTS = 2  # a worker may die through no fault of its run
+ATTEMPTS = 2  # a worker may die for reasons unrelated to its run
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",

@@ -1,5 +1,8 @@
-"""The outcome of `study`."""
+"""The outcome of `study`, and the folder of files that it is saved as."""
 
+import json
+import tomllib
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from os import PathLike
@@ -7,9 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from .._errors import InputError
 from .._messages import shown
+from .._results import (
+    anchored,
+    check_folder,
+    csv_text,
+    read_records,
+    reading,
+    relative,
+    write_folder,
+)
 
 _CELL: dict[str, type] = {"variant": str, "policy": str}
 _RUN = _CELL | {"replication": int}
@@ -70,13 +83,57 @@ class StudyResult:
         return deepcopy(self._variants[variant] | {"policy": settings})
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the study into a folder, whole or not at all, and return the folder."""
-        from .storage import save_study
-
-        return save_study(self, Path(folder))
+        """Write the study into a folder atomically, and return the folder."""
+        folder = Path(folder)
+        write_folder(folder, "study", _files(self, folder))
+        return folder
 
     def __repr__(self) -> str:
         return (
             f"<StudyResult {self.about['name']!r}: cells={len(self.cells)}, "
             f"runs={len(self.runs)}, failures={len(self.failures)}>"
         )
+
+
+FORMAT = 1
+ABOUT, SCENARIOS = "study.json", "resolved-scenarios.toml"
+FILES = [SCENARIOS, ABOUT, *(f"{table}.csv" for table in COLUMNS)]
+
+
+def is_study_folder(folder: Path) -> bool:
+    return (folder / ABOUT).is_file()
+
+
+def check_study_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a folder that a study could not be saved in."""
+    check_folder(folder, "study", FILES)
+
+
+def _files(result: StudyResult, folder: Path) -> Iterator[tuple[str, str]]:
+    """Yield the name and text of every file of one save. A new file also goes into FILES."""
+    variants = {name: relative(keys, folder) for name, keys in result._variants.items()}
+    yield SCENARIOS, tomli_w.dumps({"variants": variants, "policies": result._policies})
+    about = {"format": FORMAT, "warnings": result.warnings, **result.about}
+    yield ABOUT, json.dumps(about, indent=2, ensure_ascii=False) + "\n"
+    for name in COLUMNS:  # runs.csv comes last, as the mark of a whole study
+        yield f"{name}.csv", csv_text(getattr(result, name))
+
+
+def load_study(folder: str | PathLike[str]) -> StudyResult:
+    """Load what `dhsim study` or `StudyResult.save` wrote. No input file is needed."""
+    folder = Path(folder)
+    if not is_study_folder(folder):
+        raise InputError(f"{folder}: has no {ABOUT}; name the folder of a study that has finished")
+    with reading(folder) as saved:
+        about, warnings = saved.about(ABOUT, "study", FORMAT)
+        tables = {}
+        for name, columns in COLUMNS.items():
+            tables[name] = table = read_records(saved.text(f"{name}.csv"), columns)
+            if missing := [key for key in columns if key not in table and name != "runs"]:
+                raise ValueError(f"it has no column {missing[0]}")
+        scenarios = tomllib.loads(saved.text(SCENARIOS))
+        variants = {name: anchored(keys, folder) for name, keys in scenarios["variants"].items()}
+        policies = scenarios["policies"]
+    return StudyResult(
+        about=about, warnings=warnings, _variants=variants, _policies=policies, **tables
+    )

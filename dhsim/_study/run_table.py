@@ -1,4 +1,4 @@
-"""The figures of finished runs, in the study's order whatever order they finish in."""
+"""The totals of finished runs, in the study's order whatever order they finish in."""
 
 from collections.abc import Iterator
 from typing import Any

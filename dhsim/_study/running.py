@@ -10,13 +10,12 @@ from pathlib import Path
 from .._errors import InputError
 from .._messages import counted, shown
 from .._simulation.engine import Progress
-from .checkpoints import CheckpointStore, open_journal
+from .checkpoints import CheckpointStore, open_checkpoints
 from .cluster import connected, run_on_cluster
 from .design import Design, read_study
 from .local_workers import run_here, run_locally, usable_cores
-from .result import StudyResult
+from .result import StudyResult, check_study_folder
 from .run_table import RunTable
-from .storage import check_study_folder
 from .study_file import StudySource
 from .tasks import Task, pack
 
@@ -75,7 +74,7 @@ def carry_out(
     fingerprints = {cell.fingerprint for cell in design.cells}
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        checkpoints = stack.enter_context(open_journal(folder)) if folder else None
+        checkpoints = stack.enter_context(open_checkpoints(folder)) if folder else None
         if checkpoints:
             _resume(design, checkpoints, run_table, note)
         tasks = _tasks(design, run_table)
@@ -94,7 +93,7 @@ def carry_out(
         result = run_table.result()
         if folder and checkpoints:
             result.save(folder)
-            # Only now, so that a slip which is stopped in time has cost no work.
+            # Only now, so that a study started by mistake and stopped in time loses no saved runs.
             for path in list(checkpoints.others(fingerprints)):
                 path.unlink(missing_ok=True)
     return result

@@ -49,7 +49,7 @@ def tail(values: Floats) -> tuple[float, float]:
 
 
 def chance_interval(hits: int, count: int) -> tuple[float, float]:
-    """The Clopper-Pearson interval, which stays honest when no run or every run is hit."""
+    """The Clopper-Pearson interval, which is valid even if no run or every run has unmet heat."""
     from scipy.special import betaincinv
 
     outside = (1 - CONFIDENCE) / 2

@@ -19,7 +19,7 @@ from .._scenario.sources import find_scenario
 from .._scenario.toml_parsing import parse_toml
 from .._scenario.validation import home_of, unknown_key
 from .._series import read_text
-from .sweeps import MAX_CELLS, StudyOption, Sweep, read_sweep, spell_out
+from .sweeps import MAX_CELLS, StudyOption, Sweep, expand_sweep, read_sweep
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
@@ -103,7 +103,7 @@ def _interpret(
     if type(version) is int and version > FORMAT:
         raise InputError(f"{origin}: format: {version} is newer than this dhsim; upgrade dhsim")
     problems = [
-        f"{origin}: {dotted((str(key),))}: unknown key; {_mend_of_unknown(str(key))}"
+        f"{origin}: {dotted((str(key),))}: unknown key; {_unknown_key_hint(str(key))}"
         for key in data
         if key not in _KEYS
     ]
@@ -144,7 +144,7 @@ def _interpret(
     )
 
 
-def _mend_of_unknown(key: str) -> str:
+def _unknown_key_hint(key: str) -> str:
     home = "in the scenario, or under [variants.NAME]" if home_of(key) else None
     return unknown_key(key, _KEYS, home)
 
@@ -154,8 +154,8 @@ def _scenario(given: Any, origin: str, folder: Path) -> Any:
     if isinstance(given, Scenario) or (isinstance(given, Mapping) and origin == "study"):
         return given
     if not isinstance(given, str | os.PathLike):
-        fault = "is missing" if given is None else f"cannot be {shown(given)}"
-        raise InputError(f'{where}: {fault}; give a path or a shipped name, as in "town.toml"')
+        reason = "is missing" if given is None else f"cannot be {shown(given)}"
+        raise InputError(f'{where}: {reason}; give a path or a shipped name, as in "town.toml"')
     try:
         return find_scenario(os.fspath(given), folder)
     except InputError as error:
@@ -169,7 +169,9 @@ def _choices(
     if not isinstance(tables, Mapping):
         raise InputError(f"{origin}: {section}: give each its own heading, [{section}.NAME]")
     if not tables:
-        return spell_out(default, {}, common, f"{origin}: sweep" if common else origin, named=False)
+        return expand_sweep(
+            default, {}, common, f"{origin}: sweep" if common else origin, named=False
+        )
     found: list[StudyOption] = []
     problems: list[str] = []
     for name, table in tables.items():
@@ -180,7 +182,7 @@ def _choices(
             if not str(name).strip():
                 raise InputError(f"{where}: needs a name")
             if len(found) <= MAX_CELLS:
-                found += spell_out(str(name), keys, common | own, where)
+                found += expand_sweep(str(name), keys, common | own, where)
     for name, count in Counter(choice.name for choice in found).items():
         if count > 1:
             problems.append(f"{origin}: {section}: two are named {shown(name)}; change one")
@@ -201,7 +203,7 @@ def _keys(table: Any, section: str, where: str) -> dict[str, Any]:
     for key in table:
         if key in _OF_THE_WHOLE:
             raise InputError(
-                f"{where}: {key}: is the whole study's; put it above the first heading"
+                f"{where}: {key}: applies to the whole study; put it above the first heading"
             )
         if section == "policies" and str(key).partition(".")[0] == "policy":
             raise InputError(f'{where}: {key}: leave out "policy." here, as in horizon = "24h"')

@@ -1,4 +1,4 @@
-"""Variants and policies, with their sweeps spelt out."""
+"""Variants and policies, with their sweeps expanded."""
 
 import itertools
 import json
@@ -77,7 +77,7 @@ def read_sweep(table: Any, origin: str) -> Sweep:
     return sweep
 
 
-def spell_out(
+def expand_sweep(
     group: str, keys: dict[str, Any], sweep: Sweep, origin: str, *, named: bool = True
 ) -> list[StudyOption]:
     """Return a choice for each combination of the sweep's values."""

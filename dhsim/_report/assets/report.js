@@ -24,14 +24,14 @@
     return JSON.parse(JSON.stringify(packed.figures), unpack);
   }
 
-  // Stamps are local times as text. They are read as UTC, so the reader's own zone plays no part.
-  function milliseconds(stamp) {
-    const [day, time = "00:00"] = stamp.split(/[T ]/);
+  // Timestamps are local times as text. They are read as UTC, so the reader's own zone plays no part.
+  function milliseconds(timestamp) {
+    const [day, time = "00:00"] = timestamp.split(/[T ]/);
     return Date.parse(`${day}T${time.length === 2 ? time + ":00" : time.slice(0, 12)}Z`);
   }
 
   // The points to draw for a range of time: where each begins in the data, and what it stands for.
-  function view(stamps, clock, meta, range) {
+  function view(timestamps, clock, meta, range) {
     const [from, to] = range.map(milliseconds);
     const hours = (to - from) / 3.6e6;
     const blocks = [[1, "Hourly means"], [24, "Daily means"], [168, "Weekly means"]];
@@ -41,7 +41,7 @@
     // The epoch was a Thursday, and weeks start on Mondays.
     const bucket = (i) => (averaged ? Math.floor((clock[i] / 3.6e6 + 72) / block) : i);
     const edges = [];
-    const last = stamps.length - 1;
+    const last = timestamps.length - 1;
     for (let i = 0; i <= last; i++) if (i === 0 || i === last || bucket(i) !== bucket(i - 1)) edges.push(i);
     // Half a range to each side is kept, so that panning shows no blank.
     const near = (k) =>
@@ -75,8 +75,8 @@
     timed: figure.layout.xaxis?.type === "date",
   }));
   const timed = charts.filter((chart) => chart.timed);
-  const stamps = timed[0]?.data[0].x ?? [];
-  const clock = stamps.map(milliseconds);
+  const timestamps = timed[0]?.data[0].x ?? [];
+  const clock = timestamps.map(milliseconds);
   const whole = timed[0]?.layout.xaxis.range.slice();
   let range = whole;
   const waiting = new Set(charts); // not yet drawn
@@ -84,8 +84,8 @@
   function draw(chart) {
     let { data, layout } = chart;
     if (chart.timed) {
-      const { edges, averaged, note } = view(stamps, clock, layout.meta, range);
-      const x = edges.map((i) => stamps[i]);
+      const { edges, averaged, note } = view(timestamps, clock, layout.meta, range);
+      const x = edges.map((i) => timestamps[i]);
       data = data.map((trace, k) => ({
         ...trace,
         x,

@@ -73,7 +73,7 @@ def test_plan_saves_its_certificate_and_convergence(command):
         (["check", SHORTAGE, "--set", "policy.method=projection"], "boiler"),
         (["series", "nowhere.csv"], "nowhere.csv"),
         (["series", "nowhere.csv", "--label", "middle"], "--label"),
-        (["new", ""], "no name"),
+        (["new", ""], "not a valid name"),
         (["simulate"], "simulate"),
     ],
 )

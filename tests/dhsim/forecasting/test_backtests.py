@@ -256,7 +256,7 @@ def test_run_and_check_say_where_weather_stands_in(tmp_path, capsys):
         ({"policy.demand_quantile": 90}, "write 90 % as 0.9"),
     ],
 )
-def test_leaks_and_slips_are_refused(tmp_path, keys, message):
+def test_leaks_and_mistakes_are_refused(tmp_path, keys, message):
     with pytest.raises(dhsim.InputError) as caught:
         plant(tmp_path / "a.csv", TABLE, keys)
     assert message in str(caught.value)

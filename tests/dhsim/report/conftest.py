@@ -28,17 +28,17 @@ def browser():
 
 @pytest.fixture(scope="module")
 def opened(browser, tmp_path_factory):
-    """Open a Report. The page notes its `faults`: console messages, dialogs and requests."""
+    """Open a Report. The page notes its `errors`: console messages, dialogs and requests."""
 
     def open_report(report):
         address = report.save(tmp_path_factory.mktemp("report") / "report.html").as_uri()
         # Far from the scenarios' zones, as the reader's own must play no part.
         page = browser.new_page(timezone_id="America/Los_Angeles")
-        page.faults = faults = []
-        page.on("console", lambda m: m.type in ("error", "warning") and faults.append(m.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.errors = errors = []
+        page.on("console", lambda m: m.type in ("error", "warning") and errors.append(m.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url == address or errors.append(request.url))
         page.goto(address)
         page.wait_for_selector("body[data-drawn]")
         return page

@@ -28,12 +28,12 @@ def slopes(scenario, objective, kind, name, step):
 
 
 def test_a_worked_case():
-    # 4 MW of 10 come from the dear boiler, for four hours at 50 more.
-    dear = {"node": "town", "max_heat": 100, "cost": 60}
-    table = ranking(dhsim.plan(boiler({"units.boiler.max_heat": 6, "units.dear": dear})))
+    # 4 MW of 10 come from the costly boiler, for four hours at 50 more.
+    costly = {"node": "town", "max_heat": 100, "cost": 60}
+    table = ranking(dhsim.plan(boiler({"units.boiler.max_heat": 6, "units.costly": costly})))
     assert table.iloc[:, :4].to_numpy().tolist() == [
         ["unit", "boiler", 6, 4],
-        ["unit", "dear", 100, 0],
+        ["unit", "costly", 100, 0],
     ]
     assert table["saving"].tolist() == pytest.approx([200, 0], abs=1e-3)
 
@@ -182,4 +182,4 @@ def test_an_early_stop_prices_no_limit_that_was_not_reached():
 def test_a_policy_without_plans_has_no_savings():
     report = dhsim.Report(dhsim.run(boiler(), policy=Replay(units=[[10]] * 4)))
     assert report.tables["bottlenecks"]["saving"].isna().all()
-    assert "no multipliers to rank by" in report.html()
+    assert "no shadow prices to rank by" in report.html()

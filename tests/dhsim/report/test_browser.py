@@ -61,7 +61,7 @@ def assert_drawn(page, names):
     for name in names:
         boxes = f"[...chart.querySelectorAll('.cartesianlayer :is({marks})')].map(m => m.getBBox())"
         assert chart(page, name, f"{boxes}.some(box => box.width > 3)"), name
-    assert page.faults == []
+    assert page.errors == []
 
 
 def test_every_chart_of_a_run_is_drawn_offline_and_without_errors(page):
@@ -95,7 +95,7 @@ def test_names_stay_text_under_the_pointer(page):
     chart(page, "network", f"Plotly.Fx.hover(chart, [{{curveNumber: {diamond}, pointNumber: 0}}])")
     page.wait_for_selector("#chart-network .hovertext")
     assert texts(page, "#chart-network .hovertext")[0].startswith(NODE)
-    assert page.faults == []
+    assert page.errors == []
 
 
 def test_time_is_local_and_rises_through_the_repeated_hour(page, result):
@@ -137,7 +137,7 @@ def test_time_axes_zoom_together_and_back(page):
     page.locator("#chart-storage .nsewdrag").first.dblclick(force=True, delay=20)
     page.wait_for_timeout(500)
     assert ranges(page, names) == whole
-    assert page.faults == []
+    assert page.errors == []
 
 
 def test_margins_need_no_second_pass_and_time_axes_line_up(page):
@@ -219,4 +219,4 @@ def test_the_trimmed_script_draws_just_what_the_whole_one_does(opened, result, s
     drawings = [names.sub("", page.locator("main").inner_html()) for page in pages]
     assert drawings[0].count("<path") > 100
     assert drawings[0].split("<") == drawings[1].split("<")
-    assert pages[0].faults == pages[1].faults == []
+    assert pages[0].errors == pages[1].errors == []

@@ -45,7 +45,7 @@ def test_co2_is_not_called_zero_where_no_factor_is_given():
 
 def test_heat_that_is_cooled_away_is_told():
     changes = {"nodes.town.cooler": 5, "units.boiler.min_heat": 12}
-    assert "8.00 MWh were cooled away" in words(dhsim.Report(dhsim.plan(boiler(changes))))
+    assert "8.00 MWh were dumped in coolers" in words(dhsim.Report(dhsim.plan(boiler(changes))))
 
 
 def test_the_stack_of_one_node_adds_up_to_its_demand():
@@ -148,9 +148,9 @@ def test_no_two_nodes_share_a_place():
 def test_the_time_axis_rises_all_year_and_stays_on_the_local_clock(zone, minutes):
     times = pd.date_range("2025-03-01", "2025-11-15", freq=f"{minutes}min", tz="UTC")
     times = times.tz_convert(zone)
-    stamps = pd.to_datetime(timeline.Timeline(times, minutes / 60).stamps)
-    assert stamps.is_monotonic_increasing and stamps.is_unique
-    assert (~stamps[:-1].isin(times.tz_localize(None))).sum() <= 4
+    timestamps = pd.to_datetime(timeline.Timeline(times, minutes / 60).timestamps)
+    assert timestamps.is_monotonic_increasing and timestamps.is_unique
+    assert (~timestamps[:-1].isin(times.tz_localize(None))).sum() <= 4
 
 
 def test_a_repeated_time_is_told_apart():
@@ -162,7 +162,7 @@ def test_a_very_long_run_is_averaged(monkeypatch):
     monkeypatch.setattr(timeline, "MOST_POINTS", 3)
     result = dhsim.plan(boiler({"time.duration": "5h", "nodes.town.demand": [1, 3, 5, 9, 4]}))
     demand = traces(dhsim.Report(result).figures["production"])["Demand"]
-    assert [stamp[11:13] for stamp in demand.x] == ["00", "02", "04", "05"]
+    assert [timestamp[11:13] for timestamp in demand.x] == ["00", "02", "04", "05"]
     assert demand.y.tolist() == [2, 7, 4, 4]
 
 
@@ -174,7 +174,7 @@ def test_a_plan_shows_its_dual_and_warns_if_it_stopped_early():
     assert "Needs attention The plan is not proven optimal" in words(report)
 
 
-def test_the_gap_of_starts_and_stops_is_explained_and_no_fault():
+def test_the_gap_of_starts_and_stops_is_explained_and_no_problem():
     unit = {"node": "town", "commit": True, "max_heat": 30, "min_heat": 5, "fixed_cost": 60}
     plan = dhsim.plan(boiler({"units.cheap": unit}))
     assert plan.summary["gap"] > 0.01

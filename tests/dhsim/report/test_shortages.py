@@ -122,10 +122,10 @@ CASES = {
 def test_the_limit_is_named_and_lifting_it_ends_the_shortage(case):
     changes, hour, culprit, hint = CASES[case]
     scenario = boiler(changes)
-    (spell,) = shortages(dhsim.run(scenario)).itertuples()
-    assert (spell.time.hour, spell.limit) == (hour, case.split()[0])
-    assert f"{spell.kind} {spell.name}" == culprit
-    assert culprit in spell.cause.lower()
+    (period,) = shortages(dhsim.run(scenario)).itertuples()
+    assert (period.time.hour, period.limit) == (hour, case.split()[0])
+    assert f"{period.kind} {period.name}" == culprit
+    assert culprit in period.cause.lower()
     assert dhsim.run(scenario.replace(hint)).summary["unmet_mwh"] == 0
 
 
@@ -133,9 +133,9 @@ def test_a_surprise_names_the_outage_and_the_heat_that_came_too_late():
     scenario = boiler(
         DELAYED | LOCAL | SURPRISE | {"units.local.cost": 1, "pipes.main.initial_flow": 0}
     )
-    (spell,) = shortages(dhsim.run(scenario)).itertuples()
-    assert (spell.node, spell.hours, spell.mwh, spell.peak_mw) == ("town", 1, 10, 10)
-    assert spell.cause == (
+    (period,) = shortages(dhsim.run(scenario)).itertuples()
+    assert (period.node, period.hours, period.mwh, period.peak_mw) == ("town", 1, 10, 10)
+    assert period.cause == (
         "Unit local was out of service; pipe main had room, but takes 1 h, and too little had "
         "been sent in time."
     )
@@ -148,16 +148,16 @@ def test_a_limit_far_upstream_is_found():
         "pipes.branch": {"from": "middle", "to": "town", "both_ways": True},
         "units.local.max_heat": 1,
     }
-    (spell,) = shortages(dhsim.plan(boiler(REMOTE | LOCAL | chain))).itertuples()
-    assert spell.cause == "Pipe main was full at 7 MW; unit local was at its full 1 MW."
+    (period,) = shortages(dhsim.plan(boiler(REMOTE | LOCAL | chain))).itertuples()
+    assert period.cause == "Pipe main was full at 7 MW; unit local was at its full 1 MW."
 
 
-def test_an_optimal_plan_is_never_blamed_and_every_spell_is_listed():
-    spells = 0
+def test_an_optimal_plan_is_never_blamed_and_every_period_is_listed():
+    periods = 0
     for seed in range(12):
         plan = dhsim.plan(random_scenario(seed))
         table = shortages(plan)
-        spells += len(table)
+        periods += len(table)
         assert table["mwh"].sum() == pytest.approx(plan.summary["unmet_mwh"])
         assert not table["cause"].str.contains("to spare|had room").any(), seed
-    assert spells > 10
+    assert periods > 10

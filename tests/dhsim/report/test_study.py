@@ -25,7 +25,7 @@ class Broken(dhsim.Policy):
             {},
             {"variants": CHEAP},
             "“cheap” is cheapest, at 320. It is 80.0 below the baseline, “base”, "
-            "with nothing left to chance.",
+            "with no randomness in the scenario.",
         ),
         (
             RANDOM,

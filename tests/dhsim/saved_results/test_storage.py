@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import dhsim
-from dhsim._results.storage import FILES, TABLES
+from dhsim._results.result import FILES, TABLES
 from tests.dhsim.simulation.systems import boiler, town
 
 NAMES = [

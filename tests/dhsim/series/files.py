@@ -43,6 +43,6 @@ def assert_series(series, first, values, step="1h"):
     assert values_of(series) == values
 
 
-def rows(*stamps, header="time,load"):
-    """A file with these stamps, whose values count from 1."""
-    return " // ".join([header, *(f"{stamp},{n}" for n, stamp in enumerate(stamps, 1))])
+def rows(*timestamps, header="time,load"):
+    """A file with these timestamps, whose values count from 1."""
+    return " // ".join([header, *(f"{timestamp},{n}" for n, timestamp in enumerate(timestamps, 1))])

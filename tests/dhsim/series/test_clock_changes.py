@@ -15,7 +15,7 @@ def night(date, *hours):
 
 
 @pytest.mark.parametrize(
-    ("stamps", "keys", "first"),
+    ("timestamps", "keys", "first"),
     [
         (night(SPRING, 0, 1, 3, 4), {}, "2025-03-29 23:00"),
         (night(SPRING, 0, 1, 2, 3), {}, "2025-03-29 23:00"),
@@ -33,8 +33,8 @@ def night(date, *hours):
         ),
     ],
 )
-def test_four_hours_across_a_change(tmp_path, stamps, keys, first):
-    assert_series(read(tmp_path, rows(*stamps), timezone=ZONE, **keys), first, [1, 2, 3, 4])
+def test_four_hours_across_a_change(tmp_path, timestamps, keys, first):
+    assert_series(read(tmp_path, rows(*timestamps), timezone=ZONE, **keys), first, [1, 2, 3, 4])
 
 
 def test_blank_row_in_the_skipped_hour(tmp_path):
@@ -55,8 +55,10 @@ def test_newest_first_through_the_repeated_hour(tmp_path):
 
 
 def test_half_hours_sorted_by_the_clock_face(tmp_path):
-    stamps = [f"{AUTUMN} {time}" for time in ("02:00", "02:00", "02:30", "02:30", "03:00")]
-    assert_series(read(tmp_path, rows(*stamps), timezone=ZONE), AUTUMN, [1, 3, 2, 4, 5], "30min")
+    timestamps = [f"{AUTUMN} {time}" for time in ("02:00", "02:00", "02:30", "02:30", "03:00")]
+    assert_series(
+        read(tmp_path, rows(*timestamps), timezone=ZONE), AUTUMN, [1, 3, 2, 4, 5], "30min"
+    )
 
 
 def test_the_repeated_hour_given_once_is_held(tmp_path):
@@ -90,10 +92,10 @@ def test_local_time_is_not_taken_for_utc(tmp_path):
 
 
 def test_the_files_own_zone_comes_before_the_runs(tmp_path):
-    stamps = night("2025-07-01", 2, 3)
-    headed = write(tmp_path, rows(*stamps, header="HourUTC,x"))
+    timestamps = night("2025-07-01", 2, 3)
+    headed = write(tmp_path, rows(*timestamps, header="HourUTC,x"))
     assert_series(read_series([headed], SeriesOptions(), ZONE), "2025-07-01 02:00", [1, 2])
-    stated = "latitude,utc_offset_seconds // 59.3,3600 //  // " + rows(*stamps)
+    stated = "latitude,utc_offset_seconds // 59.3,3600 //  // " + rows(*timestamps)
     assert_series(read(tmp_path, stated, timezone=ZONE), "2025-07-01 01:00", [1, 2])
 
 
@@ -105,6 +107,6 @@ def test_the_files_own_zone_comes_before_the_runs(tmp_path):
         "Time zone,Europe/Helsinki // " + rows(*night("2025-07-01", 5, 6)),
     ],
 )
-def test_zone_stated_beside_the_stamps(tmp_path, text):
+def test_zone_stated_beside_the_timestamps(tmp_path, text):
     series = read_series([write(tmp_path, text)], SeriesOptions(), ZONE)
     assert_series(series, "2025-07-01 02:00", [1, 2])

@@ -50,12 +50,12 @@ def test_a_zone_in_the_heading_or_above_it(tmp_path, zone, hour):
     [("Zeitzone von", "CEST", "CET"), ("Offset", "+02:00", "+01:00"), ("UTC offset", "2", "1")],
 )
 def test_offsets_in_a_column_of_their_own(tmp_path, heading, summer, winter):
-    stamps = (
+    timestamps = (
         f"2024-10-27 02:00,{summer}",
         f"2024-10-27 02:00,{winter}",
         f"2024-10-27 03:00,{winter}",
     )
-    series = read(tmp_path, rows(*stamps, header=f"time,{heading},load"))
+    series = read(tmp_path, rows(*timestamps, header=f"time,{heading},load"))
     assert_series(series, "2024-10-27 00:00", [1, 2, 3])
 
 
@@ -75,16 +75,16 @@ def test_the_autumn_hour_as_2a_and_2b(tmp_path):
 def test_periods_numbered_through_the_day(tmp_path, first, step):
     days = pd.date_range(first, periods=4, tz="Europe/London")
     times = pd.date_range(days[0], days[-1], freq=step, inclusive="left")
-    stamps = [f"{t:%Y-%m-%d},{(t - t.normalize()) // pd.Timedelta(step) + 1}" for t in times]
-    text = rows(*stamps, header="Settlement Date,Settlement Period,Price")
+    timestamps = [f"{t:%Y-%m-%d},{(t - t.normalize()) // pd.Timedelta(step) + 1}" for t in times]
+    text = rows(*timestamps, header="Settlement Date,Settlement Period,Price")
     series = read(tmp_path, text, timezone="Europe/London")
     assert_series(series, times[0].tz_convert(None), list(range(1, len(times) + 1)), step)
 
 
 @pytest.mark.parametrize("way", [1, -1])
 def test_midnight_at_the_end_of_its_date_is_24_00(tmp_path, way):
-    stamps = [f"2024-01-{day},{hour % 24:02}:00" for day in (15, 16) for hour in range(1, 25)]
-    series = read(tmp_path, rows(*stamps[::way], header="date,time,load"))
+    timestamps = [f"2024-01-{day},{hour % 24:02}:00" for day in (15, 16) for hour in range(1, 25)]
+    series = read(tmp_path, rows(*timestamps[::way], header="date,time,load"))
     assert_series(series, "2024-01-15", list(range(1, 49))[::way])
 
 
@@ -159,7 +159,7 @@ def test_a_named_column_settles_the_code_page(tmp_path, encoding, wanted, other)
 
 
 @pytest.mark.parametrize("keys", [{}, {"column": "Heat"}])
-def test_headings_from_a_guessed_code_page_come_with_the_mend(tmp_path, keys):
+def test_headings_from_a_guessed_code_page_come_with_a_hint(tmp_path, keys):
     text = "time,熱,溫\n2025-01-13 00:00,5,1\n2025-01-13 01:00,6,2\n".encode("cp950")
     with pytest.raises(InputError, match=r"If these look garbled.*set `encoding`"):
         read(tmp_path, text, **keys)

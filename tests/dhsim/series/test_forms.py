@@ -11,7 +11,7 @@ BODY = f"{A};1 // {B};2 // {C};3"
 
 
 @pytest.mark.parametrize(
-    "stamps",
+    "timestamps",
     [
         "2025-01-13T22:00:00Z|2025-01-13T23:00:00.000Z|2025-01-14T00:00Z",
         "2025-01-13T23:00+01:00|2025-01-14T00:00+0100|2025-01-14 01:00:00 +01",
@@ -47,8 +47,8 @@ BODY = f"{A};1 // {B};2 // {C};3"
         "2025-01-13 23:00|2025-01-13 24:00|2025-01-14 01:00",
     ],
 )
-def test_stamps(tmp_path, stamps):
-    series = read(tmp_path, rows(*stamps.split("|")))
+def test_timestamps(tmp_path, timestamps):
+    series = read(tmp_path, rows(*timestamps.split("|")))
     assert_series(series, A, [1, 2, 3])
     assert series.edges[-1] - series.edges[-2] == 3600
 
@@ -171,7 +171,7 @@ def test_missing_marker(tmp_path, marker):
 
 
 @pytest.mark.parametrize(
-    ("stamps", "keys", "first", "step"),
+    ("timestamps", "keys", "first", "step"),
     [
         ("01/02/2025 23:00|02/02/2025 00:00", {}, "2025-02-01 23:00", "1h"),
         ("02/01/2025 23:00|02/02/2025 00:00", {}, "2025-02-01 23:00", "1h"),
@@ -182,8 +182,8 @@ def test_missing_marker(tmp_path, marker):
         ("12/01/25|13/01/25", {}, "2025-01-12", "1D"),
     ],
 )
-def test_day_against_month(tmp_path, stamps, keys, first, step):
-    assert_series(read(tmp_path, rows(*stamps.split("|")), **keys), first, [1, 2], step)
+def test_day_against_month(tmp_path, timestamps, keys, first, step):
+    assert_series(read(tmp_path, rows(*timestamps.split("|")), **keys), first, [1, 2], step)
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,7 @@ def test_day_against_month(tmp_path, stamps, keys, first, step):
         (rows("01/01/2025", "02/01/2025", "03/01/2025"), "`date_order`"),
         (rows("13/01/2025", "01/14/2025"), "row 3: .*has the month first, while other"),
         (rows("2025-12-01 23:00", "13/01/2025 00:00"), "swapped their day and month"),
-        (rows(A, "2025-02-30 00:00"), "row 3: .*is no date"),
+        (rows(A, "2025-02-30 00:00"), "row 3: .*is not a date"),
         (rows(A, "2025-01-13 27:00"), "row 3: .*is not a time"),
         (rows(A, "soon", C), "row 3: 'soon' is not a time"),
         (rows("x" + A, B, C), "row 2: .* is not a time"),
@@ -232,7 +232,7 @@ def test_refusals(tmp_path, text, message):
 
 
 @pytest.mark.parametrize(
-    ("stamps", "first", "step"),
+    ("timestamps", "first", "step"),
     [
         (["2025-01-13 00-01"], "2025-01-13 00:00", "1h"),
         (["2025-01-13 23:00-00:00", "2025-01-14 00:00-01:00"], "2025-01-13 23:00", "1h"),
@@ -240,8 +240,8 @@ def test_refusals(tmp_path, text, message):
         (["2025-01-13 00:00:00-05:00", "2025-01-14 00:00:00-05:00"], "2025-01-13 05:00", "1D"),
     ],
 )
-def test_range_against_offset(tmp_path, stamps, first, step):
-    assert_series(read(tmp_path, rows(*stamps)), first, [1, 2][: len(stamps)], step)
+def test_range_against_offset(tmp_path, timestamps, first, step):
+    assert_series(read(tmp_path, rows(*timestamps)), first, [1, 2][: len(timestamps)], step)
 
 
 def test_large_values_are_not_taken_for_excel_dates(tmp_path):

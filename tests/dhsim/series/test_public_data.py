@@ -14,7 +14,7 @@ from dhsim._series import SeriesOptions, read_series
 DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"the public data is not at {DATA}")
 
-# file | column | time column | zone | values | sum | first and last stamp in UTC | hours missing
+# file | column | time column | zone | values | sum | first and last timestamp in UTC | hours missing
 FILES = """
 billund/billund_*|heat_mw_abvaerk|||11539|165695.14|2025-02-28 12:00|2026-06-24 06:00|0
 billund/DK1_2025*|spot_price_dkk|hour_utc||15390|9482309.63|2025-01-01 00:00|2025-12-31 23:45|0

@@ -20,8 +20,8 @@ def swap(time):
     return time.replace(month=time.day, day=time.month) if time.day <= 12 else time
 
 
-def file(stamps, form=FORMS[0]):
-    return rows(*(f"{stamp:{form}}" for stamp in stamps))
+def file(timestamps, form=FORMS[0]):
+    return rows(*(f"{timestamp:{form}}" for timestamp in timestamps))
 
 
 @pytest.mark.parametrize("form", [*FORMS, "%d/%m/%y %H:%M"])
@@ -34,23 +34,25 @@ def test_a_whole_year_is_refused_although_it_has_no_gap(tmp_path, form, order):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_any_stretch_is_read_when_sound_and_refused_when_damaged(tmp_path, seed):
+def test_any_period_is_read_when_sound_and_refused_when_damaged(tmp_path, seed):
     draw = random.Random(seed)
     first = pd.Timestamp("2024-01-01") + pd.Timedelta(days=draw.randrange(366))
     step = draw.choice(["12h", "1D", "B", "7D"])
     days = draw.choice([90, 200, 500] if step in ("B", "7D") else [25, 31, 90, 366])
-    stamps = times(first, (first + pd.Timedelta(days=days)).date(), step)[:: draw.choice([1, -1])]
+    timestamps = times(first, (first + pd.Timedelta(days=days)).date(), step)[
+        :: draw.choice([1, -1])
+    ]
     form = draw.choice(FORMS)
-    assert read(tmp_path, file(stamps, form)).times[0] == min(stamps).tz_localize("UTC")
+    assert read(tmp_path, file(timestamps, form)).times[0] == min(timestamps).tz_localize("UTC")
     with pytest.raises(InputError, match="swapped day and month"):
-        read(tmp_path, file(map(swap, stamps), form))
+        read(tmp_path, file(map(swap, timestamps), form))
 
 
 FEBRUARY = times("2025-02-01", "2025-02-28")
 
 
 @pytest.mark.parametrize(
-    ("stamps", "row"),
+    ("timestamps", "row"),
     [
         ([swap(t) if t.day == 5 else t for t in FEBRUARY], 10),
         ([swap(t) if n == 9 else t for n, t in enumerate(FEBRUARY)], 11),
@@ -62,9 +64,9 @@ FEBRUARY = times("2025-02-01", "2025-02-28")
     ids=["a day", "a cell", "pasted on", "none past the 12th", "sorted afterwards", "two days"],
 )
 @pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%d/%m/%y %H:%M"])
-def test_other_mixtures_are_refused(tmp_path, stamps, row, form):
+def test_other_mixtures_are_refused(tmp_path, timestamps, row, form):
     with pytest.raises(InputError, match=f"row {row}: .*swapped day and month"):
-        read(tmp_path, file(stamps, form))
+        read(tmp_path, file(timestamps, form))
 
 
 def test_a_workbook_of_real_dates_is_refused(tmp_path):
@@ -74,25 +76,25 @@ def test_a_workbook_of_real_dates_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stamps",
+    "timestamps",
     [
         [swap(t) for t in times("2025-03-01", "2025-03-06")],
         [swap(t) for t in times("2024-01-01", "2025-12-01", "MS")],
     ],
     ids=["a day of each month", "each January's first days"],
 )
-def test_where_the_dates_may_be_right_the_order_confirms_them(tmp_path, stamps):
-    text = file(stamps, "%Y-%m-%d %H:%M")
+def test_where_the_dates_may_be_right_the_order_confirms_them(tmp_path, timestamps):
+    text = file(timestamps, "%Y-%m-%d %H:%M")
     with pytest.raises(InputError, match='If the dates are right, set date_order = "ymd"'):
         read(tmp_path, text)
-    assert read(tmp_path, text, date_order="ymd").times[0] == stamps[0].tz_localize("UTC")
+    assert read(tmp_path, text, date_order="ymd").times[0] == timestamps[0].tz_localize("UTC")
 
 
 YEAR = times("2025-01-01", "2025-12-31")
 
 
 @pytest.mark.parametrize(
-    "stamps",
+    "timestamps",
     [
         sorted(YEAR, key=lambda t: f"{t:%d/%m %H}"),
         sorted(YEAR[:86], key=lambda t: f"{t:%d/%m %H}"),
@@ -116,7 +118,7 @@ YEAR = times("2025-01-01", "2025-12-31")
         "quarterly",
     ],
 )
-def test_sound_dates_in_any_order_and_with_gaps_are_read(tmp_path, stamps):
-    series = read(tmp_path, file(stamps, "%Y-%m-%d %H:%M"))
+def test_sound_dates_in_any_order_and_with_gaps_are_read(tmp_path, timestamps):
+    series = read(tmp_path, file(timestamps, "%Y-%m-%d %H:%M"))
     found = {t: v for t, v in zip(series.times, values_of(series), strict=True) if v}
-    assert found == {t.tz_localize("UTC"): n for n, t in enumerate(stamps, 1)}
+    assert found == {t.tz_localize("UTC"): n for n, t in enumerate(timestamps, 1)}

@@ -24,7 +24,7 @@ LOAD = [["time", "load"], *([hour, n + 0.5] for n, hour in enumerate(HOURS))]
             [None, timedelta(hours=24), 1.5],
             [date(2025, 1, 14), time(1), 2.5],
         ],
-        [[f"{stamp};{value}"] for stamp, value in LOAD],
+        [[f"{timestamp};{value}"] for timestamp, value in LOAD],
     ],
 )
 def test_sheets(tmp_path, rows):
@@ -106,7 +106,7 @@ def test_table_of_names_alone(tmp_path):
     ("text", "message"),
     [
         ("name;demand // a;1.250", "row 2, column 'demand'.*write 1250 or 1.2500"),
-        ("name,demand // a,1,5", "row 2: '5' stands in a column with no heading"),
+        ("name,demand // a,1,5", "row 2: '5' is in a column with no heading"),
         ("name,demand,Demand // a,1,2", "two columns"),
         ("name;demand // ;kW // a;1500", "row 2: the unit 'kW'"),
     ],

@@ -9,7 +9,7 @@ import pytest
 
 import dhsim
 from dhsim._results import tables
-from dhsim._results.storage import FILES, TABLES
+from dhsim._results.result import FILES, TABLES
 from dhsim._simulation import simulate, trajectory
 from tests.dhsim.simulation.systems import DAY, boiler, town
 

@@ -3,7 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import dhsim
-from dhsim._results.storage import RECORDS, TABLES
+from dhsim._results.result import RECORDS, TABLES
 from dhsim._simulation import record_windows
 from tests.dhsim.simulation.systems import boiler, town
 
