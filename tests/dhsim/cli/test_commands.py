@@ -10,7 +10,7 @@ import dhsim
 from dhsim._cli import main
 from dhsim._cli.terminal import plain
 from dhsim._series import SeriesOptions
-from dhsim._simulation.physics.energy_flow import Network
+from dhsim._simulation.physics.energy_flow import EnergyFlow
 
 SHORTAGE = str(Path(__file__).parents[2] / "cases" / "shortage.toml")
 
@@ -91,7 +91,7 @@ def test_every_problem_is_named(command):
 
 
 def test_a_bad_folder_is_refused_before_the_run(command, monkeypatch):
-    monkeypatch.setattr(Network, "advance", None)
+    monkeypatch.setattr(EnergyFlow, "advance", None)
     Path("demand.csv").write_text("mine", encoding="utf-8")
     status, _, remarks = command("run", SHORTAGE, "--out", ".")
     assert (status, os.listdir()) == (2, ["demand.csv"])
@@ -106,7 +106,7 @@ def test_a_run_that_ends_early_saves_nothing(command, monkeypatch, failure, stat
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(Network, "advance", fail)
+    monkeypatch.setattr(EnergyFlow, "advance", fail)
     found, _, remarks = command("run", SHORTAGE)
     assert (found, remarks.splitlines()[-1], os.listdir()) == (status, remark, [])
 
