@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from ._model.checks import check_problem, unsupported_keys
 from ._model.components import Problem, ProblemError
 from ._model.rules import initial_state
-from ._paper.settings import Schedule
+from ._paper.settings import METHODS, Schedule
 from ._plan import Forecast, Plan, State
 
 if TYPE_CHECKING:
     from ._formulation.window import Window
 
-_METHODS = ("newton", "projection", "subgradient")
+_METHODS = ("newton", *METHODS)
 _COMMITMENTS = ("prices", "exact")
 
 
@@ -54,9 +54,7 @@ class Planner:
         if method != "newton":
             from ._paper.method import PaperMethod
 
-            self._paper = PaperMethod(
-                problem, method, schedule or Schedule(), iterations, warm_start
-            )
+            self._paper = PaperMethod(problem, method, schedule, iterations, warm_start)
         elif any(unit.commit for unit in problem.units):
             from ._commitment.committer import Committer
 

@@ -9,17 +9,7 @@ from ._model import rules
 from ._model.arrays import ProblemArrays, stack
 from ._model.checks import unsupported_keys
 from ._model.components import COMPONENTS, Flags, Floats, Indices
-from ._model.fields import (
-    AMOUNT,
-    ANY,
-    LIMIT,
-    LOSS,
-    MAX_NUMBER,
-    NODE,
-    Declaration,
-    ValueRange,
-    declarations,
-)
+from ._model.fields import AMOUNT, ANY, MAX_NUMBER, NODE, Declaration, ValueRange, declarations
 
 
 def __getattr__(name: str) -> Any:

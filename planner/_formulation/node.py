@@ -116,17 +116,15 @@ def follow(
     program: Program, system: PackedProblem, window: Window, reference: ReferencePlan, n: int
 ) -> None:
     node, t, hours = system.nodes[n], window.first - reference.first, system.hours[window.first]
-    program.rows[node.row].price = program.rows[node.local_row].price = reference.network_prices[
-        t, n
-    ]
+    price = reference.network_prices[t, n]
+    program.rows[node.row].price = program.rows[node.local_row].price = price
     local_surplus = 0.0
     if node.exchange != NO_SLOT:
         spare = reference.exchange[t, n] + reference.unmet[t, n] - reference.cooling[t, n]
         for u in range(len(system.units)):
             spare += reference.units[t, u] if system.units[u].node == n else 0.0
-        local_surplus = min(
-            max(spare - demand_at(system, window, 0, n), 0.0), reference.surplus[t, n]
-        )
+        spare -= demand_at(system, window, 0, n)
+        local_surplus = min(max(spare, 0.0), reference.surplus[t, n])
         program.terms[node.local_surplus].centre = local_surplus * hours
         program.terms[node.exchange].centre = reference.exchange[t, n] * hours
     if node.cooling != NO_SLOT:

@@ -69,12 +69,8 @@ def add(program: Program, system: PackedProblem, window: Window, t: int, p: int)
     add_sending(program, system, j, step, t, p)
     for later in range(step + 1, arrivals_end(system, pipe.delay, step, end)):
         row = (later - window.first) * system.rows_per_step + target
-        add_entry(
-            program,
-            j,
-            row,
-            kept * arrival_share(system.clock, system.hours, pipe.delay, step, later),
-        )
+        share = arrival_share(system.clock, system.hours, pipe.delay, step, later)
+        add_entry(program, j, row, kept * share)
 
 
 @inner
@@ -147,12 +143,8 @@ def _correction(
         inflow += reference.pipes[t, other] if system.pipes[other].target == pipe.target else 0.0
     if inflow == 0.0:
         return 0.0
-    return (
-        drift
-        * reference.pipes[t, p]
-        / inflow
-        / (1.0 + pipe.delay / system.hours[reference.first + t])
-    )
+    steps = 1.0 + pipe.delay / system.hours[reference.first + t]
+    return drift * reference.pipes[t, p] / inflow / steps
 
 
 @inner

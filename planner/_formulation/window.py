@@ -6,11 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import hot_kernel, inner
-from .._model.components import (
-    Flags,
-    Floats,
-    ProblemError,
-)
+from .._model.components import Flags, Floats, ProblemError
 from .._plan import Forecast, State
 from .._solver.tolerances import STATE_ROUNDING
 from .packed import PackedProblem, value_at
@@ -128,10 +124,8 @@ def make_window(
     if error := _prepare(system, window):
         raise ProblemError(_ERRORS[error])
     if forecast.unit_available is not None:
-        shape = (steps, units)
-        window.status[...] &= _table(
-            "forecast.unit_available", forecast.unit_available, shape, bool
-        )
+        available = _table("forecast.unit_available", forecast.unit_available, (steps, units), bool)
+        window.status[...] &= available
     return window
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .components import COMPONENTS, Flags, Floats, Indices, Problem
 from .fields import declarations
-from .rules import in_steps, retention
+from .rules import in_steps, retention, step_edges
 
 RELATIVE_TOLERANCE = 1e-7
 
@@ -32,6 +32,7 @@ class ProblemArrays:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.steps = len(problem.hours)
+        self.step_hours, self.clock = np.asarray(problem.hours, float), step_edges(problem.hours)
         self.hours = float(problem.hours[0])  # τ
         self.names = {s[:-1]: [part.name for part in getattr(problem, s)] for s in COMPONENTS}
         position = {name: index for index, name in enumerate(self.names["node"])}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model.arrays import ProblemArrays
 from .._model.components import Floats, Problem
 from .._plan import Forecast, Plan, State
 from .._solver.tolerances import BALANCE_TOLERANCE, GAP_TOLERANCE
@@ -11,9 +12,8 @@ from .ascent import ObjectiveBounds, ascend, merit_order_prices
 from .assumptions import check_assumptions
 from .nodes import COOLING, SURPLUS, UNMET
 from .settings import Schedule
-from .window import PaperWindow, ParameterTables
+from .window import PaperWindow
 
-METHODS = ("projection", "subgradient")  # the paper's Method 1 and Method 2
 DEFAULT_ITERATIONS = 200
 
 
@@ -33,7 +33,7 @@ class PaperMethod:
         warm_start: bool = True,
     ) -> None:
         check_assumptions(problem, method)
-        self._tables = ParameterTables(problem)
+        self._tables = ProblemArrays(problem)
         self._method = method
         self._schedule = schedule or Schedule()
         self._iterations = iterations or DEFAULT_ITERATIONS

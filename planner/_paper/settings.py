@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 from .._model.components import ProblemError
 
+METHODS = ("projection", "subgradient")  # the paper's Method 1 and Method 2
 _LEAST_COUNTS = {
     "plain_iterations": 0,
     "substitution_from": 0,

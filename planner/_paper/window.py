@@ -4,36 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model.arrays import stack
-from .._model.components import Floats, Problem
-from .._model.rules import SHORTFALL_SHARE, arrival_span, step_edges
+from .._model.arrays import ProblemArrays
+from .._model.components import Floats
+from .._model.rules import SHORTFALL_SHARE, arrival_span
 from .._plan import Forecast, State
 from .arcs import ArcList, Indices, implied_capacities
 from .nodes import COOLING, FIRST_UNIT, SURPLUS, UNMET, NodeProblems, Sources
-
-
-class ParameterTables:
-    """A problem's parameters with a row per step, gathered once for all its windows."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.hours = np.asarray(problem.hours, dtype=float)
-        self._node_numbers = {node.name: number for number, node in enumerate(problem.nodes)}
-        self._tables: dict[tuple[str, str], Floats] = {}
-        self.arrival = np.empty((len(self.hours), len(problem.pipes)), dtype=np.intp)
-        clock = step_edges(self.hours)
-        for column, pipe in enumerate(problem.pipes):
-            self.arrival[:, column] = arrival_span(clock, pipe.delay)[0]
-
-    def values(self, kind: str, field: str) -> Floats:
-        if (kind, field) not in self._tables:
-            given = (getattr(part, field) for part in getattr(self.problem, kind))
-            self._tables[kind, field] = stack(given, len(self.hours))
-        return self._tables[kind, field]
-
-    def nodes_of(self, kind: str, field: str = "node") -> Indices:
-        names = [getattr(component, field) for component in getattr(self.problem, kind)]
-        return np.array([self._node_numbers[name] for name in names], dtype=np.intp)
 
 
 class PaperWindow:
@@ -41,7 +17,7 @@ class PaperWindow:
 
     def __init__(
         self,
-        tables: ParameterTables,
+        tables: ProblemArrays,
         first: int,
         steps: int,
         state: State,
@@ -52,7 +28,7 @@ class PaperWindow:
         self._forecast = forecast or Forecast()
         self.shape = (steps, len(tables.problem.nodes))
         self._row = np.arange(steps * self.shape[1]).reshape(self.shape)
-        self.step_hours = tables.hours[self._steps, None]
+        self.step_hours = tables.step_hours[self._steps, None]
         self.hours = np.repeat(self.step_hours, self.shape[1])  # τ
         self.arriving = np.zeros(self._row.size)  # MWh from before the window: η·e₀ of (5)
         self.constant = 0.0  # α⁰, and the price of missing every terminal condition in full
@@ -86,7 +62,7 @@ class PaperWindow:
 
     def values(self, kind: str, field: str) -> Floats:
         """A parameter of the `nodes`, `units`, `pipes` or `stores`, with a row per step."""
-        return self._tables.values(kind, field)[self._steps]
+        return getattr(self._tables, f"{kind[:-1]}_{field}")[self._steps]
 
     def _node_problems(self, state: State) -> NodeProblems:
         problem, forecast = self._tables.problem, self._forecast
@@ -97,7 +73,7 @@ class PaperWindow:
             self.on &= forecast.unit_available
         self.constant += (self.on * self.values("units", "fixed_cost") * self.step_hours).sum()
 
-        self.unit_nodes = nodes = self._tables.nodes_of("units")
+        self.unit_nodes = nodes = self._tables.unit_node
         earlier_here = np.tril(nodes[:, None] == nodes, -1).sum(axis=1)
         self._unit_sources = FIRST_UNIT + earlier_here
         shape = (self._row.size, FIRST_UNIT + earlier_here.max(initial=-1) + 1)
@@ -122,7 +98,7 @@ class PaperWindow:
 
     def _add_pipes(self, arcs: ArcList, state: State) -> Indices:
         steps, nodes = self.shape
-        targets = self._tables.nodes_of("pipes", "target")
+        targets = self._tables.target
         in_transit = state.in_transit[:steps]
         np.add.at(self.arriving, self._row[: len(in_transit), targets], in_transit)
 
@@ -131,14 +107,16 @@ class PaperWindow:
         if self._forecast.pipe_available is not None:
             self.limited_pipes &= self._forecast.pipe_available
             capacity = np.where(self._forecast.pipe_available, capacity, 0.0)
-        arrival = self._tables.arrival[self._steps] - self._steps.start
+        clock = self._tables.clock[self._steps.start : self._steps.stop + 1]
+        firsts = [arrival_span(clock, delay)[0] for delay in self._tables.delay]
+        arrival = np.array(firsts, dtype=np.intp).reshape(-1, steps).T.copy()
         late = arrival >= steps
         end_flow = self.values("pipes", "end_flow")
         self.limited_pipes &= ~late | (capacity < end_flow)
         shortfall_price = self._tables.problem.unmet_penalty * SHORTFALL_SHARE
         self.constant += shortfall_price * (late * end_flow * self.step_hours).sum()
         return arcs.add(
-            self._row[:, self._tables.nodes_of("pipes", "source")],
+            self._row[:, self._tables.source],
             np.where(late, np.minimum(capacity, end_flow), capacity) * self.step_hours,
             head=arrival * nodes + targets,
             gain=np.where(late, 0.0, 1 - self.values("pipes", "loss")),
@@ -150,8 +128,8 @@ class PaperWindow:
 
         The last level is the sum of two arcs, since heat up to `end_level` is worth more.
         """
-        rows = self._row[:, self._tables.nodes_of("stores")]
-        kept = (1 - self.values("stores", "loss_per_hour")) ** self.step_hours
+        rows = self._row[:, self._tables.store_node]
+        kept = (1 - self._tables.loss_per_hour) ** self.step_hours
         np.add.at(self.arriving, rows[0], kept[0] * state.store_levels)
 
         capacity = self.values("stores", "capacity")

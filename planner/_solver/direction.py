@@ -88,13 +88,7 @@ def gather(program: Program, workspace: NewtonWorkspace, seed: int) -> None:
             term.live = live
         row.residual = row.rhs = residual
         row.tolerance = progress.tolerance + SUM_ROUNDING * magnitude
-        row.diag, row.degree, row.link, row.move, row.peeled = (
-            diag,
-            degree,
-            link,
-            0.0,
-            False,
-        )
+        row.diag, row.degree, row.link, row.move, row.peeled = diag, degree, link, 0.0, False
     progress.rows, progress.links = size, links
 
 

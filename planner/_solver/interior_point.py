@@ -117,10 +117,8 @@ def barrier_steps(
         primal = demand - matrix @ x
         dual = transpose @ prices - cost - curvature * x + bound_duals[0] - bound_duals[1]
         mean = (slacks * bound_duals).mean()
-        if (
-            mean < COMPLEMENTARITY_AIM
-            and max(np.abs(primal).max(), np.abs(dual).max()) < RESIDUAL_AIM
-        ):
+        worst = max(np.abs(primal).max(), np.abs(dual).max())
+        if mean < COMPLEMENTARITY_AIM and worst < RESIDUAL_AIM:
             return
         if mean < 1e3 * COMPLEMENTARITY_AIM and np.abs(primal).max() > 10 * RESIDUAL_AIM:
             # The factors have too few digits to close the balances: narrow the weights' range.
@@ -137,22 +135,16 @@ def barrier_steps(
                 return
             slack_move = np.array([move, -move])
             dual_move = wanted - stiffness * slack_move
-            length, dual_length = (
-                _longest_step(slacks, slack_move),
-                _longest_step(bound_duals, dual_move),
-            )
-            reached = (
-                (slacks + length * slack_move) * (bound_duals + dual_length * dual_move)
-            ).mean()
-            aim = max((reached / mean) ** 3 * mean, COMPLEMENTARITY_AIM / 10)
+            length = _longest_step(slacks, slack_move)
+            dual_length = _longest_step(bound_duals, dual_move)
+            products = (slacks + length * slack_move) * (bound_duals + dual_length * dual_move)
+            aim = max((products.mean() / mean) ** 3 * mean, COMPLEMENTARITY_AIM / 10)
             wanted = (aim - slack_move * dual_move) / slacks - bound_duals
         if curvature.any():
             length = dual_length = min(length, dual_length)
         x, slacks = x + length * move, slacks + length * slack_move
-        prices, bound_duals = (
-            prices + dual_length * price_move,
-            bound_duals + dual_length * dual_move,
-        )
+        prices = prices + dual_length * price_move
+        bound_duals = bound_duals + dual_length * dual_move
         rows["price"], columns["x"] = prices * price, columns["lower"]
         columns["x"][unfixed] = np.clip(x * energy, *bounds)
         yield

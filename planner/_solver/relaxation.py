@@ -109,10 +109,8 @@ def activate_columns(program: Program, workspace: NewtonWorkspace, length: float
             entry = program.row_entries[m]
             column = program.columns[entry.index]
             rate = column.weight * entry.value
-            column.x_unclipped, column.move = (
-                min(rate * (row.price - column.move), 0.0),
-                rate * row.move,
-            )
+            column.x_unclipped = min(rate * (row.price - column.move), 0.0)
+            column.move = rate * row.move
             workspace.touched[progress.touched] = entry.index
             progress.touched += 1
         row.last_active, row.lowest, row.highest = row.last, -np.inf, np.inf

@@ -3,13 +3,14 @@
 import numpy as np
 
 from planner import Node, Pipe, Problem, Store, Unit
+from planner._model.arrays import ProblemArrays
 from planner._model.rules import initial_state
 from planner._paper.arcs import Arcs
-from planner._paper.window import PaperWindow, ParameterTables
+from planner._paper.window import PaperWindow
 
 
 def window_of(problem):
-    return PaperWindow(ParameterTables(problem), 0, len(problem.hours), initial_state(problem))
+    return PaperWindow(ProblemArrays(problem), 0, len(problem.hours), initial_state(problem))
 
 
 def arcs_of(rows, *arcs):

@@ -8,8 +8,9 @@ from pytest import approx
 
 from planner import Forecast, Node, Planner, Problem, ProblemError, Schedule, Store, Unit
 from planner._model.rules import initial_state
-from planner._paper.method import METHODS, PaperMethod
+from planner._paper.method import PaperMethod
 from planner._paper.relaxed import solve_relaxed
+from planner._paper.settings import METHODS
 from tests.planner.paper.systems import awkward_system, plant_and_town, window_of
 
 
