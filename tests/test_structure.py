@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import planner
+
 ROOT = Path(__file__).parents[1]
 SOURCES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): file.read_text(encoding="utf-8")
@@ -78,3 +80,13 @@ def test_no_class_name_is_defined_twice():
         if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_dhsim_takes_from_planner_only_public_names_and_the_shared_module():
+    taken = {
+        name.split(".")[1]
+        for module, source in SOURCES.items()
+        for name in imported_names(module, source.replace("TYPE_CHECKING:", "True:"))
+        if module.startswith("dhsim.") and name.startswith("planner.")
+    }
+    assert taken - set(planner.__all__) == {"_shared"}

@@ -110,11 +110,9 @@ class RollingPlans(Policy):
             due = step in settings.replan_steps or step - self.plan.first >= settings.horizon
         if due:
             return "schedule"
-        if not self._matches_forecast(
-            step - self.plan.first, now, "unit_available", "pipe_available"
-        ):
-            return "outage"
-        return None
+        row = step - self.plan.first
+        foreseen = self._matches_forecast(row, now, "unit_available", "pipe_available")
+        return None if foreseen else "outage"
 
     def _matches_forecast(self, row: int, now: Forecast, *tables: str) -> bool:
         return all(
@@ -152,12 +150,29 @@ class RollingPlans(Policy):
 
     def _require_feasible(self, plan: Plan, what: str) -> None:
         if not plan.feasible:
-            limited = self._settings.iterations is not None
+            limited = self._settings.planner_options["iterations"] is not None
             raise RunError(
                 f"{what} at step {plan.first + 1} of {self._steps} cannot be carried out: "
                 f"after {plan.iterations} iterations a heat balance is still off by "
                 f"{plan.imbalance:.3g} MW" + ("; allow more iterations" if limited else "")
             )
+
+
+class PerfectForesight(RollingPlans):
+    """The one policy that is told the future. `truth` covers the whole run."""
+
+    def __init__(self, settings: PolicySettings, truth: Forecast) -> None:
+        assert truth.demand is not None
+        super().__init__(single_plan(settings, len(truth.demand)))
+        self._truth = truth
+
+    def decide(self, situation: Situation) -> Decision:
+        return super().decide(replace(situation, forecast=self._foresee))
+
+    def _foresee(self, steps: int) -> Forecast:
+        assert self._truth.demand is not None
+        assert steps == len(self._truth.demand), "the world departed from its twin"
+        return self._truth
 
 
 def single_plan(settings: PolicySettings, steps: int) -> PolicySettings:
@@ -168,16 +183,7 @@ def single_plan(settings: PolicySettings, steps: int) -> PolicySettings:
 def make_planner(problem: Problem, settings: PolicySettings, *, history: bool = False) -> Planner:
     """Set up a planner as `[policy]` says. Raise InputError if its method does not apply."""
     try:
-        return Planner(
-            problem,
-            method=settings.method,
-            warm_start=settings.warm_start,
-            iterations=settings.iterations,
-            commitment=settings.commitment,
-            time_limit=settings.time_limit,
-            schedule=settings.schedule,
-            history=history,
-        )
+        return Planner(problem, method=settings.method, history=history, **settings.planner_options)
     except ProblemError as error:
         raise InputError(*str(error).splitlines()) from error
 

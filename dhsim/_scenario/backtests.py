@@ -133,14 +133,13 @@ class BacktestReader:
             means.append("the latest days are repeated")
             at_once = [] if own is None else own.steps[own.known_from == 0]
             is_published = published_from is not None and published_from[0] == 0
-            if not (
-                is_published or 0 in at_once or _has_last_day(series.earlier, steps.within(24))
-            ):
+            is_known = is_published or 0 in at_once
+            if not is_known and np.isnan(last(series.earlier, steps.within(24))).all():
                 raise InputError(
                     f"at the start, {clock.stamp(0)}, there is neither a forecast nor a measured "
                     "day before to go by; start the run later"
                 )
-        nodes = list(self.scenario.nodes)
+        nodes, users = list(self.scenario.nodes), [] if is_price else [str(use[1]) for use in uses]
         return Backtest(
             name=name,
             series=Measured(
@@ -151,9 +150,7 @@ class BacktestReader:
                 issues=own,
                 learning=learning,
             ),
-            nodes={}
-            if is_price
-            else {nodes.index(n): _scaling(self.scenario.nodes[n].demand) for n in _nodes(uses)},
+            nodes={nodes.index(n): _scaling(self.scenario.nodes[n].demand) for n in users},
             spot=_scaling(self.scenario.market.electricity) if is_price else None,
             temperature=self._temperature(keys),
             method="; beyond that, ".join(means),
@@ -222,14 +219,6 @@ class BacktestReader:
 
 def _is_demand(use: Key) -> bool:
     return use[0] == "nodes" and use[-1] == "demand"
-
-
-def _nodes(uses: Sequence[Key]) -> list[str]:
-    return [str(use[1]) for use in uses]
-
-
-def _has_last_day(earlier: np.ndarray, day: int) -> bool:
-    return not np.isnan(last(earlier, day)).all()
 
 
 def _daily(rule: publication_times.DailyPublication, clock: Clock) -> str:

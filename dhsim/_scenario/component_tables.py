@@ -18,15 +18,7 @@ from .._messages import shown
 from . import field_types
 from .document import Document
 from .input_files import Inputs, label
-from .schema import (
-    COMPONENTS,
-    Scaled,
-    ScenarioKeys,
-    TableFileKeys,
-    field_type_of,
-    keys_of,
-    table_in,
-)
+from .schema import COMPONENTS, Scaled, TableFileKeys, field_type_of, section_keys
 from .sources import Layer
 from .toml_parsing import parse_value
 from .validation import unknown_key
@@ -92,17 +84,11 @@ def _table_layers(
                 yield from _row_layers(section, name, row, origin)
 
 
-def _fields(section: str) -> dict[str, FieldInfo]:
-    table = table_in(keys_of(ScenarioKeys)[section])
-    assert table is not None
-    return keys_of(table)
-
-
 def _columns(
     section: str, rows: Sequence[tuple[int, Mapping[str, Any]]], source: str
 ) -> dict[str, str]:
     """Map each heading to its key. Remarks are left out."""
-    fields = _fields(section)
+    fields = section_keys(section)
     known = ["name", *fields]
     values = [name for name, f in fields.items() if (k := field_type_of(f)) and k.label == "value"]
     parts = {f"{name}.{part}" for name in values for part in Scaled.model_fields}
@@ -129,7 +115,7 @@ def _columns(
 
 def _row_layers(section: str, name: str, row: Mapping[str, Any], origin: str) -> Iterator[Layer]:
     """Whole keys come first, so that a column `demand.scale` can scale a column `demand`."""
-    fields = _fields(section)
+    fields = section_keys(section)
     whole: dict[str, Any] = {}
     parts: dict[str, Any] = {}
     for column, cell in row.items():

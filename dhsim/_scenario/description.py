@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from planner import Unit
+
 from .._messages import aligned, counted, listing, span
 from .forecast_notes import forecast_notes
 from .model import Scenario, Shock
@@ -41,8 +43,9 @@ def _overview(scenario: Scenario) -> Iterator[str]:
     if policy.kind == "merit_order":
         planning = "none: units are loaded in merit order"
     elif committed:
-        planning += f"; {counted(committed, 'unit')} to commit ({policy.commitment})"
-    forecasts = forecast_notes(details)
+        how = policy.planner_options["commitment"]
+        planning += f"; {counted(committed, 'unit')} to commit ({how})"
+    forecasts = list(forecast_notes(details))
     if random.sigma:
         forecasts.append(
             f"demand strays by {100 * random.sigma:.3g} %, with memory {_hours(random.memory)} "
@@ -79,44 +82,29 @@ def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
             for n in problem.nodes
         ],
     )
-    yield _table(
-        ("Units", "node", "max MW", "min MW", price, "on"),
-        [
-            (
-                unit.name,
-                unit.node,
-                _range(unit.max_heat),
-                _range(unit.min_heat),
-                _range(unit.cost),
-                _running(unit.commit, float(np.mean(unit.on))),
-            )
-            for unit in problem.units
-        ],
-    )
-    yield _table(
-        ("Pipes", "from", "to", "MW", "delay", "loss %"),
-        [
-            (
-                pipe.name,
-                pipe.source,
-                pipe.target,
-                _range(pipe.capacity),
-                _hours(pipe.delay),
-                _range(np.multiply(pipe.loss, 100)),
-            )
-            for pipe in problem.pipes
-        ],
-    )
-    yield _table(
-        ("Stores", "node", "MWh", "at start", "charge MW", "discharge MW"),
-        [
-            (s.name, s.node, *map(_range, (s.capacity, s.initial, s.max_charge, s.max_discharge)))
-            for s in problem.stores
-        ],
-    )
+    rows = [
+        (u.name, u.node, *map(_range, (u.max_heat, u.min_heat, u.cost)), _running(u))
+        for u in problem.units
+    ]
+    yield _table(("Units", "node", "max MW", "min MW", price, "on"), rows)
+    rows = [
+        (p.name, p.source, p.target, _range(p.capacity), _hours(p.delay), _percent(p.loss))
+        for p in problem.pipes
+    ]
+    yield _table(("Pipes", "from", "to", "MW", "delay", "loss %"), rows)
+    rows = [
+        (s.name, s.node, *map(_range, (s.capacity, s.initial, s.max_charge, s.max_discharge)))
+        for s in problem.stores
+    ]
+    yield _table(("Stores", "node", "MWh", "at start", "charge MW", "discharge MW"), rows)
 
 
-def _running(commit: bool, share: float) -> str:
+def _percent(shares: Any) -> str:
+    return _range(np.multiply(shares, 100))
+
+
+def _running(unit: Unit) -> str:
+    commit, share = unit.commit, float(np.mean(unit.on))
     if share == 0:
         return "never"
     if share == 1:

@@ -10,12 +10,8 @@ WEATHER_CAVEAT = (
 )
 
 
-def forecast_notes(details: SimulationInputs) -> list[str]:
+def forecast_notes(details: SimulationInputs) -> Iterator[str]:
     """A line for each way in which forecasts are made from data; none if they are not."""
-    return list(_notes(details))
-
-
-def _notes(details: SimulationInputs) -> Iterator[str]:
     for backtest in details.backtests:
         yield f"{backtest.name}: {backtest.method}"
     hidden = {backtest.name for backtest in details.backtests}

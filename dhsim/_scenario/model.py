@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from planner import Problem, Schedule
+from planner import Problem
 from planner._shared import Floats
 
 if TYPE_CHECKING:
@@ -76,11 +76,7 @@ class PolicySettings:
     replan_every: int  # steps
     replan_steps: frozenset[int] | None  # in which to plan, if the local clock decides that
     method: Literal["newton", "projection", "subgradient"]
-    warm_start: bool
-    commitment: Literal["prices", "exact"]
-    time_limit: float  # seconds for each exact schedule
-    iterations: int | None  # None leaves the limit to the method
-    schedule: Schedule
+    planner_options: Mapping[str, Any]  # the other arguments of `Planner`
     demand_quantile: float | None = None  # None plans for the mean
 
 

@@ -1,7 +1,7 @@
 """Warnings of what is allowed, but probably not meant."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from planner import Problem
 
-from .._messages import Key, counted, shown, span
+from .._messages import counted, shown, span
 from .document import Document
 from .forecast_notes import WEATHER_CAVEAT
 from .model import SimulationInputs
@@ -48,12 +48,12 @@ def check_strays(document: Document) -> None:
                 report(key, f"is new, and nothing uses it; did you mean {shown(meant)}?")
 
 
-def _warn_once(document: Document, found: Iterable[tuple[Key, str]]) -> None:
-    """Warn of the first of many similar mistakes, and count the others. Ways back are left out."""
-    if warnings := [(key, text) for key, text in found if document.get(*key[:2]) is not None]:
-        key, text = warnings[0]
-        others = counted(len(warnings) - 1, "other " + str(key[0]).removesuffix("s"))
-        document.warn(key, text + (f" (likewise {others})" if len(warnings) > 1 else ""))
+def _warn_once(document: Document, section: str, texts: Mapping[str, str], *key: str) -> None:
+    """Warn of the first name's mistake, and count the others. Ways back are left out."""
+    if names := [name for name in texts if document.get(section, name) is not None]:
+        others = counted(len(names) - 1, "other " + section.removesuffix("s"))
+        likewise = f" (likewise {others})" if len(names) > 1 else ""
+        document.warn((section, names[0], *key), texts[names[0]] + likewise)
 
 
 def _values(component: object, name: str) -> Any:
@@ -66,19 +66,14 @@ def _check_look_ahead(problem: Problem, details: SimulationInputs, document: Doc
         return
     ahead = (policy.horizon - policy.replan_every) * details.step
     replan = policy.replan_every * details.step
-    _warn_once(
-        document,
-        (
-            (
-                ("pipes", pipe.name, "delay"),
-                f"{_hours(pipe.delay)} is longer than the look-ahead of {_hours(ahead)} that the "
-                "horizon leaves after replan_every, so heat is not sent in time; make "
-                f"policy.horizon at least {_hours(replan + _whole(pipe.delay, details.step))}",
-            )
-            for pipe in sorted(problem.pipes, key=lambda pipe: -pipe.delay)
-            if pipe.delay > ahead + 1e-9
-        ),
-    )
+    late = {
+        pipe.name: f"{_hours(pipe.delay)} is longer than the look-ahead of {_hours(ahead)} that "
+        "the horizon leaves after replan_every, so heat is not sent in time; make "
+        f"policy.horizon at least {_hours(replan + _whole(pipe.delay, details.step))}"
+        for pipe in sorted(problem.pipes, key=lambda pipe: -pipe.delay)
+        if pipe.delay > ahead + 1e-9
+    }
+    _warn_once(document, "pipes", late, "delay")
 
 
 def _hours(hours: float) -> str:
@@ -101,30 +96,27 @@ def _check_forecasts(details: SimulationInputs, document: Document) -> None:
 
 
 def _check_penalties(problem: Problem, document: Document) -> None:
-    costly: list[tuple[Key, str]] = []
-    paid: list[tuple[Key, str]] = []
+    costly, paid = {}, {}
     for unit in problem.units:
-        at, cost, most = ("units", unit.name), _values(unit, "cost"), _values(unit, "max_heat")
+        cost, most = _values(unit, "cost"), _values(unit, "max_heat")
         runs = _values(unit, "on") * most > 0
         marginal = cost + 2 * _values(unit, "quadratic_cost") * most
         if unit.commit:  # staying off saves the fixed cost too
             average = cost + _values(unit, "fixed_cost") / np.where(runs, most, 1)
             marginal = np.maximum(marginal, average)
         if (highest := np.where(runs, marginal, -np.inf).max()) > problem.unmet_penalty:
-            warning = (
+            costly[unit.name] = (
                 f"can cost {highest:,.6g} per MWh, more than penalties.unmet, "
                 f"{problem.unmet_penalty:,.6g}, so demand may go unmet instead; raise the penalty"
             )
-            costly.append((at, warning))
         if (lowest := np.where(runs, cost, np.inf).min()) < -problem.surplus_penalty:
-            warning = (
+            paid[unit.name] = (
                 f"can earn {-lowest:,.6g} per MWh, more than penalties.surplus, "
                 f"{problem.surplus_penalty:,.6g}, so it may run only to waste heat; raise the "
                 "penalty unless that is meant"
             )
-            paid.append((at, warning))
-    _warn_once(document, costly)
-    _warn_once(document, paid)
+    _warn_once(document, "units", costly)
+    _warn_once(document, "units", paid)
 
 
 def _check_totals(problem: Problem, step: float, document: Document) -> None:
@@ -141,9 +133,8 @@ def _check_totals(problem: Problem, step: float, document: Document) -> None:
     held = sum(store.initial for store in problem.stores)
     held += sum(pipe.initial_flow * pipe.delay for pipe in problem.pipes)
     largest = max(problem.nodes, key=lambda node: np.max(node.demand))
-    if demand.max() > _FAR_ABOVE * (units.max() + stores + flowing) or demand.sum() > _FAR_ABOVE * (
-        units.sum() + held / step
-    ):
+    peak, total = units.max() + stores + flowing, units.sum() + held / step
+    if demand.max() > _FAR_ABOVE * peak or demand.sum() > _FAR_ABOVE * total:
         document.warn(
             ("nodes", largest.name, "demand"),
             f"all nodes' demand reaches {demand.max():,.6g} MW, far above the units' capacity of "
@@ -182,18 +173,13 @@ def _check_last_step(problem: Problem, step: float, document: Document) -> None:
         excess[store.node] -= last(store, "capacity") / step
     for pipe in problem.pipes:
         excess[pipe.source] -= last(pipe, "end_flow" if pipe.delay >= step else "capacity")
-    _warn_once(
-        document,
-        (
-            (
-                ("pipes", pipe.name, "end_flow"),
-                f"{excess[pipe.source]:.6g} MW of minimum load at {shown(pipe.source)} becomes "
-                "surplus at the run's end, when heat would arrive too late; raise end_flow by that",
-            )
-            for pipe in problem.pipes
-            if pipe.delay >= step and excess[pipe.source] > 1e-9
-        ),
-    )
+    blocked = {
+        pipe.name: f"{excess[pipe.source]:.6g} MW of minimum load at {shown(pipe.source)} becomes "
+        "surplus at the run's end, when heat would arrive too late; raise end_flow by that"
+        for pipe in problem.pipes
+        if pipe.delay >= step and excess[pipe.source] > 1e-9
+    }
+    _warn_once(document, "pipes", blocked, "end_flow")
 
 
 def _check_reach(problem: Problem, document: Document) -> None:
@@ -215,10 +201,10 @@ def _check_reach(problem: Problem, document: Document) -> None:
     useful = _reached([(name, "local") for name in needy], [link[::-1] for link in links])
     cold = "has demand, but no heat can reach it; add a unit, or check the pipes' `from` and `to`"
     idle = "its heat can reach no demand; check its node, and the pipes' `from` and `to`"
-    _warn_once(document, ((("nodes", n), cold) for n in needy if (n, "local") not in heated))
+    _warn_once(document, "nodes", {name: cold for name in needy if (name, "local") not in heated})
     if needy:
-        stranded = (unit for unit in units if (unit.node, "local") not in useful)
-        _warn_once(document, ((("units", unit.name), idle) for unit in stranded))
+        stranded = {unit.name: idle for unit in units if (unit.node, "local") not in useful}
+        _warn_once(document, "units", stranded)
 
 
 def _reached(starts: Iterable[Any], links: Iterable[tuple[Any, Any]]) -> set[Any]:
@@ -248,42 +234,29 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
         ("stores", "loss_per_hour", 0.2, [(s.name, s.loss_per_hour) for s in problem.stores]),
         ("uncertainty", "sigma", 0.5, [("demand", sigma)]),
     ):
-        _warn_once(
-            document,
-            (
-                (
-                    (section, name, key),
-                    f"{share:.6g} means {100 * share:,.6g} %; for {share:.6g} %, write "
-                    f"{share / 100:.6g}",
-                )
-                for name, share in shares
-                if share > most
-            ),
-        )
-    unused = "has no effect without a `fuel`, since `cost` is per MWh of heat; name the fuel"
-    _warn_once(
-        document,
-        (
-            (("units", name, "efficiency"), unused)
-            for name, keys in document.names("units").items()
-            if keys.get("efficiency", 1) != 1 and "fuel" not in keys
-        ),
-    )
+        high = {
+            name: f"{share:.6g} means {100 * share:,.6g} %; for {share:.6g} %, write "
+            f"{share / 100:.6g}"
+            for name, share in shares
+            if share > most
+        }
+        _warn_once(document, section, high, key)
+    unused = {
+        name: "has no effect without a `fuel`, since `cost` is per MWh of heat; name the fuel"
+        for name, keys in document.names("units").items()
+        if keys.get("efficiency", 1) != 1 and "fuel" not in keys
+    }
+    _warn_once(document, "units", unused, "efficiency")
 
 
 def _check_emissions(document: Document) -> None:
-    _warn_once(
-        document,
-        (
-            (
-                ("fuels", name, "co2"),
-                f"{shown(tonnes)} tonnes per MWh is more than any fuel gives; for so many kg, "
-                f"write {tonnes / 1000:.6g}",
-            )
-            for name, keys in document.names("fuels").items()
-            if (tonnes := keys.get("co2", 0)) > _MOST_CO2
-        ),
-    )
+    high = {
+        name: f"{shown(tonnes)} tonnes per MWh is more than any fuel gives; for so many kg, "
+        f"write {tonnes / 1000:.6g}"
+        for name, keys in document.names("fuels").items()
+        if (tonnes := keys.get("co2", 0)) > _MOST_CO2
+    }
+    _warn_once(document, "fuels", high, "co2")
 
 
 def _check_targets(problem: Problem, document: Document) -> None:
@@ -293,15 +266,10 @@ def _check_targets(problem: Problem, document: Document) -> None:
         ("pipes", pipes, "end_flow", "every plan falls short of it, at a penalty"),
         ("pipes", pipes, "initial_flow", "more heat arrives at first than the pipe can carry"),
     ):
-        _warn_once(
-            document,
-            (
-                (
-                    (section, one.name, key),
-                    f"{shown(float(target))} is above the capacity, {shown(float(most))}, so "
-                    f"{effect}; lower it",
-                )
-                for one in components
-                if (target := _values(one, key).max()) > (most := _values(one, "capacity").max())
-            ),
-        )
+        high = {
+            one.name: f"{shown(float(target))} is above the capacity, {shown(float(most))}, so "
+            f"{effect}; lower it"
+            for one in components
+            if (target := _values(one, key).max()) > (most := _values(one, "capacity").max())
+        }
+        _warn_once(document, section, high, key)

@@ -27,9 +27,8 @@ def build_units(
     for index, (name, keys) in enumerate(scenario.units.items()):
         at = ("units", name)
         values = profiles.of(keys, at)
-        values["on"] = outages.enter(
-            Asset(kind="unit", name=name, indices=(index,)), keys, values["on"]
-        )
+        asset = Asset(kind="unit", name=name, indices=(index,))
+        values["on"] = outages.enter(asset, keys, values["on"])
         profiles.refers("nodes", keys.node, (*at, "node"))
         profiles.refers("fuels", keys.fuel, (*at, "fuel"))
         _check_bounds(values, at, profiles)

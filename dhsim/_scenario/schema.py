@@ -42,6 +42,14 @@ OptionalPeriod: TypeAlias = Annotated[timedelta | None, field_types.PERIOD]
 Count: TypeAlias = Annotated[int, field_types.count(1)]
 Flag: TypeAlias = Annotated[bool, field_types.FLAG]
 Name: TypeAlias = Annotated[str, field_types.NAME]
+OptionalName: TypeAlias = Annotated[str | None, field_types.NAME]
+OptionalText: TypeAlias = Annotated[str | None, field_types.TEXT]
+OptionalPaths: TypeAlias = Annotated[list[str] | None, field_types.PATHS]
+OptionalDaily: TypeAlias = Annotated[DailyPublication | None, field_types.DAILY]
+OptionalNumber: TypeAlias = Annotated[float | None, number(ANY)]
+OptionalMoment: TypeAlias = Annotated[datetime | None, field_types.MOMENT]
+Moment: TypeAlias = Annotated[datetime, field_types.MOMENT]
+Share: TypeAlias = Annotated[float, number(SHARE)]
 
 
 class Scaled(Section):
@@ -50,8 +58,8 @@ class Scaled(Section):
     series: Name = key("The name of a series.")
     scale: Number = key("Multiplies the series.", 1)
     offset: Number = key("Is added after scaling.", 0)
-    min: Annotated[float | None, number(ANY)] = key("Lower values are raised to this.", None)
-    max: Annotated[float | None, number(ANY)] = key("Higher values are lowered to this.", None)
+    min: OptionalNumber = key("Lower values are raised to this.", None)
+    max: OptionalNumber = key("Higher values are lowered to this.", None)
 
     @property
     def scaling(self) -> Scaling:
@@ -87,10 +95,8 @@ PositiveValue: TypeAlias = Annotated[Given, value(POSITIVE)]
 class TimeKeys(Section):
     """The span of the run."""
 
-    start: Annotated[datetime, field_types.MOMENT] = key(
-        "The first step's start.", "2025-01-01 00:00"
-    )
-    end: Annotated[datetime | None, field_types.MOMENT] = key("The last step's end.", None)
+    start: Moment = key("The first step's start.", "2025-01-01 00:00")
+    end: OptionalMoment = key("The last step's end.", None)
     duration: OptionalPeriod = key("The run's length, instead of `end`.", None)
     step: Period = key("In elapsed time, so a local day has 23 to 25 hours.", "1h")
     timezone: Annotated[ZoneInfo, field_types.ZONE] = key("Of times that carry no offset.", "UTC")
@@ -108,9 +114,7 @@ class ScheduleKeys(Section):
     epsilon: Annotated[float, number(POSITIVE)] = key(
         "The paper's tolerance ε, per MWh, within which an arc looks non-binding.", 0.5
     )
-    optimum: Annotated[float | None, number(ANY)] = key(
-        "The optimal objective, if known, for the step length.", None
-    )
+    optimum: OptionalNumber = key("The optimal objective, if known, for the step length.", None)
     substitute_after: Count = key("Iterations in a row that an arc must look non-binding.", 3)
     halve_after: Count = key("Iterations without progress before the step is halved.", 3)
     recover_every: Count = key("Iterations between searches for a better feasible plan.", 25)
@@ -124,7 +128,7 @@ class PolicyKeys(Section):
     )
     horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
     replan_every: OptionalPeriod = key("The time between plans; one step unless given.", None)
-    replan_at: Annotated[DailyPublication | None, field_types.DAILY] = key(
+    replan_at: OptionalDaily = key(
         "The local time from which `replan_every` counts; the run's start unless given.", None
     )
     method: Annotated[Any, field_types.choice("newton", "projection", "subgradient")] = key(
@@ -174,9 +178,7 @@ class SeriesKeys(SeriesOptions):
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
-    file: Annotated[list[str] | None, field_types.PATHS] = key(
-        "Several files are joined in time.", None
-    )
+    file: OptionalPaths = key("Several files are joined in time.", None)
     values: Annotated[Floats | None, field_types.NUMBERS] = key(
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
@@ -186,7 +188,7 @@ class SeriesKeys(SeriesOptions):
 class ModelKeys(Section):
     """Expected demand from the temperature and the hour of the week, as `dhsim fit` writes it."""
 
-    temperature: Annotated[str | None, field_types.NAME] = key("The series of outdoor °C.", None)
+    temperature: OptionalName = key("The series of outdoor °C.", None)
     inertia: Period = key("The time over which buildings smooth the temperature.", "48h")
     degrees: Annotated[Floats, field_types.NUMBERS] = key("Smoothed temperatures, rising.")
     load: Annotated[Floats, field_types.numbers(POSITIVE)] = key("Mean MW at each of `degrees`.")
@@ -199,13 +201,13 @@ class ModelKeys(Section):
     timezone: Annotated[ZoneInfo | None, field_types.ZONE] = key(
         "Of those hours; the run's unless given.", None
     )
-    fast_sigma: Annotated[float, number(SHARE)] = key(
+    fast_sigma: Share = key(
         "For backtests: the standard deviation of the residual's fast part.", 0.05
     )
     fast_memory: Period = key("Its e-folding time.", "3h")
-    slow_sigma: Annotated[float, number(SHARE)] = key("The same for the slow part.", 0.1)
+    slow_sigma: Share = key("The same for the slow part.", 0.1)
     slow_memory: Period = key("Its e-folding time.", "10d")
-    fitted_until: Annotated[datetime | None, field_types.MOMENT] = key(
+    fitted_until: OptionalMoment = key(
         "The end of the load that it has seen. No backtest may start sooner.", None
     )
 
@@ -218,24 +220,14 @@ class ForecastKeys(SeriesOptions):
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
-    temperature: Annotated[str | None, field_types.NAME] = key(
+    temperature: OptionalName = key(
         "For demand: the series of outdoor °C, with which to learn from the past.", None
     )
-    model: Annotated[str | None, field_types.NAME] = key(
-        "For demand: a model to use instead.", None
-    )
-    published: Annotated[DailyPublication | None, field_types.DAILY] = key(
-        "For the spot price: when the next day's prices come out.", None
-    )
-    file: Annotated[list[str] | None, field_types.PATHS] = key(
-        "Your own forecasts, with one of the next three keys.", None
-    )
-    issued_column: Annotated[str | None, field_types.TEXT] = key(
-        "The heading of the time at which each was made.", None
-    )
-    issued: Annotated[DailyPublication | None, field_types.DAILY] = key(
-        "When the next day's were made.", None
-    )
+    model: OptionalName = key("For demand: a model to use instead.", None)
+    published: OptionalDaily = key("For the spot price: when the next day's prices come out.", None)
+    file: OptionalPaths = key("Your own forecasts, with one of the next three keys.", None)
+    issued_column: OptionalText = key("The heading of the time at which each was made.", None)
+    issued: OptionalDaily = key("When the next day's were made.", None)
     lead: Annotated[timedelta | None, field_types.DURATION] = key(
         "How long before its time each was made.", None
     )
@@ -244,8 +236,8 @@ class ForecastKeys(SeriesOptions):
 class OutageKeys(Section):
     """A time out of service."""
 
-    start: Annotated[datetime, field_types.MOMENT] = key("When the unit or pipe stops.")
-    end: Annotated[datetime | None, field_types.MOMENT] = key("When it is back.", None)
+    start: Moment = key("When the unit or pipe stops.")
+    end: OptionalMoment = key("When it is back.", None)
     duration: OptionalPeriod = key("The outage's length, instead of `end`.", None)
     surprise: Flag = key("The planner learns of it only when it strikes.", False)
 
@@ -297,7 +289,7 @@ class UnitKeys(_Unit):
     """A producer of heat. Its output is q, in MW."""
 
     cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
-    fuel: Annotated[str | None, field_types.NAME] = key("The fuel it burns.", None)
+    fuel: OptionalName = key("The fuel it burns.", None)
     efficiency: PositiveValue = key("It burns q / `efficiency` of fuel.", 1)
     power_to_heat: AmountValue = key("A back-pressure CHP sells this × q of electricity.", 0)
     cop: PositiveValue = key("It buys q / `cop` of electricity.", None)
@@ -322,8 +314,8 @@ class StoreKeys(_Store):
 class ShockKeys(Section):
     """A cold spell, a price spike or the like, over a range of time."""
 
-    start: Annotated[datetime, field_types.MOMENT] = key("When it begins.")
-    end: Annotated[datetime | None, field_types.MOMENT] = key("When it is over.", None)
+    start: Moment = key("When it begins.")
+    end: OptionalMoment = key("When it is over.", None)
     duration: OptionalPeriod = key("Its length, instead of `end`.", None)
     surprise: Flag = key("The planner learns of it only when it begins.", False)
     demand_scale: Amount = key("Multiplies demand.", 1)
@@ -345,7 +337,7 @@ class DemandUncertaintyKeys(Section):
 
     sigma: Amount = key("Relative standard deviation: 0.05 is 5 %.", 0)
     memory: Duration = key("The e-folding time of the deviation.", "12h")
-    correlation: Annotated[float, number(SHARE)] = key("Between nodes, from 0 to 1.", 0.7)
+    correlation: Share = key("Between nodes, from 0 to 1.", 0.7)
 
 
 class UncertaintyKeys(Section):
@@ -358,7 +350,7 @@ class TableFileKeys(Section):
     """A CSV file or workbook with a row for each component."""
 
     file: Annotated[list[str], field_types.PATHS] = key("The file, or several.")
-    sheet: Annotated[str | None, field_types.TEXT] = key("The workbook's sheet.", None)
+    sheet: OptionalText = key("The workbook's sheet.", None)
 
 
 class TablesKeys(Section):
@@ -376,13 +368,9 @@ class ScenarioKeys(Section):
     format: Annotated[int, field_types.count(1, FORMAT)] = key(
         "The version of this file format.", 1
     )
-    extends: Annotated[str | None, field_types.TEXT] = key(
-        "A scenario to start from: a path or a shipped name.", None
-    )
-    name: Annotated[str | None, field_types.TEXT] = key(
-        "A title; the file's name unless given.", None
-    )
-    currency: Annotated[str | None, field_types.TEXT] = key("A label for costs.", None)
+    extends: OptionalText = key("A scenario to start from: a path or a shipped name.", None)
+    name: OptionalText = key("A title; the file's name unless given.", None)
+    currency: OptionalText = key("A label for costs.", None)
     demand_scale: Amount = key("Multiplies the demand of every node.", 1)
     time: TimeKeys = key("The span of the run.", {})
     policy: PolicyKeys = key("How the operator plans.", {})
@@ -417,3 +405,10 @@ def table_in(field: FieldInfo) -> type[BaseModel] | None:
             if isinstance(held, type) and issubclass(held, BaseModel):
                 return held
     return None
+
+
+def section_keys(section: str) -> dict[str, FieldInfo]:
+    """The fields of each table in a section, such as "units"."""
+    table = table_in(keys_of(ScenarioKeys)[section])
+    assert table is not None
+    return keys_of(table)

@@ -29,20 +29,9 @@ def read_shocks(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Shock, ...]
         at = ("shocks", name)
         _check(keys, at, profiles)
         if steps := steps_touched(keys, profiles.clock, at, document):
-            shocks.append(
-                Shock(
-                    name=name,
-                    first=steps.start,
-                    stop=steps.stop,
-                    surprise=keys.surprise,
-                    nodes=keys.nodes,
-                    demand_scale=keys.demand_scale,
-                    price_scale=keys.price_scale,
-                    price_offset=keys.price_offset,
-                    series_scale=keys.series_scale or {},
-                    series_offset=keys.series_offset or {},
-                )
-            )
+            given = {key: getattr(keys, key) for key in ("surprise", "nodes", *_EFFECTS)}
+            given |= {key: given[key] or {} for key in ("series_scale", "series_offset")}
+            shocks.append(Shock(name=name, first=steps.start, stop=steps.stop, **given))
     size = (len(scenario.nodes) + len(scenario.units)) * profiles.steps
     most = max(1, min(MAX_SURPRISES, MAX_RUN_SIZE // max(size, 1)))
     if (count := sum(shock.surprise for shock in shocks)) > most:

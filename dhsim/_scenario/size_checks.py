@@ -17,10 +17,8 @@ def check_counts(document: Document) -> None:
     if counts["nodes"] > MAX_NODES:
         key, reason = "nodes", f"there are {counts['nodes']:,}, and the limit is {MAX_NODES:,}"
     elif total > MAX_COMPONENTS:
-        key, reason = (
-            largest,
-            f"there are {total:,} components, and the limit is {MAX_COMPONENTS:,}",
-        )
+        key = largest
+        reason = f"there are {total:,} components, and the limit is {MAX_COMPONENTS:,}"
     else:
         return
     document.add_error((key,), f"{reason}; merge small ones")

@@ -171,16 +171,15 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
             "lengthen the horizon",
         )
     steps = clock.steps if clock else 1
+    options = {
+        k: getattr(keys, k) for k in ("warm_start", "iterations", "commitment", "time_limit")
+    }
     return PolicySettings(
         horizon=min(horizon or 1, steps),
         replan_every=min(replan_every or 1, steps),
         replan_steps=_replan_steps(keys, clock, document),
         kind=keys.kind,
         method=keys.method,
-        warm_start=keys.warm_start,
-        commitment=keys.commitment,
-        time_limit=keys.time_limit,
-        iterations=keys.iterations,
+        planner_options=options | {"schedule": Schedule(**dict(keys.schedule))},
         demand_quantile=keys.demand_quantile,
-        schedule=Schedule(**dict(keys.schedule)),
     )

@@ -6,7 +6,9 @@ from os import PathLike
 from typing import Any, TypeAlias
 
 from .._errors import InputError
-from .._policies import MeritOrder, PerfectForesight, PlanCall, Policy, RollingPlans, single_plan
+from .._policies import Policy
+from .._policies.merit_order.policy import MeritOrder
+from .._policies.rolling import PerfectForesight, PlanCall, RollingPlans, single_plan
 from .._results import Result
 from .._scenario import Scenario, check_single_plan, load
 from .engine import FinishedRun, Progress, operate

@@ -14,7 +14,7 @@ from .._scenario import Scenario
 from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster
 from .outages import Failure
-from .world import shocked_tables
+from .world import all_available, shocked_tables
 
 
 class Forecaster:
@@ -48,10 +48,7 @@ class Forecaster:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._apply_surprises(first)
         demand, cost = self._expect(first, steps, self._quantile)
-        available = {
-            kind: np.ones((len(demand), len(self._system.names[kind])), dtype=bool)
-            for kind in ("unit", "pipe")
-        }
+        available = all_available(self._system, len(demand))
         for failure in failures:
             out = failure.due_back(first) - first
             available[failure.asset.kind][:out, failure.asset.indices] = False

@@ -76,11 +76,8 @@ def _minimum_times(simulation: FinishedRun, rows: slice, last_switch: Floats) ->
 def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     world, trajectory = simulation.world, simulation.trajectory
     system, tolerance = world.system, MARGIN * world.system.tolerance
-    sent, charging, exchange = (
-        trajectory.pipes[rows],
-        trajectory.charging[rows],
-        trajectory.exchange[rows],
-    )
+    sent, charging = trajectory.pipes[rows], trajectory.charging[rows]
+    exchange = trajectory.exchange[rows]
     capacity = np.where(world.available["pipe"][rows], system.pipe_capacity[rows], 0)
     yield "pipe", "is given no flow of 0 or more", sent >= -tolerance
     yield "pipe", "takes in more than its capacity", sent <= capacity + tolerance
@@ -88,9 +85,8 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     # A shrinking store may overflow faster than it can discharge, but only as surplus.
     size = system.store_capacity
     shrinks = size[rows] < previous(size, rows, simulation.opening.store_levels)
-    outflow = (
-        system.max_discharge[rows] + shrinks * trajectory.network_surplus[rows, system.store_node]
-    )
+    spilt = shrinks * trajectory.network_surplus[rows, system.store_node]
+    outflow = system.max_discharge[rows] + spilt
     least = np.minimum(system.min_level[rows], size[rows]) - tolerance * system.hours
     drawn_too_far = (charging < -tolerance) & (trajectory.stores[rows] < least)
     yield "store", "is drawn below its min_level", ~drawn_too_far

@@ -47,10 +47,9 @@ def hindsight_bound(simulation: FinishedRun) -> float:
     """
     world = simulation.world
     load_kernels()
-    settings = world.scenario._details.policy
-    planner = Planner(
-        _matched_problem(simulation), commitment=settings.commitment, time_limit=settings.time_limit
-    )
+    options = world.scenario._details.policy.planner_options
+    commitment = {key: options[key] for key in ("commitment", "time_limit")}
+    planner = Planner(_matched_problem(simulation), **commitment)
     plan = planner.plan(forecast=world.truth())
     return round_total(plan.lower_bound) if plan.feasible else np.nan
 

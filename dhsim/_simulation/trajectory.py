@@ -9,10 +9,17 @@ import numpy as np
 from planner import State
 from planner._shared import Floats, ProblemArrays
 
-from .._policies import Decision, PlannedDecision
+from .._policies import Decision
+from .._policies.rolling import PlanLogRow, PlannedDecision
 
 BLOCK_CELLS = 2**13
 MARGIN = 4  # tolerances, in checks: the network may round one away at each side and store
+RESULT_TABLES = {  # those of a Trajectory that a Result takes over, by the kind of their columns
+    "unit": "units unit_savings",
+    "pipe": "pipes pipe_savings",
+    "store": "stores store_savings",
+    "node": "unmet surplus cooling exchange prices network_prices forecast forecast_day_ahead",
+}
 
 
 def stock(state: State) -> float:
@@ -64,15 +71,9 @@ class Trajectory:
         self.unit_savings = blank("unit")
         self.pipe_savings = blank("pipe")
         self.store_savings = blank("store")
-        self.plans: dict[str, MutableSequence[Any]] = {  # a column per field of PlanLogRow
-            "step": array("q"),
-            "iterations": array("q"),
-            "gap": array("d"),
-            "seconds": array("d"),
-            "optimal": array("q"),
-            "reason": [],
-            "objective": array("d"),
-            "lower_bound": array("d"),
+        self.plans: dict[str, MutableSequence[Any]] = {
+            name: [] if kind is str else array("d" if kind is float else "q")
+            for name, kind in PlanLogRow.__annotations__.items()
         }
 
         # What only the checks need.

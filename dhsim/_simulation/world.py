@@ -30,9 +30,13 @@ def deterministic(scenario: Scenario) -> Scenario:
 
 def shocked_tables(shocked_inputs: ShockedInputs, steps: int) -> tuple[Floats, Floats]:
     """Return MW of demand by step and node, and the cost per MWh by step and unit."""
-    return stack(shocked_inputs.demand, steps), stack(
-        (entry.cost for entry in shocked_inputs.rates), steps
-    )
+    costs = (entry.cost for entry in shocked_inputs.rates)
+    return stack(shocked_inputs.demand, steps), stack(costs, steps)
+
+
+def all_available(system: ProblemArrays, steps: int) -> dict[str, Flags]:
+    """Tables of the units and the pipes, in which to mark failures."""
+    return {kind: np.ones((steps, len(system.names[kind])), bool) for kind in ("unit", "pipe")}
 
 
 class World:
@@ -53,11 +57,7 @@ class World:
         if uncertainty.sigma:  # a backtest's measured demand is the truth as it stands
             measured = [node for backtest in details.backtests for node in backtest.nodes]
             self.demand[:, measured] = expected[:, measured]
-        # Filled in as the outage processes run.
-        self.available = {
-            kind: np.ones((system.steps, len(system.names[kind])), dtype=bool)
-            for kind in ("unit", "pipe")
-        }
+        self.available = all_available(system, system.steps)  # the outage processes fill it in
 
     def start(self, env: simpy.Environment) -> None:
         """Start the outage processes."""
@@ -85,12 +85,6 @@ class World:
         failures = tuple(self.outages.current)
         for failure in failures:
             self.available[failure.asset.kind][step, failure.asset.indices] = False
-        row = slice(step, step + 1)
         # Copies, since a view would lead to the future through its `base`.
-        now = Forecast(
-            demand=self.demand[row].copy(),
-            cost=self.cost[row].copy(),
-            unit_available=self.available["unit"][row].copy(),
-            pipe_available=self.available["pipe"][row].copy(),
-        )
-        return now, failures
+        now = {name: table[step : step + 1].copy() for name, table in vars(self.truth()).items()}
+        return Forecast(**now), failures

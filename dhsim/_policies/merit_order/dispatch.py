@@ -37,13 +37,10 @@ class StepDispatch:
         fixed = np.empty(0) if fixed is None else fixed
         self._fixed = grid.quick[: len(fixed)]
         under_way = arrivals(inputs, terminals, self._fixed, fixed)
-        self._units, self._stores = units, stores = (
-            UnitOffers(inputs, terminals, on),
-            StoreOffers(inputs, terminals),
-        )
-        off, spare = standby(
-            inputs, terminals, np.zeros_like(on) if startable is None else startable
-        )
+        self._units = units = UnitOffers(inputs, terminals, on)
+        self._stores = stores = StoreOffers(inputs, terminals)
+        startable = np.zeros_like(on) if startable is None else startable
+        off, spare = standby(inputs, terminals, startable)
         # Heat that comes whether it is wanted or not, and of that, what can no longer be avoided.
         forced = np.concatenate([under_way, units.least_now, units.least_later, stores.overflow])
         pressing = np.concatenate([under_way, units.least_now, stores.overflow])

@@ -120,9 +120,8 @@ def standby(inputs: StepInputs, terminals: Terminals, off: Flags) -> tuple[Indic
     if not len(units):
         return units, units
     most = _reach(inputs, off, 1)[1][0]
-    return units, terminals.add(
-        inputs.places(inputs.grid.system.unit_node)[0, units] + 1, most[units]
-    )
+    places = inputs.places(inputs.grid.system.unit_node)[0, units] + 1
+    return units, terminals.add(places, most[units])
 
 
 def _reach(inputs: StepInputs, on: Flags, rows: int) -> tuple[Floats, Floats]:
@@ -185,9 +184,8 @@ class StoreOffers:
         self.reserve = outlets[2].ravel()
 
         # What is let in up to one mark counts against them all.
-        marks = terminals.limits((np.array([capacity, high_level, target]) - level) / system.hours)[
-            ..., None
-        ]
+        room = (np.array([capacity, high_level, target]) - level) / system.hours
+        marks = terminals.limits(room)[..., None]
         inflow = terminals.limits(system.max_charge[inputs.steps].T)
         inlets = terminals.sharing(places, marks, inflow, marks[[1, 2, 0]], marks[[2, 0, 1]])
         self.to_top, self.to_high_level, self.to_end_level = inlets.reshape(3, -1)

@@ -1,7 +1,5 @@
 """Manual operation: cheapest unit first, with rules of thumb for stores, starts and stops."""
 
-from dataclasses import fields
-
 import numpy as np
 
 from planner import Forecast, Problem, State
@@ -99,7 +97,5 @@ class MeritOrder(Policy):
 
 
 def _with_present(forecast: Forecast, now: Forecast) -> Forecast:
-    names = [field.name for field in fields(Forecast)]
-    return Forecast(
-        **{name: np.vstack([getattr(now, name), getattr(forecast, name)[1:]]) for name in names}
-    )
+    tables = vars(forecast).items()
+    return Forecast(**{name: np.vstack([getattr(now, name), table[1:]]) for name, table in tables})

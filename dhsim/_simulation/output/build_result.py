@@ -14,6 +14,7 @@ from ..._results import Result, without_folders
 from ..._scenario.forecast_notes import forecast_notes
 from ..engine import FinishedRun
 from ..limit_checks import check_limits
+from ..trajectory import RESULT_TABLES
 from .event_tables import event_log, limit_log, plan_log
 from .rounding import round_small_values
 from .totals import counterflow, round_total, summarise, unit_totals
@@ -49,12 +50,11 @@ def build_result(
     def table(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(values, index=times, columns=pd.Index(names, dtype=str), copy=False)
 
-    nodes, pipes = system.names["node"], system.names["pipe"]
     spot = scenario._details.market.electricity
     market = table(np.empty((system.steps, 0)), [])
     if spot is not None:
         market = table(np.full(system.steps, spot, dtype=float)[:, None], ["electricity"])
-    forecasts = forecast_notes(scenario._details)
+    forecasts = list(forecast_notes(scenario._details))
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
     return Result(
@@ -74,25 +74,16 @@ def build_result(
             "topology": _topology(system),
             **({"forecasts": forecasts} if forecasts and uses_forecasts else {}),
         },
-        units=table(trajectory.units, system.names["unit"]),
+        **{
+            name: table(getattr(trajectory, name), system.names[kind])
+            for kind, names in RESULT_TABLES.items()
+            for name in names.split()
+        },
         on=table(trajectory.on.astype(np.int64), system.names["unit"]),
-        pipes=table(trajectory.pipes, pipes),
-        stores=table(trajectory.stores, system.names["store"]),
-        demand=table(np.require(world.demand, requirements="W"), nodes),
-        unmet=table(trajectory.unmet, nodes),
-        surplus=table(trajectory.surplus, nodes),
-        cooling=table(trajectory.cooling, nodes),
-        exchange=table(trajectory.exchange, nodes),
-        prices=table(trajectory.prices, nodes),
-        network_prices=table(trajectory.network_prices, nodes),
-        forecast=table(trajectory.forecast, nodes),
-        forecast_day_ahead=table(trajectory.forecast_day_ahead, nodes),
-        in_pipes=table(balance.in_pipes, pipes),
+        demand=table(np.require(world.demand, requirements="W"), system.names["node"]),
+        in_pipes=table(balance.in_pipes, system.names["pipe"]),
         counterflow=table(both_ways, two_way_pipes),
         market=market,
-        unit_savings=table(trajectory.unit_savings, system.names["unit"]),
-        pipe_savings=table(trajectory.pipe_savings, pipes),
-        store_savings=table(trajectory.store_savings, system.names["store"]),
         unit_totals=units,
         events=events,
         limits=limits,

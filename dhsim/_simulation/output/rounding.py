@@ -41,10 +41,9 @@ def _round_prices(values: Floats, least: float) -> None:
 
 def _clear_savings_of_outages(simulation: FinishedRun) -> None:
     """A plan takes a planned outage for a capacity of 0, but a wider pipe would be no less out."""
-    world, savings = simulation.world, simulation.trajectory.pipe_savings
-    simulation.trajectory.unit_savings *= (
-        simulation.trajectory.on
-    )  # an earlier plan may have had it on
+    world, trajectory = simulation.world, simulation.trajectory
+    trajectory.unit_savings *= trajectory.on  # an earlier plan may have had it on
+    savings = trajectory.pipe_savings
     savings *= world.available["pipe"]  # keeps the NaN of a policy without plans
     for outage in world.scenario._details.outages:
         if outage.asset.kind == "pipe":

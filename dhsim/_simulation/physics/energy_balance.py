@@ -42,12 +42,8 @@ def check_energy_balance(
     in_pipes += initial_flow * system.delay_steps
     in_pipes *= hours
 
-    used = (
-        world.demand.sum()
-        - trajectory.unmet.sum()
-        + trajectory.cooling.sum()
-        + trajectory.surplus.sum()
-    )
+    served = world.demand.sum() - trajectory.unmet.sum()
+    used = served + trajectory.cooling.sum() + trajectory.surplus.sum()
     gained = stock(closing) - stock(opening)
     missing = (trajectory.units.sum() - used) * hours - pipe_loss - store_loss - gained
     # Rounding errors mostly cancel, so all nodes together get about one tolerance per step.
