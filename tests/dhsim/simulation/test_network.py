@@ -5,7 +5,7 @@ import pytest
 
 import dhsim
 from dhsim._simulation import trajectory
-from dhsim._simulation.physics.energy_flow import Network
+from dhsim._simulation.physics.energy_flow import EnergyFlow
 from tests.dhsim.simulation.systems import Replay, boiler
 
 PIPE = {
@@ -82,20 +82,20 @@ def test_the_state_counts_hours_on_and_off():
         (TANK, {"charging": column(6, 6, 0, 0)}, "01:00.* level of store 'tank' is off by -2 "),
     ],
 )
-def test_heat_from_nowhere_fails_the_books(changes, fields, message):
-    with pytest.raises(dhsim.RunError, match=f"books do not close.*{message}"):
+def test_heat_from_nowhere_fails_the_audit(changes, fields, message):
+    with pytest.raises(dhsim.RunError, match=f"energy balance violated.*{message}"):
         dhsim.run(boiler(changes), policy=Replay(units=column(10, 10, 10, 10), **fields))
 
 
 @pytest.mark.parametrize(("leaky_step", "message"), [(1, "side of node 'town'"), (3, "the total")])
-def test_heat_that_the_state_loses_fails_the_books(monkeypatch, leaky_step, message):
-    advance = Network.advance
+def test_heat_that_the_state_loses_fails_the_audit(monkeypatch, leaky_step, message):
+    advance = EnergyFlow.advance
 
     def leak(network, step, decision):
         advance(network, step, decision)
         network.state.in_transit *= 0.999 if step == leaky_step else 1
 
-    monkeypatch.setattr(Network, "advance", leak)
+    monkeypatch.setattr(EnergyFlow, "advance", leak)
     with pytest.raises(dhsim.RunError, match=message):
         dhsim.run(boiler(PIPE), policy=send(10, 10, 10, 10))
 
