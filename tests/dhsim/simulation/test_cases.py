@@ -18,6 +18,8 @@ def test_the_cases_are_found():
 def test_case_gives_its_answer(case):
     result = dhsim.run(case)
     answers = json.loads(case.with_suffix(".json").read_text(encoding="utf-8"))
+    if "total_at_most" in answers:
+        assert result.summary["cost"] + result.summary["penalty"] <= answers.pop("total_at_most")
     for key, answer in answers.items():
         table, _, column = key.partition(".")
         found = getattr(result, table)[column].tolist() if column else result.summary[key]
