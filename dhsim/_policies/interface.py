@@ -22,12 +22,14 @@ class Situation:
         now: this step's real demand, unit costs and availability, as tables of one row.
         forecast: `forecast(steps)` gives the same tables as they were expected at this step's
             start, for this step and those after it, cut at the end of the run.
+        news: whether a surprise shock has just struck, so that earlier forecasts are out of date.
     """
 
     step: int
     state: State
     now: Forecast
     forecast: Callable[[int], Forecast]
+    news: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -77,7 +77,7 @@ class RollingPlans(Policy):
     def decide(self, situation: Situation) -> Decision:
         step, state, now = situation.step, situation.state, situation.now
         try:
-            reason = self._reason_to_plan(step, now)
+            reason = self._reason_to_plan(situation)
             note = self._replan(situation, reason) if reason else None
             plan, row = self.plan, step - self.plan.first
             # After one departure the state is not the plan's, so balancing goes on.
@@ -101,8 +101,8 @@ class RollingPlans(Policy):
             note=note,
         )
 
-    def _reason_to_plan(self, step: int, now: Forecast) -> str | None:
-        settings = self._settings
+    def _reason_to_plan(self, situation: Situation) -> str | None:
+        settings, step, now = self._settings, situation.step, situation.now
         if settings.replan_steps is None:
             due = step % settings.replan_every == 0
         else:
@@ -110,6 +110,8 @@ class RollingPlans(Policy):
             due = step in settings.replan_steps or step - self.plan.first >= settings.horizon
         if due:
             return "schedule"
+        if situation.news:
+            return "shock"
         row = step - self.plan.first
         foreseen = self._matches_forecast(row, now, "unit_available", "pipe_available")
         return None if foreseen else "outage"
@@ -167,7 +169,7 @@ class PerfectForesight(RollingPlans):
         self._truth = truth
 
     def decide(self, situation: Situation) -> Decision:
-        return super().decide(replace(situation, forecast=self._foresee))
+        return super().decide(replace(situation, forecast=self._foresee, news=False))
 
     def _foresee(self, steps: int) -> Forecast:
         assert self._truth.demand is not None

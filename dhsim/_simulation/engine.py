@@ -78,6 +78,7 @@ class _ClosedLoop:
                 state=State(**{name: values.copy() for name, values in state}),
                 now=now,
                 forecast=partial(self._forecast, step, failures),
+                news=self._forecaster.has_news(step),
             )
             decision = self._policy.decide(situation)
             if not isinstance(decision, Decision):

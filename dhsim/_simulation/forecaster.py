@@ -32,11 +32,16 @@ class Forecaster:
         self._cost = system.cost
         self._quantile = details.policy.demand_quantile
         self._surprises = list(details.surprises)
+        self._news_steps = {surprise.known_from for surprise in details.surprises}
         self._backtests = [(one, SeriesForecaster(one.series)) for one in details.backtests]
         self.problem = scenario.problem
         if self._backtests:
             self._follow(details.foreseen)
             self.problem = _with_tables(self.problem, *self._expect(0, system.steps, None))
+
+    def has_news(self, step: int) -> bool:
+        """Whether a surprise strikes in this step."""
+        return step in self._news_steps
 
     def observe(self, step: int, outcome: Forecast) -> None:
         """Learn how a finished step turned out."""
