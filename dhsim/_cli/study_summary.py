@@ -1,13 +1,16 @@
 """The short summary of a study that is printed when it ends."""
 
 import math
+import textwrap
 from typing import Any
 
 from .._messages import aligned, counted
 from .._study import StudyResult
+from .._study.drawdown import Drawdowns
 from .terminal import figure
 
 MOST_CELLS = 30
+MOST_DRAWDOWNS = 4
 
 
 def study_text(result: StudyResult) -> str:
@@ -25,7 +28,23 @@ def study_text(result: StudyResult) -> str:
         legend += f"\n± is a {about['confidence']:.0%} confidence interval; differences are paired."
     elif result.cells["random"].any():
         legend += "\nOne replication cannot tell a difference from chance; run more."
-    return "\n\n".join([heading, _table(result), legend])
+    return "\n\n".join([heading, _table(result), *_drawdowns(result), legend])
+
+
+def _drawdowns(result: StudyResult) -> list[str]:
+    about, drawdowns = result.about, Drawdowns(result)
+    baseline = about["baseline"]["variant"], about["baseline"]["policy"]
+    cells = zip(result.risk["variant"][:MOST_CELLS], result.risk["policy"], strict=False)
+    found = [(cell, drawn) for cell in cells if (drawn := drawdowns.between(cell, baseline))]
+    found.sort(key=lambda pair: -abs(pair[1].mwh))
+    texts = [
+        drawn.sentence(" with ".join(cell), "the baseline", figure, about["currency"])
+        for cell, drawn in found[:MOST_DRAWDOWNS]
+    ]
+    if rest := found[MOST_DRAWDOWNS:]:
+        most = figure(abs(rest[0][1].mwh))
+        texts.append(f"The heat drawn differs in {len(rest):,} more, by up to {most} MWh.")
+    return [textwrap.fill(text, 100, break_on_hyphens=False) for text in texts]
 
 
 def _table(result: StudyResult) -> str:

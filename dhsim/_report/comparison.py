@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._study import StudyResult
+from .._study.drawdown import Drawdowns
 from .._study.statistics import ACCURACY, Names, paired
 from .confidence_intervals import Estimate
 from .formatting import label
@@ -30,6 +31,7 @@ class Comparison:
         self._varying = [len(study.about[axis]) > 1 for axis in ("variants", "policies")]
         self.is_grid = all(self._varying)
         self._short = _short_names(study.sweeps)
+        self.drawdowns = Drawdowns(study)
 
     def foresees(self, cell: Names) -> bool:
         return bool(self._settings[cell]["kind"] == "perfect_foresight")

@@ -69,7 +69,12 @@ def _answer(comparison: Comparison) -> str:
     text = f"{comparison.phrase(best)}{own} is cheapest, at {total}."
     rivals = {baseline: "the baseline"} if baseline in others else {}
     rivals.setdefault(others[0], "the next best")
-    return " ".join([text, *(_lead(comparison, best, *rival) for rival in rivals.items())])
+    told = [text, *(_lead(comparison, best, *rival) for rival in rivals.items())]
+    for rival in rivals:
+        if drawn := comparison.drawdowns.between(best, rival):
+            names = comparison.phrase(best), comparison.phrase(rival)
+            told.append(drawn.sentence(*names, number, comparison.currency))
+    return " ".join(told)
 
 
 def _lead(comparison: Comparison, best: Names, rival: Names, role: str) -> str:
@@ -107,6 +112,9 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     if comparison.baseline in comparison.options[1:] and math.isfinite(saving.mean):
         reach = _reach(saving, lambda value: money(value, ""))
         note = f"{reach}, within the noise" if saving.within_noise and reach else reach
+        if drawn := comparison.drawdowns.between(best, comparison.baseline):
+            stored = f"draws {number(abs(drawn.mwh))} MWh {'more' if drawn.mwh > 0 else 'less'}"
+            note = "; ".join(filter(None, (note, f"{stored} stored heat")))
         tiles.append(amount("Saving on baseline", saving.mean, note))
     chance, unmet = comparison.chance(best).mean, comparison.figure(best, "unmet_mwh")
     often = f"in {percent(chance)} of runs" if chance else "none in any run"
@@ -127,9 +135,8 @@ def _notes(comparison: Comparison) -> list[str]:
     )
     if len(comparison.options) < len(comparison.cells):
         text += " Perfect foresight is a benchmark, and is not counted as an option."
-    return list(
-        filter(None, (text, _demand_note(comparison), forecast_note(comparison.study.about)))
-    )
+    notes = text, _demand_note(comparison), forecast_note(comparison.study.about)
+    return list(filter(None, notes))
 
 
 def _demand_note(comparison: Comparison) -> str | None:
@@ -166,9 +173,20 @@ def _figures(comparison: Comparison) -> ReportTable:
     )
     if comparison.random and comparison.study.about["replications"] < 20:
         caption += " With under 20 replications, both say little more than the worst run."
+    listed = comparison.ranked[:MOST_ROWS]
+    drawdowns = [comparison.drawdowns.between(cell, comparison.baseline) for cell in listed]
+    if any(drawdowns):
+        header += ["More drawn, MWh", titled("Its worth", comparison.currency)]
+        for row, drawn in zip(rows, drawdowns, strict=True):
+            row += [signed(drawn.mwh), signed(drawn.mwh * drawn.price)] if drawn else ["–", "–"]
+        caption += (
+            " “More drawn” is the heat that an option takes from stores and pipes beyond what the "
+            "baseline takes. The totals do not count it: add its worth for a fair comparison."
+        )
     if len(comparison.cells) > MOST_ROWS:
         caption += f" The {MOST_ROWS} cheapest are listed; statistics.csv has them all."
-    return ReportTable("options", "All options", caption, header, "<" + ">" * 8, rows, shown=24)
+    sides = "<".ljust(len(header), ">")
+    return ReportTable("options", "All options", caption, header, sides, rows, shown=24)
 
 
 def _failures(study: StudyResult) -> ReportTable:

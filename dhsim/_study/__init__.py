@@ -5,7 +5,7 @@
     tasks                                one run, as a worker does it
     local_workers, worker, cluster       where tasks run
     checkpoints, run_table               finished runs: on disk to resume from, and in memory
-    statistics, result                   the outcome, and its folder
+    statistics, drawdown, result         the outcome, and its folder
 
 `running` ties them together.
 """

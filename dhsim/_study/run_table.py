@@ -26,7 +26,7 @@ class RunTable:
         self._shape = len(design.cells), design.file.replications
         self.size, self.entered = self._shape[0] * self._shape[1], 0
         self._done = np.zeros(self._shape, dtype=bool)
-        self._bound, self._left = self._blank(), self._blank()
+        self._bound, self._left, self._price = self._blank(), self._blank(), self._blank()
         self._figures = {key: self._blank() for key in (*_HEADLINE, "co2_t")}
         self._failures: dict[tuple[int, int], Outcome] = {}
 
@@ -45,6 +45,7 @@ class RunTable:
         self._done[run] = True
         self._bound[run] = np.nan if outcome["bound"] is None else outcome["bound"]
         self._left[run] = outcome["heat_left_mwh"]
+        self._price[run] = outcome["refill_price"]
         for key, figure in outcome["summary"].items():
             if key not in self._figures:
                 self._figures[key] = self._blank()
@@ -106,7 +107,14 @@ class RunTable:
             "baseline": dict(zip(("variant", "policy"), file.baseline, strict=True)),
             "code": {cell.policy.name: cell.code.description for cell in design.cells if cell.code},
             "input_hashes": without_folders(design.hashes),
+            "refill_prices": dict(self._refill_prices()),
         }
+
+    def _refill_prices(self) -> Iterator[tuple[str, float]]:
+        variants = self._design.file.variants
+        for variant, prices in zip(variants, self._price.reshape(len(variants), -1), strict=True):
+            if np.isfinite(prices).any():
+                yield variant.name, float(np.nanmedian(prices))
 
     def _warnings(self) -> Iterator[str]:
         asked = np.array([[cell.bound] for cell in self._design.cells])

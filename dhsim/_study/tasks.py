@@ -10,9 +10,10 @@ from .._errors import InputError, RunError
 from .._scenario import Scenario
 from .._simulation import heat_left, hindsight_bound, simulate
 from .._simulation.output.build_result import build_result
+from .drawdown import refill_price
 
 Outcome: TypeAlias = dict[str, Any]
-"""JSON data: a run's `summary`, `bound` and `heat_left_mwh`, or else an `error` and `details`."""
+"""JSON data: a run's `summary` and a few more figures, or else an `error` and `details`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +43,10 @@ def perform(task: Task) -> Outcome:
     try:
         policy = pickle.loads(task.policy) if task.policy else None
         simulation = simulate(pickle.loads(task.scenario), task.seed, task.replication, policy)
+        result = build_result(simulation, "run")
         return {
-            "summary": build_result(simulation, "run").summary,
+            "summary": result.summary,
+            "refill_price": refill_price(result),
             "bound": hindsight_bound(simulation) if task.bound else None,
             "heat_left_mwh": heat_left(simulation),
         }
