@@ -21,6 +21,7 @@ from .input_files import Inputs, label
 from .model import Backtest, Scaling, Shock
 from .profiles import Profiles
 from .schema import NOT_FOR_FORECASTS, ForecastKeys, Scaled, ScenarioKeys
+from .sums import with_parts
 from .time_grid import Clock, instant
 
 _SPOT = ("market", "electricity")
@@ -84,8 +85,20 @@ class BacktestReader:
         if not uses:
             document.warn(at, f"no demand or price uses series {shown(name)}, so it has no effect")
             return False
-        is_price = _SPOT in uses
-        if others := [use for use in uses if (use != _SPOT if is_price else not _is_demand(use))]:
+        is_price, sums = _SPOT in uses, self.profiles.sums
+        if wholes := [k for k in sums if name in (sums[k].sum or ()) and k in self.profiles.uses]:
+            document.add_error(
+                at,
+                f"series {shown(name)} is a part of {shown(wholes[0])}, which would reveal it; "
+                f"forecast the sum, with [{dotted(('forecasts', wholes[0]))}]",
+            )
+        elif revealing := self._other_uses_of_parts(name):
+            document.add_error(
+                at,
+                f"its part {shown(revealing[0][0])} also sets {dotted(revealing[0][1])}, which "
+                "would reveal it; a measured part of a sum that is forecast may set nothing else",
+            )
+        elif others := [use for use in uses if (use != _SPOT if is_price else not _is_demand(use))]:
             document.add_error(
                 at,
                 f"series {shown(name)} also sets {dotted(others[0])}, which the planner knows "
@@ -98,14 +111,24 @@ class BacktestReader:
             document.add_error(at, 'needs to know when prices come out; add published = "13:00"')
         elif keys.published and not is_price:
             document.add_error((*at, "published"), "is for the spot price; remove it")
+        behind = with_parts([name, self._temperature(keys) or name], sums)
         for shock in self.shocks:
-            if changed := [s for s in (name, self._temperature(keys)) if s in shock.series]:
+            if changed := [s for s in behind if s in shock.series]:
                 document.add_error(
                     ("shocks", shock.name),
                     f"changes series {shown(changed[0])}, on which the backtest of {dotted(at)} "
                     "rests; use `demand_scale` or `price_scale` instead",
                 )
         return not document.has_error(*at)
+
+    def _other_uses_of_parts(self, name: str) -> list[tuple[str, Key]]:
+        profiles = self.profiles
+        return [
+            (part, use)
+            for part in with_parts([name], profiles.sums)
+            for use in profiles.uses[part]
+            if profiles.series[part].is_file and use not in profiles.uses[name]
+        ]
 
     def _temperature(self, keys: ForecastKeys) -> str | None:
         return self.models[keys.model].temperature if keys.model else keys.temperature

@@ -13,6 +13,7 @@ from .._messages import Key, counted, shown
 from .model import Floats, NamedSeries
 from .profiles import Profiles
 from .schema import ModelKeys, ScenarioKeys
+from .sums import with_parts
 from .time_grid import HOUR
 
 _AIR_DEGREES = (-90, 60)
@@ -59,10 +60,13 @@ def check_temperature(name: str | None, at: Key, profiles: Profiles) -> bool:
     if name is None:
         return True
     key, document = (*at, "temperature"), profiles.document
-    if name in document.names("models"):
-        document.add_error(key, f"{shown(name)} is a model of demand; name a series of degrees")
+    if models := [
+        one for one in with_parts([name], profiles.sums) if one in document.names("models")
+    ]:
+        reason = f"{shown(models[0])} is a model of demand; name a series of degrees"
+        document.add_error(key, reason)
     elif profiles.refers("series", name, key) and name in profiles.series:
-        profiles.uses.setdefault(name, []).append(key)
+        profiles.use(name, key)
         if reason := not_air_temperature(profiles.series[name].values):
             document.add_error(key, f"series {shown(name)} {reason}")
         return True

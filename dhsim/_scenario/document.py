@@ -8,7 +8,7 @@ import pandas as pd
 from dhsim._errors import InputError
 
 from .._messages import Key, choices, dotted, listing, nearest, shown
-from .schema import Scaled, ScenarioKeys, keys_of
+from .schema import SERIES_SOURCES, Scaled, ScenarioKeys, keys_of
 from .size_limits import MAX_PROBLEMS
 from .sources import Layer
 
@@ -155,8 +155,9 @@ def _displaced(old: dict[str, Any], new: dict[str, Any], at: Key) -> list[str]:
     if is_period and given & {"end", "duration"}:
         return [name for name in ("end", "duration") if name not in new]
     if len(at) == 2 and at[0] == "series":
-        if "values" in given and "file" in old:
+        was, now = old.keys() & SERIES_SOURCES, given.intersection(SERIES_SOURCES)
+        if was and now and was != now:
             return [name for name in old if name not in new]
-        if "file" in given:
-            return [name for name in ("values", "every") if name not in new]
+        if "values" in old and given & {"by", "every"}:
+            return [name for name in ("by", "every") if name not in new]
     return []

@@ -15,8 +15,10 @@ def forecast_notes(details: SimulationInputs) -> Iterator[str]:
     for backtest in details.backtests:
         yield f"{backtest.name}: {backtest.method}"
     hidden = {backtest.name for backtest in details.backtests}
+    hidden |= {part for name in hidden for part in details.series[name].parts}
+    temperatures = {part for name in details.temperatures for part in details.series[name].parts}
     foreknown = [name for name, one in details.series.items() if one.is_file and name not in hidden]
-    if weather := [name for name in foreknown if name in details.temperatures]:
+    if weather := [name for name in foreknown if name in details.temperatures | temperatures]:
         yield f"{listing(weather)}: {WEATHER_CAVEAT}"
     if hidden and (others := [name for name in foreknown if name not in weather]):
         yield f"{listing(others)}: known in advance as measured, in place of a forecast"

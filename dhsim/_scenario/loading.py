@@ -107,8 +107,8 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         check_sizes(keys, clock, policy, document)
         check_timestamps(clock, document)
 
-    series = read_all_series(keys, clock, recipe.inputs, document)
-    profiles, outages = Profiles(document, clock, series), OutageCollector(document, clock)
+    series, sums = read_all_series(keys, clock, recipe.inputs, document)
+    profiles, outages = Profiles(document, clock, series, sums), OutageCollector(document, clock)
     shocks = read_shocks(keys, profiles)
     known = [shock for shock in shocks if not shock.surprise]
     models = read_models(keys, profiles)

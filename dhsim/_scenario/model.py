@@ -159,6 +159,7 @@ class NamedSeries:
     values: Floats  # on the run's steps
     notes: tuple[str, ...]  # where it came from, what was detected and what was filled
     is_file: bool = False
+    parts: tuple[str, ...] = ()  # of a sum, with their own parts
     # In the steps before the run, with NaN in gaps; read only if a model or forecast needs it.
     earlier: Floats = field(default_factory=lambda: np.empty(0))
 

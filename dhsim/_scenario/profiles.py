@@ -20,6 +20,7 @@ from .document import Document
 from .field_types import FieldType, complaint, number_hint
 from .model import NamedSeries, Profile
 from .schema import Given, Scaled, field_type_of
+from .sums import Sums, with_parts
 from .time_grid import HOUR, Clock
 
 
@@ -28,6 +29,7 @@ class Profiles:
     document: Document
     clock: Clock | None  # None if `[time]` has an error
     series: Mapping[str, NamedSeries]  # those that could be read
+    sums: Sums = field(default_factory=dict)
     uses: dict[str, list[Key]] = field(default_factory=dict)  # the values that each series sets
 
     @property
@@ -75,10 +77,11 @@ class Profiles:
             self.document.add_error(key, f"{shown(given.series)} is not the name of a series{hint}")
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
-        self.uses.setdefault(given.series, []).append(key)
-        if given.scaling.scale == 1 and kind.unit != "MWh":
-            for doubt in doubts_on_unit(self.series[given.series].notes):
-                self.document.warn(("series", given.series), doubt)
+        for name in self.use(given.series, key):
+            is_scaled = name != given.series and self.sums[given.series].scale is not None
+            if given.scaling.scale == 1 and kind.unit != "MWh" and not is_scaled:
+                for doubt in doubts_on_unit(self.series[name].notes):
+                    self.document.warn(("series", name), doubt)
         numbers = given.scaling(self.series[given.series].values)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
@@ -93,6 +96,13 @@ class Profiles:
             f"{self.when(broken)}; {hint}",
         )
         return nan
+
+    def use(self, series: str, key: Key) -> list[str]:
+        """Record that a series sets a key. Return it with its parts, which do so too."""
+        names = with_parts([series], self.sums)
+        for name in names:
+            self.uses.setdefault(name, []).append(key)
+        return names
 
     def refers(self, section: str, name: str | None, key: Key) -> bool:
         """Check that a name is defined in `section`."""

@@ -173,8 +173,11 @@ class FuelKeys(Section):
     co2: Number = key("Tonnes per MWh of fuel.", 0)
 
 
+SERIES_SOURCES = ("file", "values", "sum")
+
+
 class SeriesKeys(SeriesOptions):
-    """Numbers over time, from files or a list."""
+    """Numbers over time, from files, a list or other series."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
@@ -183,6 +186,15 @@ class SeriesKeys(SeriesOptions):
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
     every: OptionalPeriod = key("How long each of `values` lasts; one step unless given.", None)
+    by: Annotated[Any, field_types.choice("month", "hour", "hour_of_week")] = key(
+        "`values` follow the local calendar: 12 by `month`, 24 by `hour`, or 168 by "
+        "`hour_of_week`, from Monday.",
+        None,
+    )
+    sum: Annotated[tuple[str, ...] | None, field_types.NAMES] = key(
+        "Instead of `file`: series or models, which are added.", None
+    )
+    scale: OptionalNumber = key("Multiplies the values as read.", None)
 
 
 class ModelKeys(Section):

@@ -10,91 +10,155 @@ import pandas as pd
 from dhsim import _series
 from dhsim._errors import InputError
 from dhsim._forecasting.backtest import HISTORY_DAYS
-from dhsim._forecasting.regular_grid import means_on
+from dhsim._forecasting.regular_grid import HOURS_IN_WEEK, Steps, local_times, means_on
+from dhsim._series.resampling import step_means
+from dhsim._series.series import show_duration
 
 from .._messages import Key, counted, span
 from .document import Document
 from .input_files import Inputs, label
 from .model import Floats, NamedSeries
-from .schema import ScenarioKeys, SeriesKeys
+from .schema import SERIES_SOURCES, ScenarioKeys, SeriesKeys
 from .size_limits import MAX_STEPS
+from .sums import Sums, added_up, read_sums, with_parts
 from .time_grid import Clock
 
 _IDLE_WITHOUT_FILE = {"column", "time_column", "timezone", "fill"}
+_CALENDARS = {
+    "month": (12, "month from January"),
+    "hour": (24, "hour from 00:00"),
+    "hour_of_week": (HOURS_IN_WEEK, "hour from Monday 00:00"),
+}
 
 
 def read_all_series(
     scenario: ScenarioKeys, clock: Clock | None, inputs: Inputs, document: Document
-) -> dict[str, NamedSeries]:
-    """Return the series that are sound. With no clock, files are only checked."""
+) -> tuple[dict[str, NamedSeries], Sums]:
+    """Return the series that are sound, and the sums. With no clock, files are only checked."""
     found = {}
-    with_past = {*scenario.forecasts, *(keys.temperature for keys in scenario.forecasts.values())}
-    with_past |= {keys.temperature for keys in scenario.models.values()}
-    for name, keys in scenario.series.items():
+    sound = {
+        k: keys for k, keys in scenario.series.items() if _check(keys, ("series", k), document)
+    }
+    sums = read_sums(scenario, document)
+    backtested = with_parts(_behind_backtests(scenario), sums)
+    loads = with_parts([k for k, keys in scenario.forecasts.items() if not keys.published], sums)
+    weather = [keys.temperature for keys in scenario.models.values() if keys.temperature]
+    with_past = {*backtested, *with_parts(weather, sums)}
+    for name, keys in sound.items():
         at = ("series", name)
-        if not _has_one_source(keys, at, document):
-            continue
         if keys.file and not keys.timezone and document.has_error("time", "timezone"):
             continue  # read in the wrong zone, it would show errors that it does not have
         try:
-            if keys.file:
-                zone = scenario.time.timezone.key
-                series = _from_files(keys, zone, clock, inputs, name in with_past)
+            read = _read_files(keys, scenario.time.timezone.key, inputs) if keys.file else None
+            if clock is None or keys.sum:
+                continue
+            if read:
+                series = _from_files(read, keys, clock, name in with_past, name in backtested)
+                if name in loads:
+                    _warn_of_long_values(read, clock, at, document)
             else:
-                series = _from_list(keys, clock)
+                is_part = any(name in (one.sum or ()) for one in sums.values())
+                series = _from_list(keys, clock, name in with_past, is_part)
         except InputError as error:
             origin = document.origin((*at, "file" if keys.file else "every"))
             for problem in error.problems:
                 document.add_error(at, problem, origin)
             continue
-        if series:
-            series.values.flags.writeable = False
-            found[name] = series
-    return found
+        series.values.flags.writeable = False
+        found[name] = series
+    for name, keys in sums.items():
+        if total := added_up(keys, found):
+            found[name] = total
+    return found, sums
 
 
-def _has_one_source(keys: SeriesKeys, at: Key, document: Document) -> bool:
-    if (keys.file is None) == (keys.values is None):
-        both = keys.file is not None
-        reason = "has both `file` and `values`; keep one" if both else "needs a `file` or `values`"
-        document.add_error(at, reason)
+def _behind_backtests(scenario: ScenarioKeys) -> list[str]:
+    """The series that are forecast, and the temperatures that the forecasts rest on."""
+    forecasts = scenario.forecasts.values()
+    models = [scenario.models[keys.model] for keys in forecasts if keys.model in scenario.models]
+    weather = [keys.temperature for keys in forecasts] + [keys.temperature for keys in models]
+    return [*scenario.forecasts, *filter(None, weather)]
+
+
+def _check(keys: SeriesKeys, at: Key, document: Document) -> bool:
+    sources = [name for name in SERIES_SOURCES if getattr(keys, name) is not None]
+    if len(sources) != 1:
+        reason = f"has both `{'` and `'.join(sources[:2])}`; keep one"
+        document.add_error(at, reason if sources else "needs a `file` or `values`, or a `sum`")
         return False
-    if keys.file and keys.every:
+    if keys.by and keys.values is None:
+        document.add_error((*at, "by"), f"goes with `values`, not with `{sources[0]}`; remove it")
+    elif keys.by and keys.values is not None and len(keys.values) != _CALENDARS[keys.by][0]:
+        count, each = _CALENDARS[keys.by]
+        reason = f"has {counted(len(keys.values), 'number')}; give {count}, one for each {each}"
+        document.add_error((*at, "values"), reason)
+    if keys.every and keys.file:
         document.add_error((*at, "every"), "goes with `values`; a file has its own times")
-    if keys.values is not None:
-        for name in sorted(keys.model_fields_set & _series.SeriesOptions.model_fields.keys()):
+    elif keys.every and (keys.by or keys.sum):
+        document.add_error(
+            (*at, "every"), f"cannot go with `{'by' if keys.by else 'sum'}`; remove it"
+        )
+    if not keys.file:
+        for_files = _series.SeriesOptions.model_fields.keys() - {"scale", "every"}
+        for name in sorted(keys.model_fields_set & for_files):
             report = document.warn if name in _IDLE_WITHOUT_FILE else document.add_error
-            report((*at, name), "applies to a `file`, not to `values`; remove it")
+            report((*at, name), f"applies to a `file`, not to `{sources[0]}`; remove it")
     return not document.has_error(*at)
 
 
-def _from_files(
-    keys: SeriesKeys, zone: str, clock: Clock | None, inputs: Inputs, with_past: bool
-) -> NamedSeries | None:
+def _read_files(keys: SeriesKeys, zone: str, inputs: Inputs) -> _series.Series:
     paths = keys.file or []
     reading = set(_series.SeriesOptions.model_fields)
     # These three act on a series once it is read, so changing them needs no file.
     how = repr([zone, *(getattr(keys, k) for k in sorted(reading - {"fill", "max_gap", "year"}))])
     reader = partial(_series.read_series, [Path(label(path)) for path in paths], keys, zone)
-    series = inputs.read(paths, how, reader)
-    if clock is None:
-        return None
-    start = pd.Timestamp(clock.start).tz_convert(zone)
-    values, notes = _series.onto_steps(series, keys, start, pd.Timedelta(clock.step), clock.steps)
-    files = ", ".join(map(label, paths))
+    return inputs.read(paths, how, reader)
+
+
+def _from_files(
+    series: _series.Series, keys: SeriesKeys, clock: Clock, with_past: bool, in_backtest: bool
+) -> NamedSeries:
+    start, step = pd.Timestamp(clock.start).tz_convert(clock.zone.key), pd.Timedelta(clock.step)
+    values, notes = _series.onto_steps(series, keys, start, step, clock.steps, in_backtest)
+    files = ", ".join(map(label, keys.file or []))
     named = NamedSeries(values=values, notes=(files, *series.notes, *notes), is_file=True)
     if with_past and keys.year is None:
-        grid = clock.grid
-        held = int((grid.start - series.edges[0]) // grid.seconds)
-        before = grid.part(-min(held, grid.within(24 * HISTORY_DAYS), MAX_STEPS), 0)
+        before = _steps_before(
+            clock, int((clock.grid.start - series.edges[0]) // clock.grid.seconds)
+        )
         return replace(named, earlier=means_on(before, series.edges, series.values))
     return named
 
 
-def _from_list(keys: SeriesKeys, clock: Clock | None) -> NamedSeries | None:
-    if clock is None or keys.values is None:
-        return None
-    listed, every = keys.values, keys.every or clock.step
+def _steps_before(clock: Clock, most: int = MAX_STEPS) -> Steps:
+    return clock.grid.part(-min(most, clock.grid.within(24 * HISTORY_DAYS), MAX_STEPS), 0)
+
+
+def _warn_of_long_values(series: _series.Series, clock: Clock, at: Key, document: Document) -> None:
+    inside = (series.edges[1:] > clock.grid.start) & (series.edges[:-1] < clock.grid.edges[-1])
+    lengths = np.diff(series.edges)[inside]
+    if len(lengths) and (usual := np.median(lengths)) > 1.5 * max(clock.grid.seconds, 3600):
+        document.warn(
+            at,
+            f"each value lasts {show_duration(usual)}, so the operator meets the mean of that "
+            "whole time in its first step, and the backtest is easier than real operation; "
+            "use finer measurements, or lengthen time.step",
+        )
+
+
+def _from_list(keys: SeriesKeys, clock: Clock, with_past: bool, is_part: bool) -> NamedSeries:
+    assert keys.values is not None
+    listed = keys.values if keys.scale is None else keys.values * keys.scale
+    scaled = () if keys.scale is None else (f"multiplied by {keys.scale:g}",)
+    before = _steps_before(clock, MAX_STEPS if with_past else 0)
+    if keys.by:
+        steps = clock.grid.part(-before.count, clock.steps)
+        means = _by_calendar(listed, keys.by, steps, clock.zone.key)
+        note = f"a listed value for each {_CALENDARS[keys.by][1]}, in {clock.zone.key}"
+        return NamedSeries(
+            values=means[before.count :], notes=(note, *scaled), earlier=means[: before.count]
+        )
+    every = keys.every or clock.step
     values: Floats
     if not every % clock.step:
         values = listed[np.arange(clock.steps) // (every // clock.step) % len(listed)]
@@ -109,7 +173,20 @@ def _from_list(keys: SeriesKeys, clock: Clock | None) -> NamedSeries | None:
     excess = len(listed) * every.total_seconds() - clock.steps * clock.step.total_seconds()
     if excess:
         note += ", cut at the run's end" if excess > 0 else ", repeated to fill the run"
-    return NamedSeries(values=values, notes=(note,))
+    # A constant that is added to measurements must not erase their past.
+    earlier = np.full(before.count if is_part and len(listed) == 1 else 0, listed[0])
+    return NamedSeries(values=values, notes=(note, *scaled), earlier=earlier)
+
+
+def _by_calendar(listed: Floats, by: str, steps: Steps, zone: str) -> Floats:
+    edges = steps.edges
+    offset = local_times(edges[:1], zone)[0].utcoffset()
+    piece = 900 if offset and offset.total_seconds() % 3600 else 3600
+    starts = np.arange(edges[0] // piece * piece, edges[-1], piece)
+    local = local_times(starts, zone)
+    places = local.month - 1 if by == "month" else local.day_of_week * 24 + local.hour
+    values = listed[np.asarray(places) % len(listed)]
+    return step_means(np.maximum(starts - edges[0], 0), values, edges - edges[0])
 
 
 def _cyclic_means(listed: Floats, width: int, steps: int) -> Floats:

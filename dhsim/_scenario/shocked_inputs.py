@@ -13,16 +13,25 @@ from .production_units import build_units
 from .profiles import Profiles, settled
 from .schema import ScenarioKeys
 from .shocks import price_change, shocked_series
+from .sums import added_up
 
 
 def under_shocks(
     profiles: Profiles, models: Mapping[str, NamedModel], shocks: Sequence[Shock]
 ) -> Profiles:
-    """Change the series, and add those of the models, which follow the changed weather."""
+    """Change the series, and add the sums and the models, which follow their changed parts."""
     series = shocked_series(profiles.series, shocks)
-    if clock := profiles.clock:
+
+    def add_sums() -> None:
+        for name, keys in profiles.sums.items():
+            if total := added_up(keys, series):
+                series.update(shocked_series({name: total}, shocks))
+
+    add_sums()
+    if models and (clock := profiles.clock):
         made = {name: model.as_series(clock.grid, series) for name, model in models.items()}
         series |= shocked_series(made, shocks)
+        add_sums()
     return replace(profiles, series=series)
 
 

@@ -64,7 +64,7 @@ def _issue(
         starts, ends = times - lengths_after(-times[::-1], stated[::-1])[::-1], times
     else:
         starts, ends = times, times + lengths_after(times, stated)
-    values, notes = in_mw(file.values[rows], ends - starts, file.unit, options.unit)
+    values, notes = in_mw(file.values[rows], ends - starts, file.unit, options)
     edges, owner, is_gap = with_gaps(starts, ends, most_rows=0)
     return Issue(issued, edges, np.where(is_gap, np.nan, values[owner])), notes
 

@@ -42,6 +42,9 @@ class SeriesOptions(BaseModel):
     unit: Unit | None = Field(
         None, description="Unit of the values, to be converted to MW. Energy is per interval."
     )
+    scale: float | None = Field(
+        None, allow_inf_nan=False, description="Multiplies the values as read, such as 0.1."
+    )
     missing: str | float | list[str | float] | None = Field(
         None, description="Further markers of a missing value, such as -999."
     )

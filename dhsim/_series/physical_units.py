@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from dhsim._series.options import Unit
+from dhsim._series.options import SeriesOptions, Unit
 
 _MW_IN = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 _MWH_IN = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
@@ -43,14 +43,26 @@ def unit_in_heading(heading: str) -> str:
 
 
 def in_mw(
-    values: np.ndarray, seconds: np.ndarray, stated: str, unit: Unit | None
+    values: np.ndarray, seconds: np.ndarray, stated: str, options: SeriesOptions
 ) -> tuple[np.ndarray, list[str]]:
-    """Values over intervals of `seconds`, converted from the user's `unit`; and notes.
+    """Values over intervals of `seconds`, by the user's `scale` and `unit`; and notes.
 
     `stated` is the file's own word for the unit, if it has one.
     """
-    if unit is None:
-        return values, _unconverted(stated, seconds)
+    if options.scale is None:
+        if options.unit is None:
+            return values, _unconverted(stated, seconds)
+        return _converted(values, seconds, stated, options.unit)
+    values, notes = values * options.scale, [f"multiplied by {options.scale:g}"]
+    if options.unit is None:
+        return values, notes
+    values, more = _converted(values, seconds, "", options.unit)
+    return values, notes + more
+
+
+def _converted(
+    values: np.ndarray, seconds: np.ndarray, stated: str, unit: Unit
+) -> tuple[np.ndarray, list[str]]:
     but = f", although the file says {stated}" if stated and stated != unit else ""
     if unit in _MW_IN:
         return values * _MW_IN[unit], [f"converted from {unit} to MW{but}"]

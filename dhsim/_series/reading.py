@@ -36,7 +36,7 @@ def read_series(
 
     starts, ends = _intervals(table, files[0].at_end, files[0].zone)
     stated = next((file.unit for file in files if file.unit), "")
-    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, stated, options.unit)
+    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, stated, options)
     notes += unit_notes + _describe_steps(starts, ends)
     notes += _span_autumn_hours(starts, ends, table, files)
     edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)

@@ -17,9 +17,17 @@ Segments = list[tuple[int, int]]
 
 
 def onto_steps(
-    series: Series, options: SeriesOptions, start: pd.Timestamp, step: pd.Timedelta, steps: int
+    series: Series,
+    options: SeriesOptions,
+    start: pd.Timestamp,
+    step: pd.Timedelta,
+    steps: int,
+    in_backtest: bool = False,
 ) -> tuple[np.ndarray, list[str]]:
-    """The series' mean over each step of a run, and notes on what was shifted or filled."""
+    """The series' mean over each step of a run, and notes on what was shifted or filled.
+
+    In a backtest no value may depend on a later one, so gaps are held, whatever `fill` says.
+    """
     first = round(start.timestamp())
     run_edges = np.arange(steps + 1) * step.total_seconds()
     last = first + int(np.ceil(run_edges[-1]))
@@ -27,9 +35,9 @@ def onto_steps(
     if options.year is not None:
         segments, notes = _shifted(series, options.year, first, last)
     _check_coverage(series, segments, options)
-    values, fill_notes = _filled(series, segments, options)
+    values, fill_notes = _filled(series, segments, options, in_backtest)
     starts, values = _end_to_end(series.edges, values, segments)
-    return _means(starts, values, run_edges), notes + fill_notes
+    return step_means(starts, values, run_edges), notes + fill_notes
 
 
 def _covered(series: Series) -> tuple[int, int]:
@@ -115,7 +123,7 @@ def _wrapped(segments: Segments, year: int, begins: int, ends: int) -> Segments:
 
 
 def _filled(
-    series: Series, segments: Segments, options: SeriesOptions
+    series: Series, segments: Segments, options: SeriesOptions, in_backtest: bool
 ) -> tuple[np.ndarray, list[str]]:
     """The values with the gaps inside the run bridged. Gaps outside it do no harm."""
     edges, missing = series.edges, np.isnan(series.values)
@@ -144,19 +152,22 @@ def _filled(
             )
         raise InputError(*problems)
 
-    if options.fill == "hold":
+    holds = options.fill == "hold" or in_backtest
+    if holds:
         values = pd.Series(series.values).ffill().to_numpy()
     else:
         middles = (edges[:-1] + edges[1:]) / 2
         values = series.values.copy()
         values[missing] = np.interp(middles[missing], middles[~missing], values[~missing])
-    how = "holding the value before" if options.fill == "hold" else "interpolating"
+    how = "holding the value before" if holds else "interpolating"
     longest = lengths.argmax()
     note = (
         f"filled {len(opens)} gap{'s' * (len(opens) > 1)} by {how}, "
         f"{show_duration(lengths.sum())} in all; the longest is {show_duration(lengths[longest])} "
         f"from {show_time(edges[opens[longest]])}"
     )
+    if holds and options.fill != "hold":
+        note += "; a backtest does not interpolate, since that would reveal later values"
     return values, [note]
 
 
@@ -180,7 +191,7 @@ def _end_to_end(
     return np.concatenate(starts), np.concatenate(parts)
 
 
-def _means(starts: np.ndarray, values: np.ndarray, run_edges: np.ndarray) -> np.ndarray:
+def step_means(starts: np.ndarray, values: np.ndarray, run_edges: np.ndarray) -> np.ndarray:
     """Time-weighted means. A value that spans a whole step comes through to the last digit."""
     cuts = np.union1d(starts[starts < run_edges[-1]], run_edges)
     step_of = np.searchsorted(run_edges, cuts[:-1], "right") - 1

@@ -64,6 +64,63 @@ def test_future_load_changes_no_earlier_decision(tmp_path, keys):
     assert first_difference(one, plant(tmp_path / "b.csv", doubled("load", 50), keys)) == 50
 
 
+def with_gap(table, columns, first, stop):
+    table = table.copy()
+    table.loc[hours(first) : hours(stop - 1), columns] = np.nan
+    return table
+
+
+@pytest.mark.parametrize("fill", ["interpolate", "hold"])
+@pytest.mark.parametrize(
+    ("first", "stop", "keys"),
+    [(45, 50, {}), (-2, 3, {}), (45, 50, {"time.step": "30min", "time.duration": "3d"})],
+)
+def test_load_after_a_gap_changes_no_decision_in_it(tmp_path, fill, first, stop, keys):
+    keys = LEARNT | keys | {"series.load.fill": fill}
+    one = plant(tmp_path / "a.csv", with_gap(TABLE, "load", first, stop), keys)
+    other = plant(tmp_path / "b.csv", with_gap(doubled("load", stop), "load", first, stop), keys)
+    assert one.times[first_difference(one, other)] == hours(stop)
+
+
+def test_a_gap_in_prices_reveals_none_that_is_unpublished(tmp_path):
+    keys = LEARNT | AUCTION | {"series.spot.fill": "interpolate"}
+    one = plant(tmp_path / "a.csv", with_gap(TABLE, "spot", 44, 48), keys)
+    other = plant(tmp_path / "b.csv", with_gap(doubled("spot", 48), "spot", 44, 48), keys)
+    assert first_difference(one, other) == 37
+
+
+def test_only_the_series_behind_a_backtest_are_held(tmp_path):
+    names = ["load", "outdoor", "spot"]
+    fills = {f"series.{name}.fill": "interpolate" for name in names}
+    scenario = plant(tmp_path / "a.csv", with_gap(TABLE, names, 5, 6), LEARNT | fills)
+    load, outdoor, spot = (scenario._details.series[name].values for name in names)
+    assert (load[5], outdoor[5]) == (load[4], outdoor[4])
+    assert spot[5] == pytest.approx((spot[4] + spot[6]) / 2)
+
+
+def test_coarse_load_reveals_no_later_interval_and_gets_a_warning(tmp_path):
+    one = plant(tmp_path / "a.csv", TABLE[::6], LEARNT)
+    assert first_difference(one, plant(tmp_path / "b.csv", doubled("load", 48)[::6], LEARNT)) == 48
+    assert any("each value lasts 6h" in warning for warning in one.warnings)
+
+
+TOTAL = {
+    "series.losses": {"by": "month", "values": [2] * 12},
+    "series.laundry.values": [1],
+    "series.total.sum": ["load", "losses", "laundry"],
+    "nodes.town.demand": "total",
+}
+
+
+def test_a_sum_is_forecast_from_the_past_of_its_parts(tmp_path):
+    keys = TOTAL | {"forecasts.total.temperature": "outdoor", "series.load.fill": "interpolate"}
+    one = plant(tmp_path / "a.csv", with_gap(TABLE, "load", 45, 50), keys)
+    other = plant(tmp_path / "b.csv", with_gap(doubled("load", 50), "load", 45, 50), keys)
+    assert first_difference(one, other) == 50
+    whole = plant(tmp_path / "c.csv", TABLE.assign(load=TABLE["load"] + 3), LEARNT)
+    assert demand_forecasts(one, 9, 24) == pytest.approx(demand_forecasts(whole, 9, 24))
+
+
 def test_without_a_backtest_the_same_change_does_show_early(tmp_path):
     one, other = plant(tmp_path / "a.csv", TABLE), plant(tmp_path / "b.csv", doubled("load", 50))
     assert first_difference(one, other) < 10
@@ -241,6 +298,8 @@ def test_run_and_check_say_where_weather_stands_in(tmp_path, capsys):
         (LEARNT | {"forecasts.outdoor": {}}, "also sets forecasts.load.temperature"),
         (FLAT | {"models.flat.fitted_until": "2025-02-02"}, "knows the future"),
         (FLAT | LEARNT, "keep one"),
+        (TOTAL | LEARNT, "forecast the sum, with [forecasts.total]"),
+        (TOTAL | {"forecasts.total": {}, "units.pump.max_heat": "load"}, 'part "load" also sets'),
         ({"forecasts.laod": {}}, 'did you mean "load"'),
         ({"forecasts.load.model": "flat"}, 'there is no model "flat"'),
         ({"forecasts.load.temperature": "spot"}, "no outdoor temperature"),

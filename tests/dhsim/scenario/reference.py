@@ -32,7 +32,7 @@ def tables(table=ScenarioKeys):
 def key_table(table):
     rows = ["| key | kind | default | meaning |", "|---|---|---|---|"]
     for name, field in keys_of(table).items():
-        if issubclass(table, SeriesOptions) and name in SeriesOptions.model_fields:
+        if issubclass(table, SeriesOptions) and not field_type_of(field):
             continue  # they have a page of their own
         if kind := field_type_of(field):
             label, default = ", ".join(filter(None, (kind.label, kind.unit))), default_of(field)

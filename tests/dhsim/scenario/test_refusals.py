@@ -29,7 +29,7 @@ NOON = "2025-01-01 12:00"
         ("tank", {"capacity": 9}, {}, "did you mean stores.tank?"),
         ("horizon", "24h", {}, "it is known only under [policy]"),
         ("time.currency", "SEK", {}, "it is known only above the first heading"),
-        ("series.s", {"values": [1], "scale": 2}, {}, "only where a series is used"),
+        ("series.s", {"values": [1], "offset": 2}, {}, "only where a series is used"),
         ("stores.big.capacity", 9, {}, 'not meant to be new, name one of "tank"'),
         ("units.boiler.node", "twon", {}, 'no node "twon"; did you mean "town"?'),
         ("units.boiler.fuel", "coal", {}, "[fuels.NAME]"),
