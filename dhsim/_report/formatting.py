@@ -71,8 +71,8 @@ def titled(what: str, unit: str) -> str:
 
 def moment(time: pd.Timestamp) -> str:
     """A local time. One that the clocks show twice gets its zone, such as CEST or CET."""
-    local = time.to_pydatetime()
-    twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    # Not by `fold`, which the pytz zones of pandas 2 ignore.
+    twice = pd.isna(time.tz_localize(None).tz_localize(time.tz, ambiguous="NaT"))
     return f"{time.day} {time:%b %Y %H:%M}" + (f" {time:%Z}" if twice else "")
 
 
