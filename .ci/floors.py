@@ -6,8 +6,10 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
-    floor = re.match(r"([\w.-]+)>=([\w.]+)", requirement)
-    if not floor:
+extras = project["optional-dependencies"]
+for_users = project["dependencies"] + extras["cluster"]
+for requirement in for_users + extras["test"]:
+    if floor := re.match(r"([\w.-]+)>=([\w.]+)", requirement):
+        print(f"{floor[1]}=={floor[2]}")
+    elif requirement in for_users:
         sys.exit(f'pyproject.toml: give "{requirement}" a lowest version, as "name>=version".')
-    print(f"{floor[1]}=={floor[2]}")
