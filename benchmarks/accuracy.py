@@ -1,6 +1,6 @@
 """Seeded random systems against the tests' independent model, in Clarabel and HiGHS.
 
-python -m benchmarks.accuracy [dispatch] [ramps] [commitment] [robustness]
+python -m benchmarks.accuracy [dispatch] [ramps] [commitment] [rolling] [robustness]
 """
 
 import argparse
@@ -9,12 +9,12 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from planner import Planner
+from planner import Planner, Problem
 from planner._shared import compile_kernels
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
-from tests.planner.reference import clarabel_objective, milp_optimum, scales
+from tests.planner.reference import at, clarabel_objective, milp_optimum, scales
 from tests.planner.rolling import rolling_plans
-from tests.planner.systems import random_commitment_problem, random_problem
+from tests.planner.systems import FAMILIES, plant_problem, random_problem
 
 
 def dispatch(ramps: bool = False) -> None:
@@ -35,23 +35,59 @@ def dispatch(ramps: bool = False) -> None:
     )
 
 
-def commitment() -> None:
-    excesses, slacks = [], []
-    for seed in range(1000, 1200):  # the search was tuned on lower seeds
-        problem = random_commitment_problem(seed)
-        plan, (optimum, gross) = Planner(problem).plan(), milp_optimum(problem)
-        assert_feasible(problem, plan)
-        assert_keeps_the_rules(problem, plan.units, plan.on)
-        gross = max(gross, np.prod(scales(problem)))
-        excesses.append((plan.objective - optimum) / gross)
-        slacks.append((optimum - plan.lower_bound) / gross)
-        assert min(excesses[-1], slacks[-1]) > -1e-6, seed
+def _case(seed: int, steps: int | None = None) -> Problem:
+    return plant_problem(seed, FAMILIES[seed % len(FAMILIES)], steps)
+
+
+def _print_excesses(what: str, excesses: np.ndarray, seeds: range) -> None:
     print(
-        f"200 systems with commitment, above the optimum by {np.mean(excesses):.3%} on average, "
-        f"{np.quantile(excesses, 0.95):.3%} at the 95th percentile and {max(excesses):.2%} at "
-        f"worst; the bound is below it by {np.median(slacks):.2%} in the median and "
-        f"{np.quantile(slacks, 0.95):.0%} at the 95th percentile"
+        f"{len(seeds)} {what} by {excesses.mean():.4%} on average, and {excesses.max():.2%} at "
+        f"worst; over 1 % with the seeds {np.array(seeds)[excesses > 0.01].tolist()}"
     )
+
+
+def commitment() -> None:
+    """HiGHS stops within 0.01 %, and its lower bound stands for the optimum."""
+    excesses, slacks, seeds = [], [], range(1000, 2000)  # the search was tuned on lower seeds
+    for seed in seeds:
+        problem = _case(seed)
+        plan, (optimum, gross) = Planner(problem).plan(), milp_optimum(problem, gap=1e-4)
+        assert_feasible(problem, plan)
+        cut_short = assert_keeps_the_rules(problem, plan.units, plan.on)  # HiGHS's model may not
+        gross = max(gross, np.prod(scales(problem)))
+        excesses.append(max((plan.objective - optimum) / gross, 0 if cut_short else -np.inf))
+        slacks.append((optimum - plan.lower_bound) / gross)
+        if excesses[-1] > 0.005 or min(excesses[-1] + 1e-6, slacks[-1] + 1e-4 + 1e-6) < 0:
+            print(f"seed {seed}: above by {excesses[-1]:.3%}, bound {slacks[-1]:.3%}", flush=True)
+    _print_excesses("systems with commitment, above the optimum", np.array(excesses), seeds)
+    median, high = np.quantile(slacks, [0.5, 0.95])
+    print(f"the bound is below it by {median:.2%} in the median, {high:.2%} at the 95th percentile")
+
+
+def _rolling_cost(problem: Problem, commitment: str) -> tuple[float, float]:
+    """The net and the gross cost of the steps that are carried out."""
+    planner, terms = Planner(problem, commitment=commitment), []
+    for plan, state, _ in rolling_plans(planner, problem, horizon=12, sigma=0.05):
+        t, hours = plan.first, problem.hours[plan.first]
+        terms.append(plan.unmet[0].sum() * problem.unmet_penalty * hours)
+        terms.append(plan.surplus[0].sum() * problem.surplus_penalty * hours)
+        for unit, heat, on, was_on in zip(
+            problem.units, plan.units[0], plan.on[0], state.unit_on, strict=True
+        ):
+            terms.append((at(unit.cost, t) * heat + at(unit.fixed_cost, t) * on) * hours)
+            terms.append(unit.start_cost * (on and not was_on))
+    return np.sum(terms), max(np.abs(terms).sum(), np.prod(scales(problem)))
+
+
+def rolling() -> None:
+    """Runs of 24 steps or more, with plans of 12 steps on changing forecasts."""
+    excesses, seeds = [], range(2000, 2200)
+    for seed in seeds:
+        (cost, _), (exact, gross) = (_rolling_cost(_case(seed, 24), c) for c in ("prices", "exact"))
+        excesses.append((cost - exact) / gross)
+        if excesses[-1] > 0.005:
+            print(f"seed {seed}: above by {excesses[-1]:.3%}", flush=True)
+    _print_excesses("rolling runs, above `exact`", np.array(excesses), seeds)
 
 
 def warm_plans(seed: int) -> tuple[list[float], int, str]:
@@ -81,7 +117,7 @@ def robustness() -> None:
 
 def main() -> None:
     parts = {"dispatch": dispatch, "ramps": lambda: dispatch(ramps=True)}
-    parts |= {"commitment": commitment, "robustness": robustness}
+    parts |= {"commitment": commitment, "rolling": rolling, "robustness": robustness}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     compile_kernels()

@@ -72,19 +72,16 @@ def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
 def _solver(result: Result) -> str:
     summary, plans = result.summary, result.plans
     seconds = f"{figure(plans['seconds'].sum())} s of planning"
+    verdict = "not proven optimal" if summary["plans_not_optimal"] else "optimal"
+    remark = f"\n{gap[0].upper()}{gap[1:]}." if (gap := result.about.get("gap")) else ""
     if result.about["command"] == "plan":
         return (
             f"Objective {figure(summary['objective'])}, "
-            f"lower bound {figure(summary['lower_bound'])}, gap {summary['gap']:.1e}: "
-            f"{'optimal' if summary['optimal'] else 'not proven optimal'}.\n"
-            f"{counted(summary['iterations'], 'iteration')}, {seconds}."
+            f"lower bound {figure(summary['lower_bound'])}: {verdict}.\n"
+            f"{counted(summary['iterations'], 'iteration')}, {seconds}.{remark}"
         )
-    unproven = summary["plans_not_optimal"]
-    verdict = f"{unproven:,} not proven optimal" if unproven else "all optimal"
-    text = (
-        f"{counted(len(plans), 'plan')}, {verdict} "
-        f"(largest gap {plans['gap'].max():.1e}), {seconds}."
-    )
+    all_optimal = "" if summary["plans_not_optimal"] else ", all optimal"
+    text = f"{counted(len(plans), 'plan')}{all_optimal}, {seconds}.{remark}"
     if plans.empty:
         text = "Operated by rule, with no plans."
     if outages := int(result.events["event"].isin(["forced_outage", "surprise_outage"]).sum()):

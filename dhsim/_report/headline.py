@@ -6,7 +6,6 @@ from .._messages import counted
 from .._results import Result
 from .formatting import brief, joined, moment, money, number, per, percent, rounded, sentences
 from .page import Tile
-from .result_queries import has_commitment
 
 
 def _delivered(result: Result) -> float:
@@ -78,10 +77,7 @@ def problems(result: Result, shortages: pd.DataFrame) -> list[str]:
     failures = events[events["event"].isin(["surprise_outage", "forced_outage"])]
     if len(failures):
         found.append(f"{counted(len(failures), 'unplanned outage')}: {_outages(failures)}.")
-    # With starts and stops a gap is expected, and has a note of its own.
-    expected = has_commitment(result)
-    warnings = [text for text in result.warnings if not (expected and "proven optimal" in text)]
-    return found + sentences(warnings, "result.json")
+    return found + sentences(result.warnings, "result.json")
 
 
 def planned_outages(result: Result) -> str | None:

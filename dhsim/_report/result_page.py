@@ -11,7 +11,7 @@ from .network import network
 from .page import Block, Page, ReportTable, TableCell
 from .production import duration, production
 from .shortages import MOST_ROWS, shortage_table, shortages
-from .solver import commitment_note, solver_blocks
+from .solver import gap_note, solver_blocks
 from .timeline import Timeline
 from .unit_groups import unit_bands, unit_colours
 
@@ -50,7 +50,7 @@ def result_page(result: Result) -> Page:
     if timeline.repeats:
         times += " Where the clocks go back, charts fit both passes of the repeated hour into one."
     draws = f" with seed {about['seed']}, replication {about['replication']}" if is_run else ""
-    notes = headline.planned_outages(result), forecast_note(about), commitment_note(result)
+    notes = headline.planned_outages(result), forecast_note(about), gap_note(result)
     return Page(
         kind="Simulated run" if is_run else "Plan on expected values",
         title=about["name"],

@@ -24,20 +24,13 @@ def _time(seconds: float) -> str:
     return f"{number(seconds)} s" if seconds >= 1 else f"{number(1000 * seconds)} ms"
 
 
-def commitment_note(result: Result) -> str | None:
-    """Explain the gap of plans with starts and stops, which is expected and so no problem."""
-    gaps = result.plans["gap"]
-    if not has_commitment(result) or not result.summary["plans_not_optimal"]:
+def gap_note(result: Result) -> str | None:
+    """Explain a gap that is too small for a warning."""
+    if not (remark := result.about.get("gap")):
         return None
-    if not np.isfinite(gaps).all():
-        return "Not every plan has a lower bound, so their distance from the best is not known."
-    mean, most = (percent(max(gap, 1e-4)) for gap in (gaps.mean(), gaps.max()))
-    within = f"The plan is proven to be within {most} of the best possible"
-    if len(gaps) > 1:
-        within = f"Plans are proven to be within {mean} of the best on average, and {most} at most"
     return (
-        f"{within}. Some gap is normal where units start and stop: it is measured against a "
-        "lower bound that no real schedule need reach, so it is an upper limit on the loss."
+        f"{remark[0].upper()}{remark[1:]}. Some gap is normal with unit commitment: it is measured "
+        "against a lower bound that no real schedule need reach."
     )
 
 

@@ -1,4 +1,4 @@
-"""Plans with commitment, one window after another."""
+"""Plans with unit commitment, one window after another."""
 
 import numpy as np
 
@@ -7,15 +7,20 @@ from .._formulation.packed import PackedProblem
 from .._formulation.window import Window
 from .._model.components import Flags, Floats
 from .._plan import Plan
-from .._solver.tolerances import GAP_TOLERANCE
+from .._solver.tolerances import DOUBTFUL_GAP, GAP_TOLERANCE, NEGLIGIBLE_FLOW
 from .cuts import starts_cost
+from .joint_moves import JointMoves
 from .local_search import Search
-from .min_up_down import make_rules, nearest_schedule
+from .min_up_down import NEVER, MinUpDown, make_rules, nearest_schedule
 from .rolling_start import BLOCK, rolling_schedule
+
+_MOST_ROWS, _MOST_SWITCHES = 2500, 700  # of a window that HiGHS may check
+_MOST_NODES = 100  # of HiGHS's search tree in such a check
+_WORK_PER_STEP = 20_000  # of checks, in simplex iterations times rows
 
 
 class Committer:
-    """Chooses schedules by prices or, given `exact_seconds` to do it in, with HiGHS."""
+    """Chooses schedules by a search and, given `exact_seconds` to do it in, proves them best."""
 
     def __init__(
         self, system: PackedProblem, dispatcher: Dispatcher, exact_seconds: float | None
@@ -23,37 +28,37 @@ class Committer:
         self._system, self._dispatcher, self._exact_seconds = system, dispatcher, exact_seconds
         self._relaxed = Dispatcher(system, iterations=None)
         self._units = np.flatnonzero(system.units["commit"])
+        self._joint = JointMoves(system, self._units)
         self._previous: tuple[int, Flags] | None = None  # a first step and a schedule
+        self._next_check = self._idle_checks = 0
 
     def plan(self, window: Window, unit_hours: Floats, warm: bool, history: bool = False) -> Plan:
         if not warm:
             self._previous = self._relaxed.start = self._dispatcher.start = None
         rules = make_rules(self._system, window, unit_hours, self._units)
-        inherited = self._inherit(window)
+        inherited, available = self._inherit(window), window.status.copy()
+        if inherited.size == 0:
+            self._next_check = self._idle_checks = 0
         if inherited.size == 0 and window.steps > 2 * BLOCK:
             planner = Committer(self._system, Dispatcher(self._system, None), None)
             inherited = rolling_schedule(planner.plan, self._system, window, unit_hours)
             inherited = inherited[self._units]
-        new_steps = window.steps - inherited.shape[1]
+        search = self._search(window, rules, inherited)
 
-        search = Search(self._system, window, rules, self._dispatcher)
-        candidates = search.relax(self._relaxed)
-        if inherited.size:
-            wanted = np.concatenate([inherited, candidates[0][:, inherited.shape[1] :]], axis=1)
-            candidates[0] = nearest_schedule(rules, wanted)
-        for schedule in candidates:
-            search.attempt(schedule)
-        if self._exact_seconds is None:
-            search.improve(patience=min(8 + 2 * new_steps * len(self._units), 300))
-        else:
-            from .milp import solve_exactly  # SciPy is slow to import
-
-            solve_exactly(search, self._system, window, rules, self._exact_seconds)
+        # A start that a known outage would cut short is made only to avoid unmet heat.
+        if (barred := rules.allowed & (rules.up_until == NEVER)).any():
+            negligible = NEGLIGIBLE_FLOW * self._system.energy_scale
+            short = np.flatnonzero(search.best.unmet.max(axis=1) > negligible)
+            if len(short) and barred[:, : short[-1] + 1].any():
+                window.status[...] = available
+                lenient = make_rules(self._system, window, unit_hours, self._units, short[-1] + 1)
+                other = self._search(window, lenient, search.schedule)
+                if other.best.unmet.sum() < search.best.unmet.sum() - negligible:
+                    search = other
         search.finish()
         self._previous = window.first, search.schedule
 
         plan = search.best
-        assert plan is not None
         plan.lower_bound = search.lower_bound
         if plan.feasible:
             plan.objective += starts_cost(rules, search.schedule)
@@ -65,6 +70,43 @@ class Committer:
         if history:
             plan.dual_history = np.array([*search.bounds[:-1], plan.lower_bound])
         return plan
+
+    def _search(self, window: Window, rules: MinUpDown, inherited: Flags) -> Search:
+        search = Search(self._system, window, rules, self._dispatcher)
+        used, priced = search.relax(self._relaxed)
+        if inherited.size:
+            wanted = np.concatenate([inherited, used[:, inherited.shape[1] :]], axis=1)
+            used = nearest_schedule(rules, wanted)
+        search.attempt(priced)
+        search.attempt(used)
+        patience = min(8 + 2 * (window.steps - inherited.shape[1]) * len(self._units), 300)
+        search.improve(patience, self._joint if window.steps <= 2 * BLOCK else None)
+        self._check(search, window, rules)
+        if self._exact_seconds is not None and search.gap > GAP_TOLERANCE:
+            from .milp import solve_milp  # HiGHS is slow to import
+
+            solve_milp(search, self._system, window, rules, 0.0, seconds=self._exact_seconds)
+        return search
+
+    def _check(self, search: Search, window: Window, rules: MinUpDown) -> None:
+        """Hand a small window to HiGHS if much may be lost. Work is counted, so that runs repeat.
+
+        After a check that finds nothing better, the next one waits: twice as long each time, and
+        the longer the more work it was.
+        """
+        rows = window.steps * self._system.rows_per_step
+        is_small = rows <= _MOST_ROWS and rules.allowed.size <= _MOST_SWITCHES
+        if window.first < self._next_check or not is_small or not search.best.feasible:
+            return
+        before, doubtful = search.objective, DOUBTFUL_GAP * search.gross_cost()
+        if before - search.lower_bound > doubtful:
+            from .milp import solve_milp
+
+            work = solve_milp(search, self._system, window, rules, doubtful, nodes=_MOST_NODES)
+            helped = search.objective < before - doubtful / 10
+            self._idle_checks = 0 if helped else self._idle_checks + 1
+            wait = max(min(2**self._idle_checks // 4, 4 * window.steps), work // _WORK_PER_STEP)
+            self._next_check = window.first + wait
 
     def _inherit(self, window: Window) -> Flags:
         """The last plan's schedule, for as many of this window's steps as it covers."""

@@ -11,8 +11,9 @@ from .._formulation.window import UNDECIDED, Window
 from .._model.components import Flags, Floats
 from .._plan import Plan
 from .._solver.solver import Certificate
-from .._solver.tolerances import NEGLIGIBLE_FLOW, WORTH_TRYING
+from .._solver.tolerances import GAP_AIM, GAP_TOLERANCE, NEGLIGIBLE_FLOW, WORTH_TRYING
 from .cuts import allocate_cuts, best_move, price_steps, starts_cost
+from .joint_moves import JointMoves
 from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variations
 
 _MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
@@ -33,7 +34,8 @@ class Search:
         self._tried: dict[bytes, Flags] = {}
         self._slots, self._best_slot = cycle(range(_MOST_CUTS)), -1
         self._best_start = dispatcher.start
-        self.best: Plan | None = None
+        self._solved: tuple[bytes, Certificate] | None = None  # the schedule in the solver
+        self.best: Plan
         self.schedule = rules.allowed
         self.objective, self.lower_bound = np.inf, -np.inf
         self.iterations = 0
@@ -68,22 +70,45 @@ class Search:
         objective = (
             certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
         )
-        if self.best is None or objective < self.objective:
+        if len(self._tried) == 1 or objective < self.objective:
             self.best = dispatcher.read(window, certificate)
             self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
             self._best_slot = k
+            if self.best.objective != certificate.objective:  # reading it had to solve again
+                self._solved = None
         return priced
 
-    def improve(self, patience: int) -> None:
+    def improve(self, patience: int, joint: JointMoves | None) -> None:
+        """Take joint moves and moves of single units in turn, while either gains."""
+        system, first = self._system, self._window.first
+        heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
+        margin = WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
+        if joint:
+            self._move_jointly(joint, margin)
+        while True:
+            before = self.objective
+            self._move_singly(patience, margin)
+            if not (joint and self.objective < before and self._move_jointly(joint, margin)):
+                return
+
+    def _move_jointly(self, joint: JointMoves, margin: float) -> bool:
+        """Take joint moves for as long as they gain, and say whether any did."""
+        rules, began, on = self._rules, self.objective, None
+        while on is not self.schedule and self.best.feasible and self.gap > GAP_TOLERANCE:
+            on, program = self.schedule, self._dispatcher.solver.program
+            bound = self._dispatch(on).lower_bound + starts_cost(rules, on)
+            moved, saving = joint.best(program, self._window, rules, on, GAP_AIM * abs(bound))
+            self.lower_bound = max(self.lower_bound, bound - saving)
+            if saving > margin:
+                self.attempt(moved)
+        return self.objective < began - margin
+
+    def _move_singly(self, patience: int, margin: float) -> None:
         """Try promising moves until none is left, or so many in a row have failed.
 
         Moves from the best schedule come first. Moves from its variations and from rejected
         schedules then find changes that pay only together, such as one unit relieving another.
         """
-        assert self.best is not None
-        system, first = self._system, self._window.first
-        heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
-        margin = WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
         failures, exhausted, order = 0, None, count()
         # Where to move from, by the estimate that its best move had when last looked at.
         origins = [(-np.inf, next(order), on) for on in self._tried.values()]
@@ -119,6 +144,13 @@ class Search:
     def gap(self) -> float:
         return self._dispatcher.solver.relative_gap(self.objective, self.lower_bound)
 
+    def gross_cost(self) -> float:
+        """What the best schedule's units cost, with income counted as positive too."""
+        heat = self.flows(self.schedule)[: self._window.steps * self._system.columns_per_step]
+        costs = np.abs(heat * self._dispatcher.solver.program.terms["cost"][: heat.size])
+        by_unit = costs.reshape(self._window.steps, -1)[:, self._system.units["heat"]]
+        return float(by_unit.sum()) + starts_cost(self._rules, self.schedule)
+
     def flows(self, on: Flags) -> Floats:
         """Every variable of the program in a schedule's dispatch."""
         self._dispatch(on)
@@ -130,8 +162,10 @@ class Search:
 
     def _dispatch(self, on: Flags) -> Certificate:
         self._window.status[:, self._rules.units] = on.T
-        self._dispatcher.start = self._best_start
-        return self._dispatcher.solve(self._window)
+        if self._solved is None or self._solved[0] != on.tobytes():
+            self._dispatcher.start = self._best_start
+            self._solved = on.tobytes(), self._dispatcher.solve(self._window)
+        return self._solved[1]
 
     def _move(self, on: Flags, margin: float, longest: int) -> tuple[float, Flags | None]:
         starts, cuts = starts_cost(self._rules, on), min(len(self._tried), _MOST_CUTS)

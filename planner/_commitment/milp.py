@@ -1,15 +1,16 @@
-"""Commitment with a proof: the window as a mixed-integer program, for HiGHS through SciPy.
+"""Commitment with a proof: the window as a mixed-integer program, for HiGHS.
 
 HiGHS takes no quadratic costs here, so tangents stand in for them. Tangents lie below the
 cost, which keeps the bound true, and more are added at each plan found until the gap closes.
 """
 
 import time
+from typing import Any
 
+import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from .._formulation.kernels import build
 from .._formulation.layout import program_size
@@ -23,6 +24,18 @@ from .local_search import Search
 from .min_up_down import NEVER, MinUpDown
 
 _FIRST_TANGENTS = 5
+_MOST_ROUNDS = 2  # of tangents, unless a proof is wanted
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": GAP_TOLERANCE / 10,
+    "mip_heuristic_run_feasibility_jump": False,  # it starts from a good schedule
+}
+_QUICK = {  # for a check: what costs more time than it finds on small windows
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
+}
 
 
 class _Model:
@@ -55,20 +68,31 @@ class _Model:
     def enter(self, rows: np.ndarray, variables: np.ndarray, coefficients: ArrayLike) -> None:
         self._entries.append(np.array(np.broadcast_arrays(rows, variables, coefficients), float))
 
-    def solve(self, seconds: float) -> OptimizeResult:
+    def solve(self, start: tuple[np.ndarray, Floats], options: dict[str, Any]) -> highspy.Highs:
+        """`start` holds the integer variables, and their values in a known solution."""
+        highs = highspy.Highs()
+        for name, value in (_OPTIONS | options).items():
+            highs.setOptionValue(name, value)
         rows, columns, values = np.hstack(self._entries)
         shape = self._ranges.shape[1], self.variables.shape[1]
-        matrix = sparse.csr_array(
-            (values, (rows.astype(np.int32), columns.astype(np.int32))), shape
-        )
+        matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape)
         lower, upper, cost, integer = self.variables
-        return milp(
-            cost,
-            constraints=LinearConstraint(matrix, *self._ranges),
-            bounds=Bounds(lower, upper),
-            integrality=integer,
-            options={"time_limit": seconds, "mip_rel_gap": GAP_TOLERANCE / 10},
-        )
+        highs.addVars(shape[1], lower, upper)
+        highs.changeColsCost(shape[1], np.arange(shape[1]), cost)
+        highs.changeColsIntegrality(shape[1], np.arange(shape[1]), integer.astype(np.uint8))
+        low, high = self._ranges
+        highs.addRows(shape[0], low, high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        highs.setSolution(len(start[0]), *start)
+        # In a thread of its own, so that this one hears Ctrl-C.
+        highs.HandleUserInterrupt = True
+        thread = highs.startSolve()
+        try:
+            while thread.is_alive():
+                thread.join(0.1)
+        finally:
+            highs.cancelSolve()
+            highs.wait()
+        return highs
 
 
 class _ScheduleModel(_Model):
@@ -101,6 +125,7 @@ class _ScheduleModel(_Model):
         self.enter(rows[matrix.row], matrix.col, matrix.data)
         self._curved = np.flatnonzero(terms["curvature"])
         self._curvature = terms["curvature"][self._curved] * energy / price
+        self.has_squares = self._curved.size > 0
         self._squares = self.add(np.zeros(self._curved.size), np.inf, 1.0)
         for share in np.linspace(0, 1, _FIRST_TANGENTS):
             self.add_tangents(np.clip(lower + share * (upper - lower), -100, 100))
@@ -165,24 +190,41 @@ def _widest_ramps(
     return up, down
 
 
-def solve_exactly(
-    search: Search, system: PackedProblem, window: Window, rules: MinUpDown, seconds: float
-) -> None:
-    """Give the search HiGHS's schedules and bounds, until they meet or the time is up."""
-    deadline = time.monotonic() + seconds
+def solve_milp(
+    search: Search,
+    system: PackedProblem,
+    window: Window,
+    rules: MinUpDown,
+    gap: float,
+    *,
+    seconds: float = np.inf,
+    nodes: int = 2**31 - 1,
+) -> int:
+    """Give the search HiGHS's schedules and bounds, until they are within `gap`, in money.
+
+    HiGHS stops sooner after so many `seconds`, or `nodes` of its tree. Returns the work done.
+    """
+    deadline, work = time.monotonic() + seconds, 0
     model = _ScheduleModel(system, window, rules)
     seen: set[bytes] = set()
-    while (left := deadline - time.monotonic()) > 0:
-        result = model.solve(left)
-        if result.x is None:
-            return
-        on: Flags = result.x[model.on] > 0.5
-        search.attempt(on)
-        bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
-        search.lower_bound = max(search.lower_bound, bound * model.money)
-        if search.gap <= GAP_TOLERANCE or on.tobytes() in seen:
-            return
+    while (left := deadline - time.monotonic()) > 0 and (not gap or len(seen) < _MOST_ROUNDS):
         # Tangents at a schedule's best dispatch make the model exact for that schedule.
+        model.add_tangents(search.flows(search.schedule) / system.energy_scale)
+        options = {"time_limit": left, "mip_max_nodes": nodes, "mip_abs_gap": gap / model.money}
+        options |= _QUICK if gap else {}
+        highs = model.solve((model.on.ravel(), search.schedule.ravel() * 1.0), options)
+        info, solution = highs.getInfo(), highs.getSolution()
+        work += info.simplex_iteration_count * highs.getNumRow()
+        if not solution.value_valid:
+            break
+        values = np.array(solution.col_value)
+        on: Flags = values[model.on] > 0.5
+        search.attempt(on)
+        search.lower_bound = max(search.lower_bound, info.mip_dual_bound * model.money)
+        is_close = search.gap <= GAP_TOLERANCE or search.objective - search.lower_bound <= gap
+        if is_close or on.tobytes() in seen or not model.has_squares:
+            break
         seen.add(on.tobytes())
         model.add_tangents(search.flows(on) / system.energy_scale)
-        model.add_tangents(result.x)
+        model.add_tangents(values)
+    return work

@@ -29,12 +29,14 @@ class MinUpDown(NamedTuple):
 
 
 @kernel
-def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: Floats) -> None:
+def _fill(
+    rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: Floats, urgent: int
+) -> None:
     first, steps = window.first, window.steps
     for c in range(len(rules.units)):
         u = rules.units[c]
         unit = system.units[u]
-        # A unit never starts where a known outage, even after the window, would cut it short.
+        # The next known outage, which may lie after the window.
         outage = first + steps
         beyond = _step_after(system.clock, outage - 1, unit.min_up)
         while outage < beyond and value_at(system, unit.on, outage) != 0.0:
@@ -46,7 +48,9 @@ def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: F
                 outage = step
             up = max(_step_after(system.clock, step, unit.min_up), step + 1)
             down = max(_step_after(system.clock, step, unit.min_down), step + 1)
-            rules.up_until[c, t] = min(up - first, steps) if up <= outage else NEVER
+            rules.up_until[c, t] = NEVER
+            if up <= outage or (t < urgent and rules.allowed[c, t]):
+                rules.up_until[c, t] = min(min(up, outage) - first, steps)
             rules.down_until[c, t] = min(down - first, steps)
         least = unit.min_up if window.unit_on[u] else unit.min_down
         locked = _step_after(system.clock, first, least - unit_hours[u])
@@ -55,8 +59,9 @@ def _fill(rules: MinUpDown, system: PackedProblem, window: Window, unit_hours: F
 
 
 def make_rules(
-    system: PackedProblem, window: Window, unit_hours: Floats, units: np.ndarray
+    system: PackedProblem, window: Window, unit_hours: Floats, units: np.ndarray, urgent: int = 0
 ) -> MinUpDown:
+    """Only in the first `urgent` steps may a unit start where an outage cuts its min_up short."""
     shape = len(units), window.steps
     rules = MinUpDown(
         units,
@@ -67,7 +72,7 @@ def make_rules(
         np.empty(shape, np.int64),
         np.empty(shape, np.int64),
     )
-    _fill(rules, system, window, unit_hours)
+    _fill(rules, system, window, unit_hours, int(urgent))
     return rules
 
 

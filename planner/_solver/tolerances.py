@@ -29,6 +29,7 @@ NEGLIGIBLE_PRICE = 1e-9
 NEGLIGIBLE_UNMET = 1e-9
 STATE_ROUNDING = 1e-7  # by which a caller's levels may be negative
 DEVIATION_COST = 1e-6  # where costs tie, units take up a deviation before stores and pipes do
+DOUBTFUL_GAP = 8e-3  # of the gross cost: a schedule with a larger gap may be checked by HiGHS
 WORTH_TRYING = 2e-5  # the least saving that a change of schedule must promise
 
 INACTIVE_MARGIN = 0.3  # a column whose reduced cost is larger is left out of the working set

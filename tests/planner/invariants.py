@@ -48,17 +48,25 @@ def assert_feasible(problem, plan):
 
 
 def assert_keeps_the_rules(problem, units, on):
-    """Minimum times and ramps of committed units, in a plan or in a run's steps joined."""
-    hours = np.asarray(problem.hours)
+    """Minimum times and ramps of committed units, in a plan or in a run's steps joined.
+
+    Returns whether an outage cut any minimum up time short.
+    """
+    hours, cut_short = np.asarray(problem.hours), False
     for u, unit in enumerate(problem.units):
         if not unit.commit:
             continue
         steps = zip([unit.initially_on, *on[:, u]], [np.inf, *hours], strict=True)
-        runs = [(state, sum(h for _, h in run)) for state, run in groupby(steps, lambda s: s[0])]
-        for state, length in runs[:-1]:
-            assert length >= (unit.min_up if state else unit.min_down) - 1e-9, unit.name
+        runs = [(state, [h for _, h in run]) for state, run in groupby(steps, lambda s: s[0])]
+        end = -1
+        for state, lengths in runs[:-1]:
+            end += len(lengths)
+            if sum(lengths) < (unit.min_up if state else unit.min_down) - 1e-9:
+                assert state and not at(unit.on, end), unit.name
+                cut_short = True
         heat, was_on = units[:, u], np.append(unit.initially_on, on[:-1, u])
         change = np.abs(np.diff(heat, prepend=unit.initial_heat or 0.0))
         ramp = unit.ramp * hours * (1 + 1e-6)
         assert (change <= ramp)[was_on & on[:, u]].all(), unit.name
         assert (heat <= np.maximum(ramp, np.multiply(unit.min_heat, 1 + 1e-6)))[~was_on].all()
+    return cut_short

@@ -202,8 +202,8 @@ def clarabel_objective(problem, schedule=None):
     raise AssertionError(f"Clarabel ended with {solution.status}")
 
 
-def milp_optimum(problem):
-    """The objective, and the gross cost: every term of it counted as positive."""
+def milp_optimum(problem, gap=1e-7):
+    """The proven lower bound, and the gross cost: every term counted as positive."""
     model, (power, price) = formulate(problem), scales(problem)
     matrix, low, high, (lower, upper, linear, square, integer) = model.arrays()
     assert not square.any()
@@ -212,7 +212,7 @@ def milp_optimum(problem):
         constraints=LinearConstraint(matrix, low, high),
         bounds=Bounds(lower, upper),
         integrality=integer,
-        options={"mip_rel_gap": 1e-7},
+        options={"mip_rel_gap": gap},
     )
     assert result.status == 0, result.message
-    return result.fun * power * price + model.constant, np.abs(linear * result.x).sum()
+    return result.mip_dual_bound * power * price + model.constant, np.abs(linear * result.x).sum()

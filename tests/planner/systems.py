@@ -145,3 +145,61 @@ def random_commitment_problem(seed):
         for store in problem.stores
     ]
     return replace(problem, nodes=nodes, units=units, pipes=pipes, stores=stores)
+
+
+FAMILIES = (
+    "awkward",
+    "low_load",
+    "alike_units",
+    "long_times",
+    "costly_starts",
+    "small_store",
+    "pipes",
+)
+
+
+def plant_problem(seed, family, steps=None):
+    """A small utility whose minimum loads lie near its demand. Only two families have a store."""
+    if family == "awkward":
+        return random_commitment_problem(seed)
+    rng = np.random.default_rng([seed, FAMILIES.index(family)])
+    steps = steps or int(rng.choice([24, 36, 48]))
+    mean = rng.uniform(3, 9) if family == "low_load" else rng.uniform(4, 22)
+    hour = np.arange(steps) + rng.integers(24)
+    daily = 1 + 0.25 * np.sin(hour * np.pi / 12) + 0.15 * np.sin(hour * np.pi / 6)
+    demand = mean * daily * rng.uniform(0.93, 1.07, steps)
+    spot = 45 + 25 * np.sin(hour * np.pi / 12 + 1) + rng.normal(0, 8, steps)
+    plant = "plant" if family == "pipes" else "town"
+    units = []
+    for u in range(rng.integers(2, 6)):
+        most = rng.choice([6.0, 10.0, 16.0])
+        times = [8, 12, 18, 24] if family == "long_times" else [0, 1, 2, 4, 6]
+        starts = [1000, 3000, 8000] if family == "costly_starts" else [0, 50, 100, 400, 1000]
+        unit = Unit(
+            name=f"u{u}",
+            node=plant if u < 2 else "town",
+            max_heat=most,
+            min_heat=most * rng.choice([0.2, 0.3, 0.4, 0.5, 0.7]),
+            cost=rng.uniform(20, 70) + (rng.random() < 0.25) * (35 - 0.7 * spot),
+            fixed_cost=rng.choice([0, 0, 3]) * most,
+            ramp=rng.choice([np.inf, np.inf, np.inf, 0.3]) * most,
+            commit=True,
+            start_cost=float(rng.choice(starts)),
+            min_up=float(rng.choice(times)),
+            min_down=float(rng.choice(times)),
+            initially_on=bool(rng.random() < 0.3),
+        )
+        if family == "alike_units" and u:
+            unit = replace(units[0], name=unit.name, cost=units[0].cost + rng.choice([0, 0.5]))
+        units.append(replace(unit, initial_heat=unit.min_heat if unit.initially_on else None))
+    may_stop = {"commit": True, "min_heat": 1.0, "start_cost": 50.0} if rng.random() < 0.3 else {}
+    units.append(Unit(name="oil", node="town", max_heat=2 * mean, cost=130, **may_stop))
+    nodes, pipes, stores = [Node(name="town", demand=demand)], [], []
+    if family == "pipes":
+        nodes.append(Node(name="plant", cooler=rng.choice([0, 0, 5])))
+        keys = {"delay": rng.choice([0, 1, 2, 1.5]), "loss": 0.03, "capacity": rng.uniform(8, 30)}
+        pipes.append(Pipe(name="main", source="plant", target="town", initial_flow=2, **keys))
+    if family == "small_store" or (family == "pipes" and rng.random() < 0.4):
+        size = mean * rng.uniform(0.3, 5)
+        stores.append(Store(name="tank", node="town", capacity=size, initial=size / 3))
+    return Problem(hours=np.ones(steps), nodes=nodes, units=units, pipes=pipes, stores=stores)

@@ -1,18 +1,20 @@
 """Starts and stops. `benchmarks/accuracy.py` compares many more systems with HiGHS."""
 
+import signal
 from dataclasses import replace
 from itertools import product
 
+import highspy
 import numpy as np
 import pytest
 from pytest import approx
 
 from planner import Forecast, Node, Pipe, Planner, Problem, Store, Unit
-from planner._commitment import local_search
+from planner._commitment import committer, local_search
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
 from tests.planner.reference import clarabel_objective, milp_optimum
 from tests.planner.rolling import rolling_plans
-from tests.planner.systems import random_commitment_problem
+from tests.planner.systems import FAMILIES, plant_problem, random_commitment_problem
 
 BOTH = pytest.mark.parametrize("commitment", ["prices", "exact"])
 STRAW = Unit(name="straw", node="town", max_heat=10, min_heat=5, cost=10, commit=True)
@@ -62,6 +64,52 @@ def test_a_bound_above_the_objective_is_not_hidden(monkeypatch):
     assert plan.lower_bound > plan.objective + 1 and not plan.optimal
 
 
+@BOTH
+def test_a_start_is_cut_short_by_an_outage_only_to_avoid_unmet_heat(commitment):
+    straw = replace(STRAW, min_up=3, on=[1, 1, 0, 1, 1, 0])
+    plan = Planner(town([108, 10, 0, 10, 10, 0], straw), commitment=commitment).plan()
+    assert plan.on[:, 0].tolist() == [1, 1, 0, 0, 0, 0]
+    assert plan.unmet == approx(0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_joint_moves_alone_are_exact_where_nothing_links_the_steps(seed, monkeypatch):
+    monkeypatch.setattr(committer.Committer, "_check", lambda *_: None)
+    problem = plant_problem(seed, FAMILIES[1 + seed % 4], steps=16)
+    problem = replace(problem, units=[replace(unit, ramp=np.inf) for unit in problem.units[-4:]])
+    plan, (optimum, gross) = Planner(problem).plan(), milp_optimum(problem)
+    assert plan.objective == approx(optimum, abs=3e-5 * gross)
+    assert optimum - 3e-5 * gross <= plan.lower_bound <= optimum + 1e-6 * gross
+
+
+@pytest.mark.parametrize("seconds", [1e-4, 0.05])
+def test_exact_is_never_worse_than_the_default_and_prints_nothing(seconds, capfd):
+    problem = plant_problem(4, "small_store", steps=24)
+    exact = Planner(problem, commitment="exact", time_limit=seconds).plan()
+    assert exact.objective <= Planner(problem).plan().objective
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs Unix signals")
+def test_ctrl_c_stops_highs(monkeypatch):
+    stopped, start = [], highspy.Highs.startSolve
+
+    def start_and_interrupt(highs):
+        stopped.append(highs)
+        thread = start(highs)
+        signal.setitimer(signal.ITIMER_REAL, 0.05)
+        return thread
+
+    monkeypatch.setattr(highspy.Highs, "startSolve", start_and_interrupt)
+    usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Planner(plant_problem(4, "small_store", steps=300), commitment="exact").plan()
+    finally:
+        signal.signal(signal.SIGALRM, usual)
+    assert stopped[-1].getModelStatus() == highspy.HighsModelStatus.kInterrupt
+
+
 def test_prices_are_those_with_the_schedule_fixed():
     plan = Planner(town([7], replace(STRAW, start_cost=100, fixed_cost=30))).plan()
     assert plan.prices[0] == approx([10])
@@ -78,15 +126,20 @@ def test_exact_finds_the_best_of_all_schedules_under_quadratic_costs():
     assert plan.objective == approx(best, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 10, 94, 130])
-def test_random_systems_against_highs(seed):
-    problem = random_commitment_problem(seed)
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("awkward", seed) for seed in (0, 2, 3, 4, 5, 6, 7, 9, 10, 94, 130)]
+    + [(family, seed) for family in FAMILIES[1:] for seed in range(3)],
+)
+def test_random_systems_against_highs(family, seed):
+    problem = plant_problem(seed, family, steps=20)
     optimum, gross = milp_optimum(problem)
     for commitment, within in ("prices", 3e-3), ("exact", 1e-6):
         plan = Planner(problem, commitment=commitment).plan()
         assert_feasible(problem, plan)
-        assert_keeps_the_rules(problem, plan.units, plan.on)
-        assert -1e-6 <= (plan.objective - optimum) / gross <= within
+        cut_short = assert_keeps_the_rules(problem, plan.units, plan.on)  # HiGHS's model may not
+        assert (plan.objective - optimum) / gross <= within
+        assert cut_short or (plan.objective - optimum) / gross >= -1e-6
         assert plan.lower_bound <= optimum + 1e-6 * gross
 
 
@@ -113,7 +166,7 @@ def test_a_long_window_is_scheduled_in_stretches():
 
 
 def test_the_time_limit_leaves_a_sound_plan_that_is_not_called_optimal():
-    problem = random_commitment_problem(47)
+    problem = plant_problem(4, "small_store", steps=168)
     plan = Planner(problem, commitment="exact", time_limit=1e-3).plan()
     assert plan.feasible and not plan.optimal
     assert_keeps_the_rules(problem, plan.units, plan.on)

@@ -16,6 +16,7 @@ from ..engine import FinishedRun
 from ..limit_checks import check_limits
 from ..trajectory import RESULT_TABLES
 from .event_tables import event_log, limit_log, plan_log
+from .gaps import gap_remark
 from .rounding import round_small_values
 from .totals import counterflow, round_total, summarise, unit_totals
 
@@ -57,9 +58,11 @@ def build_result(
     forecasts = list(forecast_notes(scenario._details))
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
+    gross_cost = units.filter(like="_cost").abs().to_numpy().sum() + summary["pumping_cost"]
+    gap, is_warning = gap_remark(scenario, plans, gross_cost + summary["penalty"])
     return Result(
         summary=summary,
-        warnings=(*scenario.warnings, *_warnings(summary, plans)),
+        warnings=(*scenario.warnings, *_warnings(summary), *[gap] * is_warning),
         scenario=scenario.to_dict(),
         about={
             "command": command,
@@ -72,6 +75,7 @@ def build_result(
             "replication": world.replication,
             "input_hashes": without_folders(scenario._details.input_hashes),
             "topology": _topology(system),
+            **({"gap": gap} if gap and not is_warning else {}),
             **({"forecasts": forecasts} if forecasts and uses_forecasts else {}),
         },
         **{
@@ -92,17 +96,8 @@ def build_result(
     )
 
 
-def _warnings(summary: dict[str, Any], plans: pd.DataFrame) -> list[str]:
+def _warnings(summary: dict[str, Any]) -> list[str]:
     warnings = []
-    if summary["plans_not_optimal"]:
-        gaps = plans["gap"][plans["optimal"] == 0].to_numpy()
-        if len(plans) == 1:
-            warnings.append(f"the plan is not proven optimal: its gap is {gaps[0]:.2g}")
-        else:
-            warnings.append(
-                f"{len(gaps):,} of {len(plans):,} plans are not proven optimal: their gap is "
-                f"{np.mean(gaps):.2g} on average and {gaps.max():.2g} at most"
-            )
     if (energy := summary["counterflow_mwh"]) > NOTABLE_COUNTERFLOW * summary["demand_mwh"]:
         warnings.append(
             f"two-way pipes carry {float(f'{energy:.4g}'):,.10g} MWh in both directions at once, "

@@ -116,6 +116,23 @@ def test_a_plan_that_does_not_balance_fails_the_books(monkeypatch):
         dhsim.plan(boiler())
 
 
+@pytest.mark.parametrize(("gap", "warns"), [(1, False), (100, True)])
+def test_a_gap_is_stated_in_money_and_a_large_one_names_its_remedy(monkeypatch, gap, warns):
+    def loosen(plan):
+        bound = plan.objective - gap * len(plan.units)
+        return dataclasses.replace(plan, optimal=False, lower_bound=bound)
+
+    spoil_plans(monkeypatch, loosen)
+    # Its fuel costs 1,000 an hour, and its power earns as much.
+    chp = {"node": "town", "max_heat": 10, "cost": 100, "power_to_heat": 1, "commit": True}
+    keys = {"time.duration": "4h", "market.electricity": 100, "currency": "EUR"}
+    result = dhsim.run(dhsim.load({"nodes": {"town": {"demand": 10}}, "units": {"chp": chp}}, keys))
+    assert result.summary["cost"] == 0
+    (remark,) = result.warnings if warns else [result.about["gap"]]
+    assert f"at most {4 * gap} EUR, or {gap / 20:.2f} % of the gross cost" in remark
+    assert ('policy.commitment = "exact"' in remark) == bool(result.warnings) == warns
+
+
 def test_a_plan_that_is_not_optimal_is_said_to_be(monkeypatch):
     spoil_plans(monkeypatch, lambda plan: dataclasses.replace(plan, optimal=False, gap=0.02))
     result = dhsim.run(boiler())

@@ -1,0 +1,205 @@
+"""What each combination of some committed units would cost in each step.
+
+The heat balances of all nodes are added into one for each step, as on a copper plate, and the
+other constraints keep the shadow prices of one dispatch. That is a relaxation, so it underestimates
+any schedule. Unlike prices alone, it knows that minimum loads must fit the demand, and that a unit
+which stops must be relieved. Where nothing links the steps and no pipe is full, it is exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._formulation.packed import PackedProblem, value_at, values_over
+from .._formulation.window import ON, Window, cost_at
+from .._jit import inner, kernel
+from .._model.components import Flags, Floats
+from .._solver.qp import Program, column_price
+from .._solver.tolerances import NEGLIGIBLE_PRICE
+
+OFFERS = 8  # kept for each direction; the more expensive ones are counted with the last
+
+
+class CopperPlate(NamedTuple):
+    """Row `slot` of step t is added to stage t + lead[slot], times weight[slot]."""
+
+    weight: Floats
+    lead: np.ndarray
+
+
+class StageCosts(NamedTuple):
+    """Bit k of a combination is unit `units[k]`."""
+
+    units: np.ndarray
+    is_member: Flags  # by column slot
+    table: Floats  # by stage and combination
+    heat: Floats  # by stage: what these units give in the dispatch
+    offers: Floats  # by stage, direction and rank: the price and MWh of giving more, or less
+    sums: Floats  # workspace, by combination
+
+
+def copper_plate(system: PackedProblem) -> CopperPlate:
+    """Weights and leads that make the pipes of a spanning tree cancel, with losses and delays."""
+    weight, lead = np.zeros(len(system.nodes)), np.zeros(len(system.nodes), np.int64)
+    neighbours: list[list[tuple[int, float, int]]] = [[] for _ in system.nodes]
+    for pipe in system.pipes:
+        kept = max(1 - values_over(system, pipe["loss"], np.zeros(1, int))[0], 0.5)
+        delay = int(min(np.round(pipe["delay"] / system.hours[0]), 24))
+        neighbours[pipe["source"]].append((pipe["target"], 1 / kept, -delay))
+        neighbours[pipe["target"]].append((pipe["source"], kept, delay))
+    for root in [*system.units["node"][system.units["commit"] > 0], *range(len(weight))]:
+        waiting, weight[root] = ([] if weight[root] else [root]), weight[root] or 1.0
+        for node in waiting:
+            for other, factor, steps in sorted(neighbours[node], key=lambda way: -way[1]):
+                if not weight[other]:
+                    weight[other], lead[other] = weight[node] * factor, lead[node] + steps
+                    waiting.append(other)
+    plate = CopperPlate(np.zeros(system.rows_per_step), np.zeros(system.rows_per_step, np.int64))
+    for side in ("row", "local_row"):
+        plate.weight[system.nodes[side]], plate.lead[system.nodes[side]] = weight, lead - lead.min()
+    return plate
+
+
+def allocate_stage_costs(system: PackedProblem, units: np.ndarray, stages: int) -> StageCosts:
+    is_member = np.zeros(system.columns_per_step, bool)
+    is_member[system.units["heat"][units]] = True
+    table, offers = np.empty((stages, 2 ** len(units))), np.empty((stages, 2, OFFERS, 2))
+    return StageCosts(units, is_member, table, np.empty(stages), offers, np.empty(table.shape[1]))
+
+
+@inner
+def _offer(offers: Floats, price: float, amount: float) -> None:
+    """Insert into a list that is sorted by price."""
+    for rank in range(OFFERS if amount > 0.0 else 0):
+        if price == offers[rank, 0] or rank == OFFERS - 1:
+            offers[rank, 0], offers[rank, 1] = min(price, offers[rank, 0]), offers[rank, 1] + amount
+            return
+        if price < offers[rank, 0]:
+            price, offers[rank, 0] = offers[rank, 0], price
+            amount, offers[rank, 1] = offers[rank, 1], amount
+            if amount == 0.0:
+                return
+
+
+@inner
+def _stage_entry(
+    program: Program, system: PackedProblem, plate: CopperPlate, j: int, k: int
+) -> tuple[int, float]:
+    """The stage of a column's entry k, and the column's sum there; 0 but for its first entry."""
+    column, stage, total = program.columns[j], -1, 0.0
+    for m in range(column.first - 1, column.last):
+        entry = program.column_entries[k if m < column.first else m]
+        t, slot = divmod(np.int64(entry.index), system.rows_per_step)
+        if m < column.first:
+            stage = t + plate.lead[slot]
+        elif t + plate.lead[slot] == stage:
+            if m < k:
+                return stage, 0.0
+            total += plate.weight[slot] * entry.value
+    return stage, total if abs(total) > NEGLIGIBLE_PRICE else 0.0
+
+
+@inner
+def _offer_column(
+    program: Program, system: PackedProblem, plate: CopperPlate, costs: StageCosts, j: int
+) -> None:
+    """A column may move in each of its stages by itself, for a share of its reduced cost."""
+    column, term, stages = program.columns[j], program.terms[j], 0
+    for k in range(column.first, column.last):
+        stages += _stage_entry(program, system, plate, j, np.int64(k))[1] != 0.0
+    reduced = term.cost + term.curvature * column.x - column_price(program, column)
+    for k in range(column.first, column.last if stages else column.first):
+        stage, gain = _stage_entry(program, system, plate, j, np.int64(k))
+        if gain != 0.0:
+            price, size = reduced / stages / abs(gain), abs(gain)
+            rising, falling = costs.offers[stage, int(gain < 0)], costs.offers[stage, int(gain > 0)]
+            _offer(rising, max(price, 0.0), (column.upper - column.x) * size)
+            _offer(falling, max(-price, 0.0), (column.x - column.lower) * size)
+
+
+@inner
+def _step_on(system: PackedProblem, window: Window, u: int, t: int, price: float) -> float:
+    """The least that a unit can cost in a step on, if its heat is worth `price`."""
+    unit, step = system.units[u], window.first + t
+    low, high = value_at(system, unit.min_heat, step), value_at(system, unit.max_heat, step)
+    curve, margin = (
+        value_at(system, unit.quadratic_cost, step),
+        price - cost_at(system, window, t, u),
+    )
+    best = min(max(margin / (2.0 * curve + 1e-300), low), high)
+    fixed = value_at(system, unit.fixed_cost, step)
+    return (fixed + (curve * best - margin) * best) * system.hours[step]
+
+
+@inner
+def _raise_table(
+    program: Program,
+    system: PackedProblem,
+    window: Window,
+    plate: CopperPlate,
+    costs: StageCosts,
+    stage: int,
+    shift: float,
+) -> None:
+    """Each `shift` of a stage's price gives every combination a lower bound, by duality."""
+    sums = costs.sums
+    sums[0] = shift * costs.heat[stage]
+    for rank in range(OFFERS):
+        offer = costs.offers[stage, int(shift < 0.0), rank]
+        if abs(shift) > offer[0]:
+            sums[0] -= offer[1] * (abs(shift) - offer[0])
+    for k in range(len(costs.units)):
+        slot = system.nodes[system.units[costs.units[k]].node].local_row
+        t, own = stage - plate.lead[slot], 0.0
+        if 0 <= t < window.steps:
+            price = program.rows[t * system.rows_per_step + slot].price + shift * plate.weight[slot]
+            own = _step_on(system, window, costs.units[k], t, price)
+        for others in range(1 << k):
+            sums[others | 1 << k] = sums[others] + own
+    for combination in range(len(sums)):
+        costs.table[stage, combination] = max(costs.table[stage, combination], sums[combination])
+
+
+@kernel
+def price_combinations(
+    program: Program, system: PackedProblem, window: Window, plate: CopperPlate, costs: StageCosts
+) -> float:
+    """Fill the table from a solved dispatch. Returns what its own schedule costs in those terms."""
+    for stage in range(len(costs.table)):
+        costs.heat[stage] = 0.0
+        for combination in range(len(costs.sums)):
+            costs.table[stage, combination] = -np.inf
+        for rank in range(2 * OFFERS):
+            offer = costs.offers[stage, rank & 1, rank >> 1]
+            offer[0], offer[1] = np.inf, 0.0
+    for j in range(np.int64(program.totals[0].columns)):
+        t, slot = divmod(j, system.columns_per_step)
+        if t >= window.steps or not costs.is_member[slot]:
+            _offer_column(program, system, plate, costs, j)
+    total = 0.0
+    for u in costs.units:
+        unit = system.units[u]
+        slot = system.nodes[unit.node].local_row
+        for t in range(window.steps):
+            if window.status[t, u] == ON:
+                j, step = t * system.columns_per_step + unit.heat, window.first + t
+                heat, term = program.columns[j].x, program.terms[j]
+                price = program.rows[t * system.rows_per_step + slot].price
+                total += (term.cost + term.curvature * heat / 2 - price) * heat
+                total += value_at(system, unit.fixed_cost, step) * system.hours[step]
+                costs.heat[t + plate.lead[slot]] += plate.weight[slot] * heat
+    for stage in range(len(costs.table)):
+        # The best shift lies where an offer, or one of the units, comes into the money.
+        for k in range(2 * OFFERS + len(costs.units) + 1):
+            shift = 0.0
+            if k < 2 * OFFERS:
+                shift = costs.offers[stage, k & 1, k >> 1, 0] * (1 - 2 * (k & 1))
+            elif k > 2 * OFFERS:
+                u = costs.units[k - 2 * OFFERS - 1]
+                slot = system.nodes[system.units[u].node].local_row
+                t = min(max(stage - plate.lead[slot], 0), window.steps - 1)
+                price = program.rows[t * system.rows_per_step + slot].price
+                shift = (cost_at(system, window, t, u) - price) / plate.weight[slot]
+            if abs(shift) < np.inf:
+                _raise_table(program, system, window, plate, costs, stage, shift)
+    return total
