@@ -24,6 +24,7 @@ from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
 from planner._shared import ANY, MAX_NUMBER, ValueRange
 
 from .._messages import nearest, shown
+from .._series.zones import standard_name
 from .model import Floats
 
 
@@ -198,7 +199,7 @@ def _read_moment(given: object) -> datetime:
 def _read_zone(given: object) -> ZoneInfo:
     if isinstance(given, str):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
-            return ZoneInfo(given)
+            return ZoneInfo(standard_name(given))
     zones = sorted(available_timezones())
     cities = {zone.rpartition("/")[2]: zone for zone in zones}
     word = shown(given).strip('"')
@@ -234,6 +235,11 @@ def read_words(given: object) -> str:
     if not isinstance(given, str):
         raise ValueError(f"must be text in quotes, not {shown(given)}")
     return unicodedata.normalize("NFC", given)
+
+
+def _read_title(given: object) -> str:
+    """Read text that is shown within a line."""
+    return " ".join(read_words(given).splitlines())
 
 
 def _read_paths(given: object) -> list[str]:
@@ -272,6 +278,7 @@ MOMENT = FieldType("time", _read_moment, _TEXT)
 ZONE = FieldType("IANA name", _read_zone, _TEXT)
 FLAG = FieldType("boolean", _read_flag, {"type": "boolean"})
 TEXT = FieldType("text", read_words, {"type": ["string", "integer"]})
+TITLE = FieldType("text", _read_title, TEXT.json)
 NAME = FieldType("name", read_words, TEXT.json)
 NAMES = FieldType(
     "name or list", _read_names, {"anyOf": [TEXT.json, {"type": "array", "items": TEXT.json}]}

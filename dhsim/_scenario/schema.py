@@ -44,6 +44,7 @@ Flag: TypeAlias = Annotated[bool, field_types.FLAG]
 Name: TypeAlias = Annotated[str, field_types.NAME]
 OptionalName: TypeAlias = Annotated[str | None, field_types.NAME]
 OptionalText: TypeAlias = Annotated[str | None, field_types.TEXT]
+OptionalTitle: TypeAlias = Annotated[str | None, field_types.TITLE]
 OptionalPaths: TypeAlias = Annotated[list[str] | None, field_types.PATHS]
 OptionalDaily: TypeAlias = Annotated[DailyPublication | None, field_types.DAILY]
 OptionalNumber: TypeAlias = Annotated[float | None, number(ANY)]
@@ -381,8 +382,8 @@ class ScenarioKeys(Section):
         "The version of this file format.", 1
     )
     extends: OptionalText = key("A scenario to start from: a path or a shipped name.", None)
-    name: OptionalText = key("A title; the file's name unless given.", None)
-    currency: OptionalText = key("A label for costs.", None)
+    name: OptionalTitle = key("A title; the file's name unless given.", None)
+    currency: OptionalTitle = key("A label for costs.", None)
     demand_scale: Amount = key("Multiplies the demand of every node.", 1)
     time: TimeKeys = key("The span of the run.", {})
     policy: PolicyKeys = key("How the operator plans.", {})

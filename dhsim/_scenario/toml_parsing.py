@@ -16,6 +16,11 @@ _TOKEN = re.compile(
     r"|(?P<word>[\w\u0300-\u036f-]+)|(?P<space>[\u00a0\u2007\u202f])",
     re.DOTALL,
 )
+MAX_KEY_PARTS = 40  # tomllib's time and memory grow with the square of a key's parts
+_LONG_KEY = re.compile(
+    r"""(?:\.[^\S\n]*+(?:[\w\u0300-\u036f-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[^\S\n]*+)"""
+    f"{{{MAX_KEY_PARTS}}}"
+)
 _KEY_PART = re.compile(r"""\s*("(?:\\.|[^"\\])*"|'[^']*'|[^."'\s][^."]*?)\s*(\.|\Z)""")
 _ASSIGNMENT = re.compile(r"""((?:"(?:\\.|[^"\\])*"|'[^']*'|[^="])*+)=(.*)""", re.DOTALL)
 _HINTS = (
@@ -39,6 +44,12 @@ class AssignedKey(str):
 def parse_toml(text: str, label: str) -> dict[str, Any]:
     """Parse TOML, and also let names such as `Värtan` go unquoted. `label` names the file."""
     text = re.sub(r"\r+\n?", "\n", text.removeprefix("\ufeff"))
+    if _LONG_KEY.search(text) and (key := _LONG_KEY.search(bare := _TOKEN.sub(_blank, text))):
+        row = bare.count("\n", 0, key.start()) + 1
+        raise InputError(
+            f"{label}, line {row}: a key has over {MAX_KEY_PARTS} parts, so its tables are nested "
+            "too deeply; write keys as in stores.tank.capacity"
+        )
     try:
         try:
             return tomllib.loads(text)
@@ -48,6 +59,11 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
         raise InputError(f"{label}: its lists or tables are nested too deeply") from None
     except ValueError as error:
         raise InputError(_syntax_problem(str(error), text, label)) from None
+
+
+def _blank(token: re.Match[str]) -> str:
+    """Take the dots out of text and comments."""
+    return token[0].replace(".", "")
 
 
 def _tidy(token: re.Match[str]) -> str:

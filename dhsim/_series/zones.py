@@ -4,6 +4,8 @@ import re
 from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from difflib import get_close_matches
+from functools import cache
+from importlib.resources import files
 from zoneinfo import ZoneInfo, available_timezones
 
 HOURS_AHEAD = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
@@ -37,6 +39,18 @@ _STANDARD_TIME = re.compile(
 _SUMMER_TIME = re.compile(r"s[ou]mm[ae]r|zomer|kesä|daylight")
 
 
+@cache
+def _standard_names() -> dict[str, str]:
+    # tzdata's list, since `available_timezones` opens every zone's file.
+    names = files("tzdata").joinpath("zones").read_text(encoding="utf-8").split()
+    return {name.lower(): name for name in names}
+
+
+def standard_name(name: str) -> str:
+    """Spell an IANA name as every system knows it. Windows and macOS find other spellings too."""
+    return _standard_names().get(name.replace("\\", "/").rstrip(". ").lower(), name)
+
+
 def find_zone(name: str) -> tzinfo:
     """The zone of an IANA name or a fixed offset; "UTC+1" is an hour ahead of UTC."""
     name = name.strip()
@@ -46,11 +60,9 @@ def find_zone(name: str) -> tzinfo:
         offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
         return timezone(offset if match[1] == "+" else -offset)
     try:
-        return ZoneInfo(name)
+        return ZoneInfo(standard_name(name))
     except (KeyError, ValueError, OSError):
         known = {zone.lower(): zone for zone in available_timezones()}
-    if name.lower() in known:
-        return ZoneInfo(known[name.lower()])
     nearest = [known[zone] for zone in get_close_matches(name.lower(), known, n=1)]
     example = nearest[0] if nearest else "Europe/Stockholm"
     raise ValueError(f'{name!r} is not a time zone; write a name such as "{example}", or "UTC+1"')

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import simpy
 
@@ -39,6 +39,12 @@ def operate(
     return _ClosedLoop(world, policy, progress).run(steps)
 
 
+def _raise_failure(process: simpy.Event) -> None:
+    """Raise the exception itself. SimPy would build a copy, which not every class allows."""
+    if not process.ok:
+        raise cast(BaseException, process.value)
+
+
 class _ClosedLoop:
     """The clock counts steps, and the processes hand each step on."""
 
@@ -56,8 +62,8 @@ class _ClosedLoop:
         env, network, opening = self._env, self._network, self._network.state
         self._world.start(env)
         world = self._world_process(steps)
-        env.process(world)
-        env.process(self._operator_process(steps))
+        for process in (world, self._operator_process(steps)):
+            env.process(process).callbacks.append(_raise_failure)
         env.run(until=env.process(self._network_process(steps)))
         world.close()  # left waiting, it would keep the tables alive until a garbage collection
         return FinishedRun(self._world, self._trajectory, opening, network.state, network.audit)
