@@ -1,16 +1,16 @@
 """Puts the commands together, and turns failures into messages and exit statuses."""
 
-import io
-import os
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
 from .._errors import InputError, RunError
 from . import fit, report, runs, scenarios, series, study
-from .terminal import tell
+from .terminal import guarded_streams, tell, warn
 
 COMMANDS = (
     runs.run,
@@ -24,37 +24,27 @@ COMMANDS = (
     scenarios.schema,
 )
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for names that a console lacks
-    try:
-        status = _dispatch(arguments)
-        sys.stdout.flush()
-    except InputError as error:
-        for problem in error.problems:
-            tell(f"error: {problem}")
-        return BAD_INPUT
-    except BrokenPipeError:
-        # The reader has gone. Python would otherwise complain as it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
-    except (RunError, OSError) as error:
-        tell(f"error: {error}")
-        return FAILED
-    except MemoryError:
-        tell("error: out of memory; shorten the run or its horizon, or lengthen the step")
-        return FAILED
-    except KeyboardInterrupt:
-        status = INTERRUPTED
-    if status == INTERRUPTED:
-        tell("Interrupted.")
-    return status
+def run_command(arguments: list[str]) -> int:
+    """Return the exit status."""
+    with guarded_streams() as output, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+        try:
+            status = _dispatch(arguments)
+            sys.stdout.flush()
+        except InputError as error:
+            for problem in error.problems:
+                tell(f"error: {problem}")
+            return BAD_INPUT
+        except (RunError, OSError) as error:
+            tell(f"error: {error}")
+            return FAILED
+        except MemoryError:
+            tell("error: out of memory; shorten the run or its horizon, or lengthen the step")
+            return FAILED
+    return status or (FAILED if output.reader_gone else DONE)
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -66,13 +56,30 @@ def _dispatch(arguments: list[str]) -> int:
     app.callback()(_root)
     if arguments[:1] == ["series"]:
         series.offer_options()
+    errors: list[Exception] = []
     for command in COMMANDS:
-        app.command()(command)
+        app.command()(_keeping_errors(command, errors))
     try:
         typer.main.get_command(app).main(arguments or ["--help"], prog_name="dhsim")
     except SystemExit as end:
-        return int(end.code or DONE)
+        if not errors:
+            return int(end.code or DONE)
+    if errors:
+        raise errors.pop()
     return DONE
+
+
+def _keeping_errors(command: Callable[..., None], errors: list[Exception]) -> Callable[..., None]:
+    """Typer would answer an EOFError with "Aborted!" alone, and a BrokenPipeError with nothing."""
+
+    @wraps(command)
+    def call(**options: Any) -> None:
+        try:
+            command(**options)
+        except (EOFError, BrokenPipeError) as error:
+            errors.append(error)
+
+    return call
 
 
 def _show_version(asked: bool) -> None:

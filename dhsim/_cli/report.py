@@ -10,7 +10,7 @@ from .._errors import InputError, RunError
 from .terminal import say
 
 if TYPE_CHECKING:
-    from .._results import Result
+    from .._results import OutputFolder, Result
     from .._study import StudyResult
 
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
@@ -27,34 +27,48 @@ def report(
 ) -> None:
     """Build the report again, from saved results."""
     from .._report import Report, add_report
+    from .._results import output_folder
 
     source = Path(os.path.expanduser(folder))
-    if out is None:
-        say(f"The report is {add_report(Report(source), source)}")
-        return
-    file = Path(os.path.expanduser(out))
-    if os.path.lexists(file):
+    file = None if out is None else Path(os.path.expanduser(out))
+    if file and os.path.lexists(file):
         raise InputError(f"--out: {file} exists already; name a new file")
-    say(f"The report is {Report(source).save(file)}")
+    if not source.is_dir():
+        raise InputError(f"{source}: holds no results; name a folder that a command wrote")
+    try:
+        if file:
+            path = Report(source).save(file)
+        else:
+            with output_folder(source) as output:  # first, so that the results cannot change
+                path = add_report(Report(source), output)
+    except (InputError, RunError, OSError):
+        raise
+    except Exception as error:
+        raise RunError(
+            f"{source}: no report could be made ({type(error).__name__}: {error}); "
+            "if one of its files has been changed, restore it, or run again"
+        ) from error
+    say(f"The report is {path}")
 
 
-def check_report_file(folder: Path, kind: str) -> None:
-    """Refuse, before any work is done, to replace a report.html that is not ours."""
+def report_files(wanted: bool) -> list[str]:
+    """What a command adds to the files of its results."""
+    if not wanted:
+        return []
     from .._report import REPORT
-    from .._results import check_folder
 
-    check_folder(folder, kind, [REPORT])
+    return [REPORT]
 
 
-def write_report(result: "Result | StudyResult", folder: Path) -> None:
+def write_report(result: "Result | StudyResult", output: "OutputFolder") -> None:
     """Add the report to results that are saved already, so that an error in it cannot lose them."""
     try:
         from .._report import Report, add_report
 
-        path = add_report(Report(result), folder)
+        path = add_report(Report(result), output)
     except Exception as error:
         raise RunError(
-            f"the results are saved in {folder}, but their report could not be written "
+            f"the results are saved in {output.path}, but their report could not be written "
             f"({type(error).__name__}: {error}); `dhsim report` tries again"
         ) from error
     say(f"The report is {path}")

@@ -12,11 +12,11 @@ import typer
 
 from .._errors import InputError
 from .options import Assignments, ScenarioName, load_scenario
-from .report import NoReport, check_report_file, write_report
+from .report import NoReport, report_files, write_report
 from .terminal import progress_bar, say, warn
 
 if TYPE_CHECKING:
-    from .._results import Result
+    from .._results import OutputFolder, Result
     from .._scenario import Scenario
 
 
@@ -46,9 +46,7 @@ def run(
         with progress_bar("Simulating") as progress:
             return _simulation.run(loaded, seed=seed, replication=replication, progress=progress)
 
-    _produce(
-        simulate, scenario, assignments, output_folder(out, Path(scenario).stem), not no_report
-    )
+    _produce(simulate, scenario, assignments, chosen_folder(out, scenario), not no_report)
 
 
 def plan(
@@ -71,13 +69,16 @@ def plan(
 
     given = {"method": method, "iterations": iterations}
     flags = [f"policy.{key}={value}" for key, value in given.items() if value is not None]
-    folder = output_folder(out, f"{Path(scenario).stem}-plan")
+    folder = chosen_folder(out, scenario, "-plan")
     _produce(_simulation.plan, scenario, [*(assignments or ()), *flags], folder, not no_report)
 
 
-def output_folder(out: str | None, name: str) -> Path:
+def chosen_folder(out: str | None, source: str, ending: str = "") -> Path:
+    """The folder of --out, or else one that is named after the file `source`."""
     if out is not None and not out.strip():
         raise InputError("--out: is empty; name a folder")
+    name = Path(source).stem + ending
+    name = name if name.strip(". ") else "scenario"  # ".." would name another folder
     return Path("results", name) if out is None else Path(os.path.expanduser(out))
 
 
@@ -88,24 +89,26 @@ def _produce(
     folder: Path,
     report: bool,
 ) -> None:
-    from .._results import check_result_folder
+    from .._results import check_result_folder, output_folder
 
     atexit.register(gc.freeze)  # or the garbage collection at exit takes 0.4 s
     scenario = load_scenario(source, assignments)
-    check_result_folder(folder)
-    if report:
-        check_report_file(folder, "result")
-    warn(scenario.warnings)
-    result = work(scenario)
-    hand_over(result, folder, report, result.warnings[len(scenario.warnings) :])
+    with output_folder(folder) as output:
+        check_result_folder(output, *report_files(report))
+        warn(scenario.warnings)
+        result = work(scenario)
+        hand_over(result, output, report, result.warnings[len(scenario.warnings) :])
 
 
-def hand_over(result: "Result", folder: Path, report: bool, warnings: Sequence[str]) -> None:
+def hand_over(
+    result: "Result", output: "OutputFolder", report: bool, warnings: Sequence[str]
+) -> None:
     """Save a result, print its summary, and add its report."""
+    from .._results import save_result
     from .summary import summary_text
 
-    result.save(folder)
+    save_result(result, output)
     warn(warnings)
-    say(f"{summary_text(result)}\n\nResults are in {folder}")
+    say(f"{summary_text(result)}\n\nResults are in {output.path}")
     if report:
-        write_report(result, folder)
+        write_report(result, output)

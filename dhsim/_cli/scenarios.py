@@ -27,11 +27,13 @@ def new(
     name: Annotated[str, typer.Argument(help="The file to make; .toml is added if it is missing.")],
 ) -> None:
     """Write a commented starter scenario."""
+    from .._results import check_name
     from .._scenario import starter_path
 
     if not Path(name).name.strip(". "):
         raise InputError(f"{name!r} is not a valid name for a scenario; try `dhsim new town`")
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+    check_name(path)
     text = starter_path().read_text(encoding="utf-8")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError, RunError
-from .report import NoReport, check_report_file, write_report
-from .runs import hand_over, output_folder
-from .terminal import progress_bar, say, tell, warn
+from .report import NoReport, report_files, write_report
+from .runs import chosen_folder, hand_over
+from .terminal import one_line, progress_bar, say, tell, warn
 
 if TYPE_CHECKING:
     from .._study import Design, StudyResult
@@ -50,25 +50,26 @@ def study(
     no_report: NoReport = False,
 ) -> None:
     """Compare variants and policies over many replications. The same command resumes."""
-    from .._study import carry_out, read_study
+    from .._results import output_folder
+    from .._study import carry_out, check_study_folder, read_study
     from .study_summary import study_text
 
-    folder = output_folder(out, f"{Path(source).stem}-{'run' if only else 'study'}")
+    folder = chosen_folder(out, source, "-run" if only else "-study")
     design = read_study(source, allow_code=allow_code)
-    if not no_report:
-        check_report_file(folder, "result" if only else "study")
     if only:
         _run_one(design, *only, folder, not no_report)
         return
-    warn(design.warnings)
-    with progress_bar("Running") as progress:
-        result = carry_out(design, folder, workers, scheduler, note=tell, progress=progress)
-    warn(result.warnings[len(design.warnings) :])
-    say(f"{study_text(result)}\n\nResults are in {folder}")
-    if len(result.failures):
-        _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
-    if not no_report:
-        write_report(result, folder)
+    with output_folder(folder) as output:
+        check_study_folder(output, *report_files(not no_report))
+        warn(design.warnings)
+        with progress_bar("Running") as progress:
+            result = carry_out(design, output, workers, scheduler, note=tell, progress=progress)
+        warn(result.warnings[len(design.warnings) :])
+        say(f"{study_text(result)}\n\nResults are in {folder}")
+        if len(result.failures):
+            _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
+        if not no_report:
+            write_report(result, output)
     if len(result.failures):
         raise RunError(
             f"not every run finished; {folder / 'failures.csv'} lists those that failed, "
@@ -79,26 +80,28 @@ def study(
 def _tell_failures(result: "StudyResult", command: list[str]) -> None:
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     for variant, policy, replication, error, _ in result.failures.values[:MOST_FAILURES]:
-        tell(f"failed: variant {variant}, policy {policy}, replication {replication}: {error}")
-        tell(f"  to repeat it: {join([*command, '--only', variant, policy, str(replication)])}")
+        run = f"variant {variant}, policy {policy}, replication {replication}"
+        repeat = join([*command, "--only", variant, policy, str(replication)])
+        tell(f"failed: {one_line(run)}: {error}\n  to repeat it: {one_line(repeat)}")
 
 
 def _run_one(
     design: "Design", variant: str, policy: str, replication: int, folder: Path, report: bool
 ) -> None:
-    from .._results import check_result_folder
+    from .._results import check_result_folder, output_folder
     from .._simulation import run
 
     cell, last = design.cell(variant, policy), design.file.replications - 1
     if not 0 <= replication <= last:
         raise InputError(f"--only: the replications are 0 to {last}, not {replication}")
-    check_result_folder(folder)
-    with progress_bar("Simulating") as progress:
-        result = run(
-            design.scenario(cell),
-            seed=design.file.seed,
-            replication=replication,
-            policy=pickle.loads(cell.code.pickled) if cell.code else None,
-            progress=progress,
-        )
-    hand_over(result, folder, report, result.warnings)
+    with output_folder(folder) as output:
+        check_result_folder(output, *report_files(report))
+        with progress_bar("Simulating") as progress:
+            result = run(
+                design.scenario(cell),
+                seed=design.file.seed,
+                replication=replication,
+                policy=pickle.loads(cell.code.pickled) if cell.code else None,
+                progress=progress,
+            )
+        hand_over(result, output, report, result.warnings)

@@ -7,7 +7,7 @@ from typing import Any
 from .._messages import aligned, counted
 from .._study import StudyResult
 from .._study.drawdown import Drawdowns
-from .terminal import figure
+from .terminal import figure, one_line
 
 MOST_CELLS = 30
 MOST_DRAWDOWNS = 4
@@ -38,7 +38,7 @@ def _drawdowns(result: StudyResult) -> list[str]:
     found = [(cell, drawn) for cell in cells if (drawn := drawdowns.between(cell, baseline))]
     found.sort(key=lambda pair: -abs(pair[1].mwh))
     texts = [
-        drawn.sentence(" with ".join(cell), "the baseline", figure, about["currency"])
+        drawn.sentence(one_line(" with ".join(cell)), "the baseline", figure, about["currency"])
         for cell, drawn in found[:MOST_DRAWDOWNS]
     ]
     if rest := found[MOST_DRAWDOWNS:]:
@@ -64,7 +64,7 @@ def _table(result: StudyResult) -> str:
         total = figures[*names, "total"]
         lines.append(
             (
-                *names,
+                *map(one_line, names),
                 _estimate(total),
                 _estimate(difference, "+") if difference else "",
                 "baseline" if names == baseline else _remark(difference),

@@ -1,17 +1,26 @@
 """Writing to the terminal. Answers go to standard output, and remarks to standard error."""
 
+import errno
+import io
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from typing import Any, TextIO
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def plain(text: str) -> str:
     """Escape control characters, so that a name from a file cannot control the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    """Escape line breaks too, so that a name cannot pass for a line of our own."""
+    return plain(text).replace("\n", "\\n")
 
 
 def figure(value: float) -> str:
@@ -32,7 +41,44 @@ def tell(text: str) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        tell(f"warning: {warning}")
+        tell(f"warning: {one_line(warning)}")
+
+
+class _Stream:
+    """Drops what a closed pipe cannot take, so that the command still saves all its files."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self.reader_gone = stream, False
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for names that a console lacks
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, operation: Callable[..., object], *arguments: str) -> None:
+        try:
+            operation(*arguments)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the latter on Windows
+                raise
+            self.reader_gone = True
+            # Python would otherwise complain as it flushes on exit.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def guarded_streams() -> Iterator[_Stream]:
+    """Guard standard output and error, and yield the first."""
+    with redirect_stdout(_Stream(sys.stdout)) as output, redirect_stderr(_Stream(sys.stderr)):
+        yield output
 
 
 @contextmanager

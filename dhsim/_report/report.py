@@ -1,5 +1,6 @@
 """The report of a result, as a file and as figures for notebooks."""
 
+import re
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -8,7 +9,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._errors import InputError
-from .._results import Result, add_file, load_result
+from .._results import (
+    OutputFolder,
+    Result,
+    check_name,
+    check_saved,
+    explained,
+    load_result,
+    replace_file,
+)
 from .._results.result import ABOUT
 from .page import Page
 from .render import html
@@ -20,6 +29,9 @@ if TYPE_CHECKING:
     from .._study import StudyResult
 
 REPORT = "report.html"
+_OTHER_KINDS = re.compile(  # which a program would open, and find to be damaged
+    r"\.(xls[xmb]?|od[stp]|[ct]sv|pdf|docx?|pptx?|rtf|png|jpe?g|svg|json|toml|txt|md|zip)", re.I
+)
 
 
 class Report:
@@ -72,8 +84,18 @@ class Report:
         path = Path(file)
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file, such as {path / REPORT}")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(self.html().encode("utf-8"))
+        if _OTHER_KINDS.fullmatch(path.suffix):
+            raise InputError(
+                f"{path}: a report is a web page, not a {path.suffix} file; "
+                f"name it {path.with_suffix('.html').name}"
+            )
+        check_name(path)
+        page = self.html().encode("utf-8")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            replace_file(path, page)
+        except OSError as error:
+            raise OSError(error.errno, explained(error), str(path)) from error
         return path
 
     def __repr__(self) -> str:
@@ -82,6 +104,7 @@ class Report:
 
 
 def _load(folder: Path) -> "Result | StudyResult":
+    check_saved(folder)
     if (folder / ABOUT).is_file():
         return load_result(folder)
     from .._study import is_study_folder, load_study
@@ -94,8 +117,8 @@ def _load(folder: Path) -> "Result | StudyResult":
     return load_study(folder)
 
 
-def add_report(report: Report, folder: Path) -> Path:
+def add_report(report: Report, output: OutputFolder) -> Path:
     """Write the report beside its results, as one of the files that the next results replace."""
     kind = "result" if isinstance(report._source, Result) else "study"
-    add_file(folder, kind, REPORT, report.html())
-    return folder / REPORT
+    output.add(kind, REPORT, report.html())
+    return output.path / REPORT

@@ -1,167 +1,199 @@
-"""Output folders that are written atomically, and in which only our own files are changed.
-
-A manifest in the folder gives the hash of each file that we wrote. A file is ours only while it
-matches, so one that a user has edited or put in its place is theirs.
-"""
+"""Output folders in which only our own files are changed, and the old or the new set is whole."""
 
 import hashlib
-import json
 import os
-import secrets
 import shutil
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import TypeAlias
 
 from .._errors import InputError, RunError
+from .file_system import check_name, explained, retried
+from .manifest import MANIFEST, Manifest, matches, read_manifest
+from .scratch import MOVES, NEW, OLD, WHOLE, claim, keep, swap, undo
 
-MANIFEST = ".dhsim-files.json"
 HINT = "choose another folder"
+SAVED_RUNS = ".dhsim-runs"  # where a study keeps its finished runs
 
 Text: TypeAlias = str | Iterable[str]
 """What a file holds, whole or in pieces."""
 
 
-def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
-    """Raise InputError unless files of these names can be written there. Nothing is changed."""
-    try:
-        _replaceable(folder, kind, names)
-        with _scratch(_nearest_folder(folder)) as scratch:
-            # Tries out the missing part of the path too, for names that the system refuses.
-            missing = folder.resolve().relative_to(scratch.parent)
-            (scratch / missing).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written to ({error.strerror}); {HINT}") from error
+@contextmanager
+def output_folder(folder: Path) -> Iterator["OutputFolder"]:
+    """Take a folder for this command alone. If it is new and nothing is saved, it goes again."""
+    check_name(folder)
+    with ExitStack() as stack:
+        try:
+            nearest = next(path for path in (folder, *folder.parents) if path.exists())
+            if not nearest.is_dir():
+                raise InputError(f"{nearest}: is a file, where a folder is needed; {HINT}")
+            scratch = stack.enter_context(claim(folder.resolve()))
+        except OSError as error:
+            raise _unwritable(folder, error) from error
+        yield OutputFolder(folder, scratch)
 
 
-def write_folder(folder: Path, kind: str, files: Iterable[tuple[str, Text]]) -> None:
-    """Write (name, text) pairs in place of our earlier files of this kind, such as "result".
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot be written to ({_fault(error)}); {HINT}")
 
-    The last file marks the set as whole: even if the process is killed, it is never found
-    beside a part of the set.
-    """
-    check_folder(folder, kind, ())
-    try:
-        with _scratch(_nearest_folder(folder)) as scratch:
-            new = scratch / "new"
-            new.mkdir()
-            hashes = {name: _write(new / name, text) for name, text in files}
-            _write_manifest(new, kind, hashes)
-            target = folder.resolve()
-            if target.exists():
-                _swap(target, scratch, _replaceable(folder, kind, hashes), list(hashes))
+
+def _fault(error: OSError) -> str:
+    name = Path(str(error.filename or "")).name
+    return f"{name}: {explained(error)}" if "." in name[1:] else explained(error)
+
+
+class OutputFolder:
+    """`kind` says what a set of files is, such as "result". One kind never replaces another."""
+
+    def __init__(self, path: Path, scratch: Path) -> None:
+        self.path = path  # as the user gave it
+        self._folder, self._scratch = scratch.parent, scratch
+
+    def check(self, kind: str, names: Collection[str]) -> None:
+        """Raise InputError unless a set of these files could be saved now. Nothing is changed."""
+        try:
+            self._check_movable(self._replaceable(kind, names))
+            # The longest path of a save, which the system may refuse.
+            trial = self._scratch / f"{WHOLE}-{max([MANIFEST, *names], key=len)}"
+            retried(trial.write_bytes, b"")
+        except OSError as error:
+            raise _unwritable(self.path, error) from error
+
+    def write(self, kind: str, files: Iterable[tuple[str, Text]]) -> None:
+        """Write (name, text) pairs in place of our earlier files.
+
+        The last file marks the set as whole: even if the process is killed, it is never found
+        beside a part of the set. If the files cannot move in, they are saved in another folder.
+        """
+        try:
+            hashes = self._stage(Manifest(kind, {}, {}), files)
+            retried((self._scratch / WHOLE).mkdir)
+            for name in hashes:
+                retried(shutil.copyfile, self._scratch / NEW / name, self._scratch / WHOLE / name)
+        except OSError as error:
+            raise RunError(f"{self.path}: nothing was saved ({_fault(error)})") from error
+        try:
+            self._swap(self._replaceable(kind, list(hashes)[1:]), hashes)
+        except (OSError, InputError) as error:
+            raise RunError(self._rescue(error)) from error
+
+    def add(self, kind: str, name: str, text: str) -> None:
+        """Add one file to our set, or replace it. The others stay as they are."""
+        try:
+            old = [found for found in self._replaceable(kind, [name]) if found in (MANIFEST, name)]
+            self._swap(old, self._stage(self._manifest(kind), [(name, text)]))
+        except OSError as error:
+            raise RunError(f"{self.path / name}: was not saved ({_fault(error)})") from error
+
+    def _stage(self, others: Manifest, files: Iterable[tuple[str, Text]]) -> dict[str, str]:
+        """Write the files and their manifest aside, and return the hashes of all."""
+        new = self._scratch / NEW
+        for part in (OLD, NEW, WHOLE):
+            if (self._scratch / part).exists():
+                retried(shutil.rmtree, self._scratch / part)
+        retried(new.mkdir, parents=True)
+        hashes, lengths = {}, dict(others.lengths)
+        for name, text in files:
+            hashes[name], lengths[name] = _write(new / name, text)
+        # New files go first in the list, so that the last still marks the set as whole.
+        manifest = Manifest(others.kind, hashes | others.files | hashes, lengths)
+        return {MANIFEST: _write(new / MANIFEST, manifest.text())[0], **hashes}
+
+    def _swap(self, old: list[str], new: dict[str, str]) -> None:
+        try:
+            swap(self._scratch, old, new)
+        except BaseException:
+            with suppress(OSError):  # then the scratch folder stays, for the next command to undo
+                undo(self._scratch)
+            raise
+
+    def _rescue(self, error: OSError | InputError) -> str:
+        """Put the new files where the user can find them, and say where everything is."""
+        whole, folder = self._scratch / WHOLE, self._folder
+        # Beside the folder if possible, where the relative paths of input files still hold.
+        for stem in (f"{folder}-new", f"{folder / 'new'}"):
+            names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+            place = Path(next(name for name in names if not os.path.lexists(name)))
+            try:
+                shutil.copytree(whole, place)
+            except OSError:
+                shutil.rmtree(place, ignore_errors=True)
             else:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                new.rename(target)
-    except OSError as error:
-        raise RunError(f"{folder}: nothing was saved ({error.strerror})") from error
+                break
+        else:
+            place = whole
+            keep(self._scratch)
+        reason = _fault(error) if isinstance(error, OSError) else "; ".join(error.problems)
+        earlier = "Nothing in the folder has changed"
+        if os.path.lexists(self._scratch / MOVES):
+            earlier = (
+                f"Some earlier files are in {self._scratch / OLD}, and the next command that "
+                "saves in the folder puts them back"
+            )
+        return (
+            f"{self.path}: could not be saved in ({reason}). "
+            f"The new results are whole in {place}. {earlier}."
+        )
+
+    def _check_movable(self, names: list[str]) -> None:
+        for name in names:
+            path = self._folder / name
+            try:
+                # It changes nothing, but Windows refuses it while another program holds the file.
+                with suppress(FileExistsError):
+                    retried(path.rename, path)
+            except OSError as error:
+                raise InputError(
+                    f"{self.path / name}: cannot be replaced ({explained(error)}); "
+                    f"close it, or {HINT}"
+                ) from error
+
+    def _replaceable(self, kind: str, names: Collection[str]) -> list[str]:
+        """Return our files in the folder, in their order. Refuse if others bear one of `names`."""
+        hashes = self._manifest(kind).files
+        present = set(retried(os.listdir, self._folder))
+        ours = [name for name in hashes if name in present]
+        ours = [name for name in ours if matches(self._folder / name, hashes[name])]
+        problems = [
+            f"{self.path / name}: "
+            + ("has been changed since dhsim wrote it" if name in hashes else "is not dhsim's file")
+            + f", and will not be replaced; move it, or {HINT}"
+            for name in names
+            if name not in ours and os.path.lexists(self._folder / name)
+        ]
+        if problems:
+            raise InputError(*problems)
+        return [MANIFEST] * (MANIFEST in present) + ours
+
+    def _manifest(self, kind: str) -> Manifest:
+        try:
+            manifest = read_manifest(self._folder)
+        except ValueError as error:
+            raise InputError(
+                f"{self.path / MANIFEST}: is damaged; empty the folder, or {HINT}"
+            ) from error
+        if manifest is None:
+            unfinished_study = any((self._folder / SAVED_RUNS).glob("*.json"))
+            manifest = Manifest("study" if unfinished_study else kind, {}, {})
+        if manifest.kind != kind:
+            raise InputError(
+                f"{self.path}: holds a {manifest.kind}, which a {kind} must not replace; {HINT}"
+            )
+        return manifest
 
 
-def add_file(folder: Path, kind: str, name: str, text: str) -> None:
-    """Add one file to our set in the folder, or replace it. The others stay as they are."""
-    check_folder(folder, kind, [name])
-    try:
-        with _scratch(folder) as scratch:
-            new = scratch / "new"
-            new.mkdir()
-            others = _manifest(folder, kind)
-            others.pop(name, None)
-            # First in the list, so that the last still marks the set as whole.
-            _write_manifest(new, kind, {name: _write(new / name, text), **others})
-            _swap(folder, scratch, [name] if (folder / name).exists() else [], [name])
-    except OSError as error:
-        raise RunError(f"{folder / name}: was not saved ({error.strerror})") from error
-
-
-def _write_manifest(folder: Path, kind: str, hashes: dict[str, str]) -> None:
-    _write(folder / MANIFEST, json.dumps({"format": 1, "kind": kind, "files": hashes}))
-
-
-def _write(path: Path, text: Text) -> str:
-    digest = hashlib.sha256()
-    with path.open("wb") as file:
+def _write(path: Path, text: Text) -> tuple[str, list[int]]:
+    """Return the file's hash, and its length in bytes and lines."""
+    digest, size, lines = hashlib.sha256(), 0, 0
+    with retried(path.open, "wb") as file:
         for piece in [text] if isinstance(text, str) else text:
             file.write(data := piece.encode("utf-8"))
             digest.update(data)
-    return digest.hexdigest()
-
-
-def _nearest_folder(folder: Path) -> Path:
-    folder = folder.resolve()
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest}: is a file, where a folder is needed; {HINT}")
-    return nearest
-
-
-@contextmanager
-def _scratch(parent: Path) -> Iterator[Path]:
-    # Not tempfile's, whose private permissions the results would inherit on Windows.
-    scratch = parent / f".dhsim-saving-{secrets.token_hex(4)}"
-    scratch.mkdir()
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _replaceable(folder: Path, kind: str, names: Collection[str]) -> list[str]:
-    """Return our files in the folder, in their order. Refuse if others bear one of `names`."""
-    if not folder.is_dir():
-        return []
-    hashes = _manifest(folder, kind)
-    present = {path.name: path for path in folder.iterdir()}
-    ours = [name for name in hashes if name in present and _matches(present[name], hashes[name])]
-    problems = [
-        f"{folder / name}: "
-        + ("has been changed since dhsim wrote it" if name in hashes else "is not dhsim's file")
-        + f", and will not be replaced; move it, or {HINT}"
-        for name in names
-        if name not in ours and os.path.lexists(folder / name)
-    ]
-    if problems:
-        raise InputError(*problems)
-    return ours
-
-
-def _manifest(folder: Path, kind: str) -> dict[str, str]:
-    path = folder / MANIFEST
-    if not os.path.lexists(path):
-        return {}
-    try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-        found, hashes = manifest["kind"], dict(manifest["files"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: is damaged; empty the folder, or {HINT}") from error
-    if found != kind:
-        raise InputError(f"{folder}: holds a {found}, which a {kind} must not replace; {HINT}")
-    return hashes
-
-
-def _matches(path: Path, digest: str) -> bool:
-    if path.is_symlink() or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == digest
-
-
-def _swap(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None:
-    """Move the old files out and the new ones in, undoing it all if a move fails.
-
-    The folder itself stays, as it may hold others' files or be someone's working directory.
-    """
-    (scratch / "old").mkdir()
-    outgoing = [*reversed(old), *([MANIFEST] if (folder / MANIFEST).exists() else [])]
-    moves = [(folder / name, scratch / "old" / name) for name in outgoing]
-    moves += [(scratch / "new" / name, folder / name) for name in (MANIFEST, *new)]
-    begun = []
-    try:
-        for source, target in moves:
-            begun.append((source, target))  # first, since Ctrl-C may come between the two lines
-            source.rename(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not source.exists() and target.exists():
-                target.rename(source)
-        raise
+            size, lines = size + len(data), lines + data.count(b"\n")
+        file.flush()
+        with suppress(OSError):  # not every disk can
+            os.fsync(file.fileno())  # or a power cut could take both the old file and the new
+    return digest.hexdigest(), [size, lines]

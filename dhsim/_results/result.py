@@ -14,8 +14,9 @@ import pandas as pd
 import tomli_w
 
 from .._errors import InputError
-from .atomic_folder import Text, check_folder, write_folder
-from .folder_reader import reading
+from .._series.zones import standard_name
+from .atomic_folder import OutputFolder, Text, output_folder
+from .folder_reader import check_saved, reading
 from .paths import anchored, relative
 from .tables import parse_times, read_records, read_steps, record_csv, step_csv, time_cells
 
@@ -66,9 +67,10 @@ class Result:
         An earlier result there is replaced. Any other file is kept, and InputError is raised
         if one is in the way.
         """
-        folder = Path(folder)
-        write_folder(folder, "result", _files(self, folder))
-        return folder
+        with output_folder(Path(folder)) as output:
+            check_result_folder(output)
+            save_result(self, output)
+        return output.path
 
     def __repr__(self) -> str:
         about, summary = self.about, self.summary
@@ -101,9 +103,13 @@ TABLES = [field.name for field in fields(Result) if field.type is pd.DataFrame]
 FILES = [*(f"{table}.csv" for table in TABLES), SCENARIO, ABOUT, SUMMARY]
 
 
-def check_result_folder(folder: Path) -> None:
+def check_result_folder(output: OutputFolder, *more_files: str) -> None:
     """Refuse, before any work is done, a folder that a result could not be saved in."""
-    check_folder(folder, "result", FILES)
+    output.check("result", [*FILES, *more_files])
+
+
+def save_result(result: Result, output: OutputFolder) -> None:
+    output.write("result", _files(result, output.path))
 
 
 def _files(result: Result, folder: Path) -> Iterator[tuple[str, Text]]:
@@ -126,11 +132,12 @@ def _json(data: dict[str, Any]) -> str:
 def load_result(folder: str | PathLike[str]) -> Result:
     """Load what `Result.save`, `dhsim run` or `dhsim plan` wrote. No input file is needed."""
     folder = Path(folder)
+    check_saved(folder)
     if not (folder / ABOUT).is_file():
         raise InputError(f"{folder}: has no {ABOUT}; name a folder that `run` or `plan` wrote")
     with reading(folder) as saved:
         about, warnings = saved.about(ABOUT, "result", FORMAT)
-        timezone = about["timezone"]
+        timezone = about["timezone"] = standard_name(about["timezone"])
         summary = {
             key: math.nan if value is None else value
             for key, value in json.loads(saved.text(SUMMARY)).items()
@@ -149,5 +156,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
             if own_timestamps != timestamps:
                 raise ValueError("its rows are not the run's steps")
             tables[name] = table.set_axis(times).astype(np.int64 if name == "on" else float)
+        saved.expect_rows("plans.csv", len(tables["plans"]), summary["plans"])
+        saved.expect_rows("unit_totals.csv", len(tables["unit_totals"]), tables["units"].shape[1])
         scenario = anchored(tomllib.loads(saved.text(SCENARIO)), folder)
+    warnings = (*saved.edits.values(), *warnings)
     return Result(summary=summary, warnings=warnings, scenario=scenario, about=about, **tables)

@@ -11,13 +11,14 @@
 """
 
 from .design import Design, read_study
-from .result import StudyResult, is_study_folder, load_study
+from .result import StudyResult, check_study_folder, is_study_folder, load_study
 from .running import carry_out, study
 
 __all__ = [
     "Design",
     "StudyResult",
     "carry_out",
+    "check_study_folder",
     "is_study_folder",
     "load_study",
     "read_study",

@@ -4,63 +4,55 @@ A file's name holds its cell's fingerprint, so a run of other inputs is never ev
 """
 
 import json
-import os
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from .._errors import InputError
+from .._results import SAVED_RUNS, explained, replace_file, retried
 from .tasks import Outcome
 
-FOLDER = ".dhsim-runs"
-_NAME = re.compile(r"([0-9a-f]{24})-\d+\.(json|part)")
+_NAME = re.compile(r"\.?([0-9a-f]{24})-\d+(\.json)?(\.part)?")
 
 
 class CheckpointStore:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    """No refusal stops the study, which has every outcome in memory too."""
+
+    def __init__(self, out: Path, note: Callable[[str], None]) -> None:
+        self._folder, self._note, self._refused = out / SAVED_RUNS, note, False
 
     def read(self, fingerprint: str, replication: int) -> Outcome | None:
         """Return None for a run that is not there, or that a power cut has damaged."""
         with suppress(OSError, ValueError):
-            outcome = json.loads(self._path(fingerprint, replication).read_text(encoding="utf-8"))
+            outcome = json.loads(retried(self._path(fingerprint, replication).read_bytes))
             if isinstance(outcome, dict) and "summary" in outcome:
                 return outcome
         return None
 
     def write(self, fingerprint: str, replication: int, outcome: Outcome) -> None:
         path = self._path(fingerprint, replication)
-        aside = path.with_suffix(".part")
-        aside.write_text(json.dumps(outcome), encoding="utf-8")
-        aside.replace(path)
+        try:
+            retried(self._folder.mkdir, parents=True, exist_ok=True)
+            replace_file(path, json.dumps(outcome).encode())
+        except OSError as error:
+            if not self._refused:
+                self._note(
+                    f"{path} could not be saved ({explained(error)}). The study goes on, but if "
+                    "it is stopped, it will have to repeat such runs."
+                )
+            self._refused = True
 
-    def others(self, fingerprints: Collection[str]) -> Iterator[Path]:
+    def others(self, fingerprints: Collection[str]) -> list[Path]:
         """The files of runs with other inputs."""
-        with os.scandir(self._folder) as entries:
-            for entry in entries:
-                if (match := _NAME.fullmatch(entry.name)) and match[1] not in fingerprints:
-                    yield Path(entry.path)
+        with suppress(OSError):
+            found = ((path, _NAME.fullmatch(path.name)) for path in self._folder.iterdir())
+            return [path for path, match in found if match and match[1] not in fingerprints]
+        return []
+
+    def remove_others(self, fingerprints: Collection[str]) -> None:
+        for path in self.others(fingerprints):
+            with suppress(OSError):  # the next study tries again
+                path.unlink()
 
     def _path(self, fingerprint: str, replication: int) -> Path:
         return self._folder / f"{fingerprint}-{replication}.json"
-
-
-@contextmanager
-def open_checkpoints(out: Path) -> Iterator[CheckpointStore]:
-    """Take a study's folder for this process alone. The system frees it if we are killed."""
-    folder = out / FOLDER
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{out}: another study is running in this folder; wait for it, or choose another"
-        ) from None
-    try:
-        yield CheckpointStore(folder)
-    finally:
-        lock.release()

@@ -15,13 +15,14 @@ import tomli_w
 from .._errors import InputError
 from .._messages import shown
 from .._results import (
+    OutputFolder,
     anchored,
-    check_folder,
+    check_saved,
     csv_text,
+    output_folder,
     read_records,
     reading,
     relative,
-    write_folder,
 )
 
 _CELL: dict[str, type] = {"variant": str, "policy": str}
@@ -84,9 +85,10 @@ class StudyResult:
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the study into a folder atomically, and return the folder."""
-        folder = Path(folder)
-        write_folder(folder, "study", _files(self, folder))
-        return folder
+        with output_folder(Path(folder)) as output:
+            check_study_folder(output)
+            save_study(self, output)
+        return output.path
 
     def __repr__(self) -> str:
         return (
@@ -104,9 +106,13 @@ def is_study_folder(folder: Path) -> bool:
     return (folder / ABOUT).is_file()
 
 
-def check_study_folder(folder: Path) -> None:
+def check_study_folder(output: OutputFolder, *more_files: str) -> None:
     """Refuse, before any work is done, a folder that a study could not be saved in."""
-    check_folder(folder, "study", FILES)
+    output.check("study", [*FILES, *more_files])
+
+
+def save_study(result: StudyResult, output: OutputFolder) -> None:
+    output.write("study", _files(result, output.path))
 
 
 def _files(result: StudyResult, folder: Path) -> Iterator[tuple[str, str]]:
@@ -122,6 +128,7 @@ def _files(result: StudyResult, folder: Path) -> Iterator[tuple[str, str]]:
 def load_study(folder: str | PathLike[str]) -> StudyResult:
     """Load what `dhsim study` or `StudyResult.save` wrote. No input file is needed."""
     folder = Path(folder)
+    check_saved(folder)
     if not is_study_folder(folder):
         raise InputError(f"{folder}: has no {ABOUT}; name the folder of a study that has finished")
     with reading(folder) as saved:
@@ -131,9 +138,14 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
             tables[name] = table = read_records(saved.text(f"{name}.csv"), columns)
             if missing := [key for key in columns if key not in table and name != "runs"]:
                 raise ValueError(f"it has no column {missing[0]}")
+        cells = len(about["variants"]) * len(about["policies"])
+        finished = cells * about["replications"] - len(tables["failures"])
+        for name, rows in (("cells", cells), ("runs", finished), ("regret", finished)):
+            saved.expect_rows(f"{name}.csv", len(tables[name]), rows)
         scenarios = tomllib.loads(saved.text(SCENARIOS))
         variants = {name: anchored(keys, folder) for name, keys in scenarios["variants"].items()}
         policies = scenarios["policies"]
+    warnings = (*saved.edits.values(), *warnings)
     return StudyResult(
         about=about, warnings=warnings, _variants=variants, _policies=policies, **tables
     )

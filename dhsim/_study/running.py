@@ -3,18 +3,19 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from numbers import Integral
 from pathlib import Path
 
 from .._errors import InputError
 from .._messages import counted, shown
+from .._results import OutputFolder, output_folder
 from .._simulation.engine import Progress
-from .checkpoints import CheckpointStore, open_checkpoints
+from .checkpoints import CheckpointStore
 from .cluster import connected, run_on_cluster
 from .design import Design, read_study
 from .local_workers import run_here, run_locally, usable_cores
-from .result import StudyResult, check_study_folder
+from .result import StudyResult, check_study_folder, save_study
 from .run_table import RunTable
 from .study_file import StudySource
 from .tasks import Task, pack
@@ -43,8 +44,10 @@ def study(
         progress: is called with the runs done and the runs in all.
     """
     design = read_study(source, allow_code=allow_code)
-    folder = None if out is None else Path(out)
-    result = carry_out(design, folder, workers, scheduler, progress=progress, note=_tell)
+    with nullcontext() if out is None else output_folder(Path(out)) as output:
+        if output:
+            check_study_folder(output)
+        result = carry_out(design, output, workers, scheduler, progress=progress, note=_tell)
     if failed := len(result.failures):
         _tell(f"{counted(failed, 'run')} failed; the result's `failures` say why.")
     return result
@@ -56,25 +59,23 @@ def _tell(text: str) -> None:
 
 def carry_out(
     design: Design,
-    folder: Path | None,
+    output: OutputFolder | None,
     workers: int | None,
     scheduler: str | None,
     *,
     note: Callable[[str], None],
     progress: Progress | None = None,
 ) -> StudyResult:
-    """Run a study, and save it in `folder`, if there is one."""
+    """Run a study, and save it in `output`, if there is one."""
     if workers is not None and scheduler is not None:
         raise InputError("workers and scheduler: a cluster has its own workers; give only one")
     if workers is not None and (not isinstance(workers, Integral) or workers < 0):
         raise InputError(f"workers: must be a whole number, 0 or more, not {shown(workers)}")
-    if folder:
-        check_study_folder(folder)
     run_table = RunTable(design)
     fingerprints = {cell.fingerprint for cell in design.cells}
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        checkpoints = stack.enter_context(open_checkpoints(folder)) if folder else None
+        checkpoints = CheckpointStore(output.path, note) if output else None
         if checkpoints:
             _resume(design, checkpoints, run_table, note)
         tasks = _tasks(design, run_table)
@@ -91,11 +92,10 @@ def carry_out(
             if progress:
                 progress(run_table.entered, run_table.size)
         result = run_table.result()
-        if folder and checkpoints:
-            result.save(folder)
+        if output and checkpoints:
+            save_study(result, output)
             # Only now, so that a study started by mistake and stopped in time loses no saved runs.
-            for path in list(checkpoints.others(fingerprints)):
-                path.unlink(missing_ok=True)
+            checkpoints.remove_others(fingerprints)
     return result
 
 
@@ -106,7 +106,7 @@ def _resume(
         for replication in range(design.file.replications):
             if outcome := checkpoints.read(cell.fingerprint, replication):
                 run_table.enter(place, replication, outcome)
-    if stale := sum(1 for _ in checkpoints.others({cell.fingerprint for cell in design.cells})):
+    if stale := len(checkpoints.others({cell.fingerprint for cell in design.cells})):
         note(f"The inputs or dhsim have changed: setting aside {counted(stale, 'saved run')}.")
     if run_table.entered:
         note(f"Resuming: {run_table.entered:,} of {counted(run_table.size, 'run')} already done.")

@@ -27,7 +27,7 @@ MAX_RUNS = 1_000_000
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 _SETTINGS: dict[str, tuple[Callable[[Any], Any], Any]] = {  # a reader and a default
-    "name": (field_types.TEXT.read, None),
+    "name": (field_types.TITLE.read, None),
     "replications": (field_types.count(1, MAX_RUNS).read, 1),
     "seed": (field_types.count(0, 2**63 - 1).read, 0),
     "regret": (field_types.FLAG.read, None),

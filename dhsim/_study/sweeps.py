@@ -105,7 +105,9 @@ def expand_sweep(
 
 
 def _label(value: Any, place: int) -> str:
-    return f"#{place + 1}" if isinstance(value, Mapping | list) else value_text(value)
+    if isinstance(value, Mapping | list):
+        return f"#{place + 1}"
+    return " ".join(value_text(value).splitlines())
 
 
 def value_text(value: Any) -> str:

@@ -4,10 +4,21 @@ from pathlib import Path
 import pytest
 
 from dhsim import InputError, RunError
-from dhsim._results import check_folder, write_folder
+from dhsim._results import output_folder
 
 OLD = [("a.csv", "old"), ("gone.csv", "old"), ("last.json", "old")]
 NEW = [("a.csv", "new"), ("b.csv", "new"), ("last.json", "new")]
+
+
+def check_folder(folder, kind, names):
+    with output_folder(folder) as output:
+        output.check(kind, names)
+
+
+def write_folder(folder, kind, files):
+    with output_folder(folder) as output:
+        output.check(kind, dict(files) if isinstance(files, list) else ())
+        output.write(kind, files)
 
 
 def contents(folder):
@@ -80,6 +91,8 @@ def test_an_interrupted_swap_is_undone_and_never_looks_whole(tmp_path, monkeypat
 
     def rename_then_interrupt(source, target):
         rename(source, target)
+        if source == target:  # the check before a save
+            return
         seen = visible(tmp_path)
         assert "last.json" not in seen or seen in (dict(OLD), dict(NEW))
         done.append(source)

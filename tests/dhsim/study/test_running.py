@@ -9,7 +9,7 @@ import pytest
 
 import dhsim
 from dhsim._cli import main
-from dhsim._study.checkpoints import open_checkpoints
+from dhsim._results import output_folder
 from tests.dhsim.study.studies import GRID, POLICY, run_here, runs_done, write_load, write_study
 
 psutil = pytest.importorskip("psutil")
@@ -148,8 +148,9 @@ def test_one_run_is_saved_in_full(tmp_path):
 
 def test_a_folder_that_is_not_free_is_refused(tmp_path):
     path, out = write_study(tmp_path), tmp_path / "out"
-    with open_checkpoints(out), pytest.raises(dhsim.InputError, match="another study is running"):
+    with output_folder(out), pytest.raises(dhsim.InputError, match="another study is running"):
         run_here(path, out)
+    out.mkdir()
     (out / "runs.csv").write_text("mine", encoding="utf-8")
     with pytest.raises(dhsim.InputError, match="is not dhsim's file"):
         run_here(path, out)
