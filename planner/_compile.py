@@ -1,5 +1,7 @@
 """Compile ahead of time, so that a program can say why its first run is slow."""
 
+from contextlib import suppress
+
 from ._model.components import Node, Problem, Unit
 from ._planner import Planner
 
@@ -23,4 +25,5 @@ def compile_kernels() -> None:
     planner = Planner(Problem(hours=[1.0], nodes=[Node(name="node", demand=1.0)], units=[unit]))
     planner.balance(planner.plan(), 0, planner.initial_state())
     if CACHE_FOLDER is not None and commit:
-        (CACHE_FOLDER / _MARK).touch()
+        with suppress(OSError):
+            (CACHE_FOLDER / _MARK).touch()

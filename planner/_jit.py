@@ -15,6 +15,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from ._kernel_cache import CheckedFiles, takes_files
+
 Records: TypeAlias = Any
 """A structured array. Kernels read its fields as attributes, which type checkers cannot follow."""
 Record: TypeAlias = Any
@@ -70,12 +72,7 @@ def _cache_roots() -> Iterator[Path]:
 def _cache_folder() -> Path | None:
     """The first place that takes files, or None: then every process compiles for itself."""
     name = f"kernels-{_fingerprint()}"
-    for root in _cache_roots():
-        with suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
-    return None
+    return next(filter(takes_files, (root / name for root in _cache_roots())), None)
 
 
 CACHE_FOLDER = _cache_folder()
@@ -87,9 +84,12 @@ def kernel(function: _Function) -> _Function:
     usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(CACHE_FOLDER)  # type: ignore[attr-defined]
     try:
-        compiled = numba.njit(cache=CACHE_FOLDER is not None, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=CACHE_FOLDER is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    with suppress(AttributeError):  # numba has no public hook, and none at all when interpreted
+        if CACHE_FOLDER is not None:
+            compiled._cache._cache_file = CheckedFiles(compiled._cache._cache_file, CACHE_FOLDER)
     return cast(_Function, compiled)
 
 

@@ -1,7 +1,7 @@
 """The planner as its callers see it: set up once, then asked for one window after another."""
 
 from operator import index
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._model.checks import check_problem, unsupported_keys
 from ._model.components import Problem, ProblemError
@@ -60,6 +60,16 @@ class Planner:
 
             exact_seconds = time_limit if commitment == "exact" else None
             self._committer = Committer(self._system, self._dispatcher, exact_seconds)
+
+    def __getstate__(self) -> Any:
+        from ._copying import pack
+
+        return pack(vars(self))
+
+    def __setstate__(self, packed: Any) -> None:
+        from ._copying import unpack
+
+        vars(self).update(unpack(packed))
 
     def initial_state(self) -> State:
         """The state before the problem's first step."""

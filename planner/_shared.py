@@ -10,6 +10,7 @@ from ._model.arrays import ProblemArrays, stack
 from ._model.checks import unsupported_keys
 from ._model.components import COMPONENTS, Flags, Floats, Indices
 from ._model.fields import AMOUNT, ANY, MAX_NUMBER, NODE, Declaration, ValueRange, declarations
+from ._source_hash import source_hash
 
 
 def __getattr__(name: str) -> Any:

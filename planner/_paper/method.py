@@ -1,6 +1,7 @@
 """The paper's two methods behind the planner's interface."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .settings import Schedule
 from .window import PaperWindow
 
 DEFAULT_ITERATIONS = 200
+
+_Given = TypeVar("_Given", State, Forecast)
 
 
 class PaperMethod:
@@ -42,6 +45,7 @@ class PaperMethod:
         self._previous: tuple[int, Floats] | None = None  # a plan's first step, and its λ
 
     def plan(self, first: int, steps: int, state: State, forecast: Forecast | None = None) -> Plan:
+        state, forecast = _with_arrays(state), _with_arrays(forecast or Forecast())
         window = PaperWindow(self._tables, first, steps, state, forecast)
         start = self._start(window, first)
         # A known optimum is that of one window, and would mislead all the later ones.
@@ -60,6 +64,16 @@ class PaperMethod:
             overlap = self._previous[1][shift : shift + len(start)]
             start[: len(overlap)] = overlap
         return start.ravel()
+
+
+def _with_arrays(given: _Given) -> _Given:
+    """Callers may give lists or data frames, and flags as 0 and 1."""
+    arrays: dict[str, Any] = {
+        field.name: np.asarray(table, bool if field.name.endswith(("_on", "_available")) else float)
+        for field in fields(given)
+        if (table := getattr(given, field.name)) is not None
+    }
+    return replace(given, **arrays)
 
 
 def _as_plan(first: int, bounds: ObjectiveBounds, history: Floats) -> Plan:

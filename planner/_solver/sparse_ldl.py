@@ -30,7 +30,7 @@ def allocate_core(rows: int, edges: int) -> LdlWorkspace:
     vertices["place"] = -1
     return LdlWorkspace(
         vertices,
-        np.empty(edges, ENTRY),
+        np.zeros(edges, ENTRY),
         np.zeros(rows + 1, np.int32),
         np.zeros(rows, np.uint32),
         np.zeros(1, _COUNTS),

@@ -2,8 +2,11 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from planner._kernel_cache import takes_files
 
 
 def python(code, **environment):
@@ -58,3 +61,44 @@ def test_a_temporary_cache_is_used_only_if_it_is_private(tmp_path):
     assert python(code, TMPDIR=str(tmp_path)) == str(private)
     private.chmod(0o777)
     assert python(code, TMPDIR=str(tmp_path)).endswith("__pycache__")
+
+
+def test_a_damaged_kernel_is_compiled_again(tmp_path):
+    (tmp_path / "doubling.py").write_text(
+        "from planner._shared import kernel\n@kernel\ndef double(x): return 2 * x", encoding="utf-8"
+    )
+    code = f"""
+import importlib, pathlib, sys
+sys.path.insert(0, {str(tmp_path)!r})
+import doubling
+assert doubling.double(4) == 8
+def flipped(data):
+    return data[: len(data) // 4] + bytes(50) + data[len(data) // 4 + 50 :]
+for ending, spoil in [("nbi", lambda data: b""), ("nbc", lambda data: data[:99]), ("nbc", flipped)]:
+    for path in pathlib.Path({str(tmp_path)!r}).rglob("*." + ending):
+        path.write_bytes(spoil(path.read_bytes()))
+    for _ in range(2):
+        double = importlib.reload(doubling).double
+        print(double(4), len(double.stats.cache_hits))
+"""
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).splitlines() == ["8 0", "8 1"] * 3
+
+
+@pytest.mark.parametrize("refused", ["kernels", "within"])
+def test_a_cache_folder_that_refuses_files_is_tried_once(refused, tmp_path, monkeypatch):
+    (tmp_path / "kernels" / "within").mkdir(parents=True)
+    attempts, usual = [], os.open
+
+    def refusing(path, *arguments):
+        if Path(path).parent.name != refused:
+            return usual(path, *arguments)
+        attempts.append(path)
+        assert len(attempts) == 1
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", refusing)
+        patch.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        assert not takes_files(tmp_path / "kernels")
+    assert takes_files(tmp_path / "kernels")
+    assert [path.name for path in tmp_path.rglob("*")] == ["kernels", "within"]

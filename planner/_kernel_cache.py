@@ -1,0 +1,62 @@
+"""Keep a damaged or unwritable cache of machine code from stopping a program."""
+
+import logging
+import os
+import pickle
+import secrets
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.serialize import dumps
+
+
+def takes_files(folder: Path) -> bool:
+    """Try once. On Windows, `tempfile` takes a refusal for a name in use, and tries for hours."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # numba probes its own folders within, and with `tempfile`.
+        for place in (folder, *filter(Path.is_dir, folder.iterdir())):
+            probe = place / secrets.token_hex(8)
+            os.close(os.open(probe, os.O_CREAT | os.O_EXCL | os.O_WRONLY))
+            with suppress(OSError):
+                probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+class CheckedFiles:
+    """Wraps numba's files of one kernel, and adds a checksum: damaged code could do anything."""
+
+    def __init__(self, files: Any, folder: Path) -> None:
+        self._files, self._folder, self.flush = files, folder, files.flush
+
+    def load(self, key: object) -> Any:
+        """Return None, and so have the kernel compiled, unless its files are whole."""
+        try:
+            if (entry := self._files.load(key)) is None:
+                return None
+            checksum, data = entry
+            if zlib.crc32(data) == checksum:
+                return pickle.loads(data)
+        except OSError:
+            return None
+        except Exception:  # unpickling damaged bytes can raise anything
+            pass
+        _report_damage(self._folder)
+        with suppress(OSError):
+            self.flush()
+        return None
+
+    def save(self, key: object, entry: object) -> None:
+        data = dumps(entry)
+        with suppress(Exception):  # the cache only saves time
+            self._files.save(key, (zlib.crc32(data), data))
+
+
+@cache
+def _report_damage(folder: Path) -> None:
+    logging.getLogger("planner").warning("The kernels in %s are damaged; compiling again.", folder)

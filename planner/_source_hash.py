@@ -1,0 +1,14 @@
+"""Tell two installs apart, which may share a version number."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def source_hash(package: Path = Path(__file__).parent) -> str:
+    """The same on every system, wherever the package lies and however its lines end."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("[a-zA-Z_]*.py"), key=lambda path: path.parts):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
