@@ -4,16 +4,17 @@ import logging
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 from .._errors import InputError, RunError
 from .._messages import shown
-from .local_workers import Key, next_item
-from .tasks import Outcome, Task, failure, perform
+from .local_workers import Key
+from .tasks import OTHER_BUILD, Outcome, Task, failure, perform
 
 CONNECT_SECONDS = 15
+WATCH_SECONDS = 1.0  # between looks at the workers, while no run finishes
 
 
 @contextmanager
@@ -29,6 +30,8 @@ def connected(address: str) -> Iterator[Any]:
     hint = 'give the address that `dask scheduler` prints, as in "tcp://127.0.0.1:8786"'
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler: {shown(address)} is not an address; {hint}")
+    if address.strip().startswith(("tls://", "wss://")):
+        _check_certificates(address)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -46,6 +49,21 @@ def connected(address: str) -> Iterator[Any]:
         log.setLevel(level)
 
 
+def _check_certificates(address: str) -> None:
+    from distributed import Security
+
+    try:
+        if Security().get_connection_args("client")["ssl_context"]:
+            return
+        reason = "none are set"
+    except (OSError, ValueError) as error:
+        reason = f"they cannot be read ({error})"
+    raise InputError(
+        f"scheduler: {shown(address)} needs certificates, but {reason}; in Dask's configuration, "
+        "set ca-file, client.cert and client.key under distributed.comm.tls"
+    )
+
+
 def run_on_cluster(
     tasks: Iterable[tuple[Key, Task]], client: Any, note: Callable[[str], None]
 ) -> Generator[tuple[Key, Outcome], None, None]:
@@ -53,23 +71,32 @@ def run_on_cluster(
     tasks = iter(tasks)
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     waiting: dict[Any, Key] = {}
+    threads = None
     try:
-        if not client.nthreads():
-            note("The cluster has no workers yet; waiting for one.")
         while True:
+            before, threads = threads, sum(client.nthreads().values())
             # Enough to keep every worker busy, and so few that memory stays flat.
-            room = 2 * sum(client.nthreads().values()) + 2 - len(waiting)
+            room = 2 * threads + 2 - len(waiting)
             for key, task in islice(tasks, max(room, 0)):
                 future = client.submit(perform, task, pure=False)
                 waiting[future] = key
                 future.add_done_callback(finished.put)
             if not waiting:
                 return
-            done = [next_item(finished)]
+            if not threads and before != 0:
+                note(
+                    f"The cluster has {'lost its last worker' if before else 'no workers yet'}; "
+                    "waiting for one. Ctrl-C stops the study, and the same command resumes it."
+                )
+            done = []
+            with suppress(queue.Empty):
+                done.append(finished.get(timeout=WATCH_SECONDS))
             while not finished.empty():
                 done.append(finished.get())
             for future in done:
                 yield waiting.pop(future), _outcome(future)
+    except RunError:
+        raise
     except (OSError, CancelledError, RuntimeError) as error:
         raise RunError(
             f"scheduler: the connection was lost ({error}); the same command resumes the study"
@@ -80,4 +107,9 @@ def _outcome(future: Any) -> Outcome:
     if future.status == "error":  # as when the run has killed several workers
         error = future.exception()
         return failure(f"{type(error).__name__}: {error}")
-    return future.result()
+    outcome: Outcome = future.result()
+    if outcome.get("error", "").startswith(OTHER_BUILD):  # it would fail every run that it takes
+        raise RunError(
+            f"scheduler: {outcome['error']} and restart it; the same command resumes the study"
+        )
+    return outcome

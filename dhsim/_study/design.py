@@ -4,13 +4,8 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import planner
-
-from .. import __version__
 from .._errors import InputError
 from .._messages import choices, dotted, shown
 from .._policies import make_planner
@@ -21,6 +16,7 @@ from .._simulation import is_random
 from . import user_policies
 from .study_file import StudyFile, StudySource, gathering, read_file
 from .sweeps import StudyOption
+from .tasks import BUILD
 from .user_policies import UserPolicy
 
 # Components × steps. One plan of a larger run can take longer than the run itself.
@@ -157,7 +153,7 @@ def _add_cell(
         where = f"{variant.origin}, with policy {shown(policy.name)}"
         raise InputError(*(f"{where}: {text}" for text in error.problems)) from None
     inputs = _inputs(scenario)
-    decisive = [_program(), inputs, code and code.fingerprint, design.file.seed, bound]
+    decisive = [BUILD, inputs, code and code.fingerprint, design.file.seed, bound]
     cell = StudyCase(
         variant=variant,
         policy=policy,
@@ -232,13 +228,3 @@ def _inputs(scenario: Scenario) -> str:
 
 def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, default=repr).encode()).hexdigest()
-
-
-@cache
-def _program() -> str:
-    """Hash our own source: two installs from a repository can share a version number."""
-    digest = hashlib.sha256(__version__.encode())
-    for package in (Path(__file__).parent.parent, Path(planner.__file__).parent):
-        for path in sorted(package.rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()

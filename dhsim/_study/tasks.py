@@ -3,7 +3,10 @@
 import pickle
 import traceback
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
+
+from planner._shared import source_hash
 
 from .. import __version__
 from .._errors import InputError, RunError
@@ -11,6 +14,10 @@ from .._scenario import Scenario
 from .._simulation import heat_left, hindsight_bound, simulate
 from .._simulation.output.build_result import build_result
 from .drawdown import refill_price
+
+BUILD = f"{__version__} (source {source_hash(Path(__file__).parents[1])[:8]}{source_hash()[:8]})"
+"""Taken on import, since the files may be replaced while a worker keeps running the old code."""
+OTHER_BUILD = "a worker has dhsim "  # how every release begins its refusal
 
 Outcome: TypeAlias = dict[str, Any]
 """JSON data: a run's `summary` and a few more figures, or else an `error` and `details`."""
@@ -24,7 +31,7 @@ class Task:
     seed: int
     replication: int
     bound: bool
-    version: str = __version__
+    version: str = BUILD
 
 
 def pack(scenario: Scenario) -> bytes:
@@ -38,8 +45,8 @@ def _fixed(overrides: object) -> NoReturn:
 
 def perform(task: Task) -> Outcome:
     """Do a run. Whatever goes wrong is part of the outcome, so that other runs go on."""
-    if task.version != __version__:
-        return failure(f"a worker has dhsim {__version__}; install {task.version} on it")
+    if task.version != BUILD:
+        return failure(f"{OTHER_BUILD}{BUILD}; install {task.version} on it")
     try:
         policy = pickle.loads(task.policy) if task.policy else None
         simulation = simulate(pickle.loads(task.scenario), task.seed, task.replication, policy)

@@ -1,13 +1,18 @@
 """A real Dask scheduler and real worker processes, on loopback."""
 
+import os
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 import dhsim
 from dhsim._cli import main
+from dhsim._study.cluster import run_on_cluster
+from planner._shared import source_hash
 from tests.dhsim.study.studies import run_here, write_study
 
 LOOPBACK = "127.0.0.1"
@@ -22,11 +27,11 @@ def cluster():
         yield cluster
 
 
-def start_worker(stack, address, folder):
+def start_worker(stack, address, folder, **process):
     options = ["--no-nanny", "--no-dashboard", "--nthreads=1", f"--host={LOOPBACK}"]
     options += [f"--dashboard-address={LOOPBACK}:0", f"--local-directory={folder}"]
     command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *options]
-    worker = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+    worker = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **process))
     stack.callback(worker.kill)
     return worker
 
@@ -66,3 +71,46 @@ def test_without_dask_the_extra_is_named(tmp_path, monkeypatch, capsys):
     assert main([*arguments, "--scheduler", "unused"]) == 2
     assert "`cluster` extra" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_worker_with_other_code_stops_the_study_and_its_loss_is_told(cluster, tmp_path):
+    other = shutil.copytree(Path(dhsim.__file__).parent, tmp_path / "other" / "dhsim")
+    with (other / "_errors.py").open("a", encoding="utf-8") as file:
+        file.write("# the same version, but not the same code\n")
+    paths = os.pathsep.join([str(other.parent), str(Path(dhsim.__file__).parents[1])])
+    place = {"cwd": other.parent, "env": os.environ | {"PYTHONPATH": paths}}
+    with ExitStack() as stack:
+        worker = start_worker(stack, cluster.scheduler_address, tmp_path, **place)
+        client = stack.enter_context(cluster.get_client())
+        client.wait_for_workers(1, timeout=120)
+        with pytest.raises(dhsim.RunError, match=r"a worker has dhsim .*source.*restart it"):
+            dhsim.study(
+                write_study(tmp_path), tmp_path / "out", scheduler=cluster.scheduler_address
+            )
+        assert not (tmp_path / "out").exists()
+
+        def tasks():
+            worker.kill()
+            worker.wait()
+            yield 0, None
+
+        with pytest.raises(pytest.fail.Exception, match="lost its last worker; waiting"):
+            next(run_on_cluster(tasks(), client, pytest.fail))
+
+
+def test_the_source_hash_ignores_the_place_and_the_line_ends(tmp_path):
+    for name, text in (("unix", b"a = 1\n"), ("windows", b"a = 1\r\n"), ("other", b"a = 2\n")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "code.py").write_bytes(text)
+    unix, windows, other = (source_hash(tmp_path / name) for name in ("unix", "windows", "other"))
+    assert unix == windows != other
+
+
+@pytest.mark.parametrize("reason", ["none are set", "they cannot be read"])
+def test_tls_without_certificates_is_refused_before_connecting(reason, tmp_path, monkeypatch):
+    dask = pytest.importorskip("dask")
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: pytest.fail("it connected"))
+    missing = None if reason == "none are set" else str(tmp_path / "missing.pem")
+    keys = {f"distributed.comm.tls.{key}": missing for key in ("ca-file", "client.cert")}
+    with dask.config.set(keys), pytest.raises(dhsim.InputError, match=reason):
+        dhsim.study(write_study(tmp_path), scheduler="tls://unused")
