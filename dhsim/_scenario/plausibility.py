@@ -18,6 +18,13 @@ from .toml_parsing import SET
 
 _FAR_ABOVE = 1.5  # times the capacity
 _MOST_CO2 = 2  # tonnes per MWh; blast-furnace gas gives about 1
+_MOST_FROM_FUEL = 1.25  # of the lower heating value: wet wood with flue-gas condensation
+_LEAST_FROM_FUEL = 0.3
+_MOST_POWER_FROM_FUEL = 0.65  # the best combined cycles
+_MOST_POWER_TO_HEAT = 5
+_PERCENT_EFFICIENCY = 2.0  # a fuel-fired absorption heat pump stays below this
+_COPS = (0.8, 20)
+_PRICES_PER_KWH = (0.005, 2)  # in euros or crowns; a lower price stands for "almost free"
 _SIDES = ("local", "network")
 
 
@@ -31,6 +38,8 @@ def warn_of_likely_mistakes(
     _check_last_step(problem, details.step, document)
     _check_reach(problem, document)
     _check_shares(problem, details, document)
+    _check_conversion(problem, details, document)
+    _check_prices(details, document)
     _check_emissions(document)
     _check_targets(problem, document)
     _check_forecasts(details, document)
@@ -229,7 +238,7 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
     ]
     sigma = details.demand_uncertainty.sigma
     for section, key, most, shares in (
-        ("units", "efficiency", 2.0, burners),
+        ("units", "efficiency", _PERCENT_EFFICIENCY, burners),
         ("pipes", "loss", 0.3, [(pipe.name, np.max(pipe.loss)) for pipe in problem.pipes]),
         ("stores", "loss_per_hour", 0.2, [(s.name, s.loss_per_hour) for s in problem.stores]),
         ("uncertainty", "sigma", 0.5, [("demand", sigma)]),
@@ -247,6 +256,83 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
         if keys.get("efficiency", 1) != 1 and "fuel" not in keys
     }
     _warn_once(document, "units", unused, "efficiency")
+
+
+def _check_conversion(problem: Problem, details: SimulationInputs, document: Document) -> None:
+    """Units that make more, or far less, of their fuel or electricity than any plant does."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for unit, rates in zip(problem.units, details.foreseen.rates, strict=True):
+        fuel, bought, sold = map(np.median, (rates.fuel_mwh, rates.bought_mwh, rates.sold_mwh))
+        if sold > _MOST_POWER_TO_HEAT:
+            found["power_to_heat"][unit.name] = (
+                f"{sold:.6g} MW of power for each MW of heat is more than any CHP gives; for "
+                f"{sold:.6g} %, write {sold / 100:.6g}"
+            )
+        elif fuel and bought:
+            continue  # neither input has to explain the heat alone
+        elif bought and (text := _unlikely_cop(1 / bought)):
+            found["cop"][unit.name] = text
+        elif fuel and (text := _unlikely_efficiency(1 / fuel, sold / fuel)):
+            found["efficiency"][unit.name] = text
+    for key, texts in found.items():
+        _warn_once(document, "units", texts, key)
+
+
+def _unlikely_cop(cop: float) -> str | None:
+    if cop > _COPS[1]:
+        return (
+            f"{cop:.6g} MWh of heat from 1 MWh of electricity is more than any heat pump gives; "
+            f"for {cop:.6g} %, write {cop / 100:.6g}"
+        )
+    if cop < _COPS[0]:
+        return (
+            f"{cop:.6g} MWh of heat from 1 MWh of electricity is less than an electric boiler "
+            f"gives; if that is electricity per heat, write {1 / cop:.3g}"
+        )
+    return None
+
+
+def _unlikely_efficiency(heat: float, power: float) -> str | None:
+    """`heat` and `power` are shares of the fuel."""
+    total = heat + power
+    if heat > _PERCENT_EFFICIENCY:
+        return None  # is warned of as a percentage
+    if power and total > _MOST_FROM_FUEL:
+        return (
+            f"heat and power come to {100 * total:.0f} % of the fuel, more than flue-gas "
+            f"condensation can explain; efficiency counts the heat alone, so for a total of "
+            f"{100 * heat:.3g} %, write {heat * heat / total:.3g}"
+        )
+    if power > _MOST_POWER_FROM_FUEL:
+        return (
+            f"with power_to_heat, {100 * power:.0f} % of the fuel becomes power, more than in any "
+            "plant; efficiency is heat per fuel, and power_to_heat is power per heat"
+        )
+    if total < _LEAST_FROM_FUEL:
+        return f"only {100 * total:.3g} % of the fuel is put to use; write 0.9 for 90 %"
+    return None
+
+
+def _check_prices(details: SimulationInputs, document: Document) -> None:
+    """Prices that are a thousand times too low."""
+
+    def too_low(price: Any, per: str = "MWh", meant: str = "kWh") -> str | None:
+        size = float(np.abs(price).mean())
+        if not _PRICES_PER_KWH[0] <= size < _PRICES_PER_KWH[1]:
+            return None
+        return f"{size:.3g} per {per} looks like a price per {meant}; if so, multiply it by 1,000"
+
+    market = details.foreseen.market
+    fuels = {
+        rates.fuel: text
+        for rates in details.foreseen.rates
+        if rates.fuel is not None and (text := too_low(rates.fuel_cost / rates.fuel_mwh))
+    }
+    _warn_once(document, "fuels", fuels, "price")
+    if market.electricity is not None and (text := too_low(market.electricity)):
+        document.warn(("market", "electricity"), text)
+    if text := too_low(market.co2, "tonne", "kg"):
+        document.warn(("market", "co2"), text)
 
 
 def _check_emissions(document: Document) -> None:

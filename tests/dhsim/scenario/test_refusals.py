@@ -16,6 +16,8 @@ from tests.dhsim.scenario.support import BASE, changed, problems, refused, write
 
 ZONE = {"time.timezone": "Europe/Stockholm"}
 SPOT = {"market.electricity": 50}
+SPOT = {"market.electricity": 50}
+CHP = SPOT | {"units.boiler.power_to_heat": 0.5}
 GAS = {"fuels.gas.price": 40, "units.boiler.fuel": "gas"}
 NOON = "2025-01-01 12:00"
 
@@ -177,6 +179,17 @@ def test_only_the_first_hundred_problems_are_listed():
         ({"units.boiler.min_heat": 5, "pipes.main.delay": "1h"}, "end_flow: 5 MW of minimum load"),
         (GAS | {"units.boiler.efficiency": 90}, "for 90 %, write 0.9"),
         (GAS | {"fuels.gas.co2": 204}, "for so many kg, write 0.204"),
+        (GAS | CHP | {"units.boiler.efficiency": 0.9}, "135 % of the fuel"),
+        (GAS | CHP | {"units.boiler.efficiency": 0.9}, "for a total of 90 %, write 0.6"),
+        (GAS | CHP | {"units.boiler.efficiency": 60}, "for 60 %, write 0.6"),
+        (GAS | SPOT | {"units.boiler": {"efficiency": 0.35, "power_to_heat": 2}}, "70 % of the"),
+        (SPOT | {"units.boiler.power_to_heat": 45}, "for 45 %, write 0.45"),
+        (GAS | {"units.boiler.efficiency": 0.09}, "only 9 % of the fuel"),
+        (SPOT | {"units.boiler.cop": 300}, "for 300 %, write 3"),
+        (SPOT | {"units.boiler.cop": [0.3, 0.25, 0.25, 0.25]}, "per heat, write 4"),
+        (GAS | {"fuels.gas.price": 0.045}, "gas.price: 0.045 per MWh looks like a price per kWh"),
+        ({"market.electricity": [0.9, -0.1, 1.2, 2.6]}, "looks like a price per kWh"),
+        ({"market.co2": 0.08}, "looks like a price per kg"),
         ({"uncertainty.demand.sigma": 5}, "for 5 %, write 0.05"),
         ({"units.boiler.efficiency": 0.9}, "no effect without a `fuel`"),
         ({"stores.tank.end_level": 6}, "above the capacity, 5"),
@@ -187,6 +200,22 @@ def test_only_the_first_hundred_problems_are_listed():
 def test_likely_slips_get_one_warning(overrides, words):
     (warning,) = changed(overrides).warnings
     assert words in warning
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        GAS | CHP | {"units.boiler.efficiency": 0.78},  # 117 %, with flue-gas condensation
+        GAS | {"units.boiler.efficiency": 1.6},  # an absorption heat pump
+        GAS | {"fuels.gas.price": 0},
+        GAS | {"fuels.gas.price": -20},
+        SPOT | {"units.boiler.cop": 0.98},
+        SPOT | {"units.boiler.cop": 9},
+        {"market.electricity": [0.1, 0, -1, 40]},
+    ],
+)
+def test_unusual_but_real_plants_get_no_warning(overrides):
+    assert changed(overrides).warnings == ()
 
 
 @pytest.mark.parametrize(
