@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from planner import Forecast, Problem, State
@@ -30,6 +31,12 @@ class Situation:
     now: Forecast
     forecast: Callable[[int], Forecast]
     news: bool = False
+
+
+def with_present(forecast: Forecast, now: Forecast) -> Forecast:
+    """A forecast whose first row is the step as it really is."""
+    tables = vars(forecast).items()
+    return Forecast(**{name: np.vstack([getattr(now, name), table[1:]]) for name, table in tables})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -62,14 +62,15 @@ class StepDispatch:
         serve = partial(grid.routes.serve, usage)
         for needs in (fixed_flows, demand, past_end):
             serve(forced, needs)
-        serve(pressing, stores.to_top)
+        serve(pressing, stores.to_top.ravel())
         serve(pressing, coolers)
         serve(offers, fixed_flows)
         serve(offers, demand)
         serve(spare, demand)
         serve(by_price, past_end)
-        serve(made, stores.to_end_level)
-        serve(made[prices <= inputs.usual_price], stores.to_high_level)
+        serve(made, stores.to_target.ravel())
+        for price in sorted(set(inputs.marks.price.tolist())):
+            serve(made[prices <= price], stores.to_high_level[inputs.marks.price == price].ravel())
         serve(made[prices < 0], coolers)
         self._flows = np.maximum(grid.routes.graph.flows, 0)
         self.called = off[usage.used[spare] > system.tolerance]

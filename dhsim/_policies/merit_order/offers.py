@@ -8,6 +8,7 @@ import numpy as np
 from planner import Forecast, State
 from planner._shared import Flags, Floats
 
+from .store_marks import Marks
 from .terminals import Indices, Terminals, TerminalUsage
 from .time_expanded_network import TimeExpandedNetwork
 
@@ -20,7 +21,6 @@ SUPPORTED_KEYS = {
         min_level""",
 }
 BLOCKS = 5  # in which a unit with a quadratic cost is offered
-RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is kept for shortages, and for heat left over
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +32,9 @@ class StepInputs:
     state: State
     ahead: Forecast
     may_run: Flags
+    due_on: Flags  # by row: where units that are off now are expected to run
     last_sent: Floats
-    usual_price: float
+    marks: Marks
 
     @property
     def rows(self) -> int:
@@ -90,7 +91,7 @@ class UnitOffers:
     def __init__(self, inputs: StepInputs, terminals: Terminals, on: Flags) -> None:
         system, cost = inputs.grid.system, inputs.ahead.cost
         assert cost is not None
-        low, high = _reach(inputs, on | ~system.commit, inputs.rows)
+        low, high = _reach(inputs, on | ~system.commit | inputs.due_on, inputs.rows)
         places = inputs.places(system.unit_node) + 1
         self.least_now = positive(terminals, places[0], low[0])
         self.least_later = positive(terminals, places[1:], low[1:])
@@ -144,24 +145,16 @@ class StoreOffers:
     Attributes:
         overflow: what a shrinking store has to discharge now.
         working, reserve: the heat that is drawn at a price, and that which is kept for shortages.
-        to_top, to_brim, to_end_level: the room up to each of these marks.
+        to_top, to_high_level, to_target: the room up to each of these marks, by store and row.
     """
 
     def __init__(self, inputs: StepInputs, terminals: Terminals) -> None:
-        grid, system, step = inputs.grid, inputs.grid.system, inputs.step
+        system, step = inputs.grid.system, inputs.step
         level = system.retention * inputs.state.store_levels
         self._excess = np.maximum(level - system.store_capacity[step], 0) / system.hours
         level = np.minimum(level, system.store_capacity[step])
-        capacity = system.store_capacity[inputs.steps].min(axis=0)
-        # Towards the end of the run, the working range closes in on the end level.
-        hours_left = (system.steps - step - grid.rows) * system.hours
-        closed = np.clip(1 - hours_left / grid.closing_hours, 0, 1)
-        least = np.minimum(system.min_level[inputs.steps].max(axis=0), capacity)
-        target = least + closed * (np.clip(system.end_level[-1], least, capacity) - least)
-        floor, high_level = (
-            target + (1 - closed) * share * (capacity - least) for share in (RESERVE, HIGH_LEVEL)
-        )
-        spare, reserve = np.maximum(level - high_level, 0) * (closed > 0), np.minimum(level, floor)
+        least, target, floor, high_level, capacity, closing, price, left_over = inputs.marks
+        spare, reserve = np.maximum(level - high_level, 0) * closing, np.minimum(level, floor)
 
         # From here on, arrays go by band or mark, then by store and row.
         places = inputs.places(system.store_node).T
@@ -175,8 +168,9 @@ class StoreOffers:
             / system.hours
         )
         outlets = terminals.sharing(places, bands[..., None], terminals.limits(outflow))
-        prices = np.full(outlets[:2].shape, inputs.usual_price)
-        prices[0] = np.minimum(system.end_value[-1], inputs.usual_price)[:, None]
+        prices = np.empty(outlets[:2].shape)
+        prices[0] = np.minimum(np.fmax(system.end_value[-1], left_over), price)[:, None]
+        prices[1] = price[:, None]
         by_store = (1, 2, 0)
         self.working = PricedOffers(
             outlets[:2].transpose(by_store).ravel(), prices.transpose(by_store).ravel()
@@ -188,7 +182,7 @@ class StoreOffers:
         marks = terminals.limits(room)[..., None]
         inflow = terminals.limits(system.max_charge[inputs.steps].T)
         inlets = terminals.sharing(places, marks, inflow, marks[[1, 2, 0]], marks[[2, 0, 1]])
-        self.to_top, self.to_high_level, self.to_end_level = inlets.reshape(3, -1)
+        self.to_top, self.to_high_level, self.to_target = inlets
         self._outlets, self._inlets = outlets[..., 0], inlets[..., 0]
 
     def charging(self, usage: TerminalUsage) -> Floats:

@@ -1,15 +1,18 @@
 """Manual operation: cheapest unit first, with rules of thumb for stores, starts and stops."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from planner import Forecast, Problem, State
+from planner import Problem, State
 from planner._shared import Flags, ProblemArrays, rules, unsupported_keys
 
 from ..._errors import InputError
-from ..interface import Decision, Policy, Situation
+from ..interface import Decision, Policy, Situation, with_present
 from .dispatch import StepDispatch
 from .offers import SUPPORTED_KEYS, StepInputs
-from .ranking import MeritList
+from .ranking import MeritList, StoreTrade
+from .store_marks import Marks, StoreKeeper
 from .time_expanded_network import TimeExpandedNetwork
 
 LOOK_AHEAD_HOURS = 24
@@ -26,33 +29,41 @@ class MeritOrder(Policy):
         self._system = system = ProblemArrays(problem)
         self._grid = TimeExpandedNetwork(system)
         self._day = max(round(LOOK_AHEAD_HOURS / system.hours), 1)
+        self._stores = StoreKeeper(system, self._grid.rows, self._day)
         self._sent = system.initial_flow
 
     def decide(self, situation: Situation) -> Decision:
         system, step = self._system, situation.step
-        ahead = _with_present(situation.forecast(max(self._day, self._grid.rows)), situation.now)
+        marks = self._stores.marks(situation)
+        ahead = with_present(situation.forecast(max(self._day, self._grid.rows)), situation.now)
         assert ahead.unit_available is not None
         may_run = system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
         merit = MeritList(system, step, ahead, may_run)
-        on, free = self._switch(merit, step, situation.state, may_run[0])
+        listed = merit.for_switching(self._grid.lead, self._trade(situation, marks))
+        on, free = self._switch(listed, step, situation.state, may_run[0])
+        usual_price = merit.usual_price(on | ~system.commit)
         inputs = StepInputs(
             grid=self._grid,
             step=step,
             state=situation.state,
             ahead=ahead,
             may_run=may_run,
+            due_on=self._due_on(listed, step, situation.state, on),
             last_sent=self._sent,
-            usual_price=merit.usual_price(on | ~system.commit),
+            marks=marks._replace(price=np.where(np.isnan(marks.price), usual_price, marks.price)),
         )
         dispatch = self._load(inputs, on, startable=free & ~on)
         if len(dispatch.called):
             on[dispatch.called] = True
             dispatch = self._load(inputs, on)
+        if inputs.rows > 1:
+            inputs, dispatch = self._relieve(listed, inputs, on, dispatch)
         # A minimum load with nowhere to go is a reason to stop, most expensive unit first.
         for unit in np.argsort(-merit.cost[0], kind="stable"):
             if free[unit] and on[unit] and dispatch.surplus > system.tolerance:
                 fewer = on & (np.arange(len(on)) != unit)
-                trial = self._load(inputs, fewer)
+                resting = replace(inputs, due_on=self._due_on(listed, step, inputs.state, fewer))
+                trial = self._load(resting, fewer)
                 if self._penalty(trial) < self._penalty(dispatch):
                     on, dispatch = fewer, trial
         self._sent = dispatch.sent()
@@ -66,15 +77,69 @@ class MeritOrder(Policy):
         waited = rules.may_switch(state.unit_on, state.unit_hours, system.min_up, system.min_down)
         free = system.commit & may_run & waited
         on = may_run & (state.unit_on | ~system.commit)
+        # Only a shortage excuses a start whose minimum up time an outage will cut short.
+        lasts = free.copy()
         for unit in np.flatnonzero(free & ~on):
             up_steps = rules.steps_covering(system.min_up[unit], system.hours)
-            free[unit] = system.scheduled[step : step + up_steps, unit].all()
-        cheapest_first = [unit for unit in np.argsort(merit.cost[0], kind="stable") if free[unit]]
+            lasts[unit] = system.scheduled[step : step + up_steps, unit].all()
+        order = np.argsort(merit.cost[0, : len(on)], kind="stable")
+        cheapest_first = [unit for unit in order if lasts[unit]]
         for unit in cheapest_first:
             on[unit] = on[unit] or merit.worth_starting(unit, on | ~system.commit)
         for unit in reversed(cheapest_first):
             on[unit] = on[unit] and not merit.worth_stopping(unit, on | ~system.commit)
         return on, free
+
+    def _due_on(self, merit: MeritList, step: int, state: State, on: Flags) -> Flags:
+        """By row, the starts that the list has coming. No heat is sent ahead in their place."""
+        system = self._system
+        due = np.zeros((min(self._grid.rows, system.steps - step), len(on)), dtype=bool)
+        running = on | ~system.commit
+        for unit in np.flatnonzero(~running).tolist() if len(due) > 1 else ():
+            hours_off = 0 if state.unit_on[unit] else state.unit_hours[unit]
+            earliest = self._steps_left(system.min_down[unit], hours_off)
+            due[merit.expected_run(unit, running, earliest), unit] = True
+            running[unit] = due[:, unit].any()
+        return due
+
+    def _steps_left(self, minimum: float, hours: float) -> int:
+        """The steps until a minimum time is over, of which this one is the first."""
+        step = self._system.hours
+        return int(rules.steps_covering(max(minimum - hours, step), step))
+
+    def _trade(self, situation: Situation, marks: Marks) -> StoreTrade:
+        system, step, level = self._system, situation.step, situation.state.store_levels
+        large = ~np.isnan(marks.price)
+        hours = min(self._day, system.steps - step) * system.hours
+        takes = np.clip((marks.high - level) / hours, 0, system.max_charge[step])
+        gives = np.clip((level - marks.floor) / hours, 0, system.max_discharge[step])
+        return StoreTrade(takes[large], gives[large], marks.price[large])
+
+    def _relieve(
+        self, merit: MeritList, inputs: StepInputs, on: Flags, dispatch: StepDispatch
+    ) -> tuple[StepInputs, StepDispatch]:
+        """Send heat ahead in place of units that run at a loss, or will have no room.
+
+        Otherwise their minimum loads would be counted on, and they could never stop.
+        """
+        system, state = self._system, inputs.state
+        room = np.maximum(inputs.marks.capacity - state.store_levels, 0) / system.hours
+        room = np.minimum(room, system.max_charge[inputs.step]).sum()
+        room += system.cooler[inputs.step].sum()
+        for unit in np.flatnonzero(on & system.commit).tolist():
+            hours_on = state.unit_hours[unit] if state.unit_on[unit] else 0
+            first = self._steps_left(system.min_up[unit], hours_on)
+            if first >= inputs.rows:
+                continue
+            wanted = merit.minimum_fits(unit, room)[first : inputs.rows]
+            wanted &= not merit.worth_stopping(unit, on | ~system.commit)
+            if not wanted.all():
+                without = replace(inputs, may_run=inputs.may_run.copy())
+                without.may_run[first : first + len(wanted), unit] &= wanted
+                trial = self._load(without, on)
+                if self._penalty(trial) <= self._penalty(dispatch) + system.tolerance:
+                    inputs, dispatch = without, trial
+        return inputs, dispatch
 
     def _load(self, inputs: StepInputs, on: Flags, startable: Flags | None = None) -> StepDispatch:
         dispatch = StepDispatch(inputs, on, startable)
@@ -94,8 +159,3 @@ class MeritOrder(Policy):
         return (
             dispatch.shortage * problem.unmet_penalty + dispatch.surplus * problem.surplus_penalty
         )
-
-
-def _with_present(forecast: Forecast, now: Forecast) -> Forecast:
-    tables = vars(forecast).items()
-    return Forecast(**{name: np.vstack([getattr(now, name), table[1:]]) for name, table in tables})

@@ -3,10 +3,21 @@
 It leaves the network out. It says what heat is usually worth, and which units are worth running.
 """
 
+from copy import copy
+from typing import NamedTuple
+
 import numpy as np
 
 from planner import Forecast
-from planner._shared import Flags, Floats, ProblemArrays, rules
+from planner._shared import Flags, Floats, Indices, ProblemArrays, rules
+
+
+class StoreTrade(NamedTuple):
+    """The MW that each large store can take, and give, all day, and at what price."""
+
+    takes: Floats
+    gives: Floats
+    price: Floats
 
 
 class MeritList:
@@ -18,16 +29,53 @@ class MeritList:
         self._most = system.max_heat[rows] * may_run
         self._least = system.min_heat[rows] * may_run
         self._fixed = system.fixed_cost[rows] * may_run
-        self.cost = day.cost + system.quadratic_cost[rows] * self._most  # per MWh at full load
-        self._order = np.argsort(self.cost, axis=1, kind="stable")
-        self._ranked_cost = np.take_along_axis(self.cost, self._order, axis=1)
+        self._lead = np.zeros(may_run.shape[1], dtype=np.intp)
+        self._rank(day.cost + system.quadratic_cost[rows] * self._most)
+
+    def _rank(self, cost: Floats) -> None:
+        self.cost = cost  # per MWh at full load
+        self._order = np.argsort(cost, axis=1, kind="stable")
+        self._ranked_cost = np.take_along_axis(cost, self._order, axis=1)
+
+    def for_switching(self, lead: Indices, stores: StoreTrade) -> "MeritList":
+        """The list with each unit's heat `lead` steps later, where it arrives, and large stores.
+
+        A store is both a demand, and a unit that can cover that demand and more at its price.
+        """
+        if not lead.any() and not len(stores.price):
+            return self
+        other, count = copy(self), len(self._demand)
+        sent = np.maximum(np.arange(count)[:, None] - lead, 0)
+
+        def listed(units: Floats, of_stores: Floats) -> Floats:
+            arriving = np.take_along_axis(units, sent, axis=0)
+            return np.hstack([arriving, np.tile(of_stores, (count, 1))])
+
+        other._lead, other._demand = np.minimum(lead, count - 1), self._demand + stores.takes.sum()
+        other._most = listed(self._most, stores.takes + stores.gives)
+        other._least = np.take_along_axis(self._least, sent, axis=0)
+        other._fixed = np.take_along_axis(self._fixed, sent, axis=0)
+        other._rank(listed(self.cost, stores.price))
+        return other
 
     def usual_price(self, on: Flags) -> float:
         """The mean, over the day, of the cost of the marginal unit."""
-        reached = np.take_along_axis(self._most * on, self._order, axis=1).cumsum(axis=1)
+        shortage = np.full((len(self._demand), 1), self._system.problem.unmet_penalty)
+        return float(self._marginal(self._most * on, shortage).mean())
+
+    def marginal_costs(self) -> Floats:
+        """By step, the cost of the most expensive unit that the demand needs."""
+        dearest = np.where(self._most > 0, self.cost, self.cost.min(initial=0))
+        return self._marginal(self._most, dearest.max(axis=1, keepdims=True, initial=0))
+
+    def spare(self, price: float) -> Floats:
+        """By step, the MW that units at this price or less have beyond the demand."""
+        return np.where(self.cost <= price, self._most, 0).sum(axis=1) - self._demand
+
+    def _marginal(self, room: Floats, shortage: Floats) -> Floats:
+        reached = np.take_along_axis(room, self._order, axis=1).cumsum(axis=1)
         last = (reached < np.maximum(self._demand, self._system.tolerance)[:, None]).sum(axis=1)
-        shortage = np.full((len(last), 1), self._system.problem.unmet_penalty)
-        return float(np.hstack([self._ranked_cost, shortage])[np.arange(len(last)), last].mean())
+        return np.hstack([self._ranked_cost, shortage])[np.arange(len(last)), last]
 
     def worth_starting(self, unit: int, on: Flags) -> bool:
         """Whether it pays now, and earns its start back over its minimum up time."""
@@ -42,6 +90,23 @@ class MeritList:
         costly = self._after(savings, keys.min_down).min() < -keys.start_cost
         return bool(savings[0] < 0 and (costly or savings.max() <= 0))
 
+    def expected_run(self, unit: int, on: Flags, earliest: int) -> slice:
+        """The steps of the next run of a unit that is off, if it may start from `earliest`."""
+        keys = self._system.problem.units[unit]
+        savings = self._savings(unit, on)
+        fits = self.minimum_fits(unit, 0)
+        pays = np.append((savings > 0) & fits, False)
+        pays[:earliest] = False
+        first = int(pays.argmax())
+        stop = first + int(pays[first:].argmin())
+        long_enough = stop - first >= rules.steps_covering(keys.min_up, self._system.hours)
+        worth_it = long_enough and savings[first:stop].sum() > keys.start_cost
+        return slice(first, stop if worth_it else first)
+
+    def minimum_fits(self, unit: int, room: float) -> Flags:
+        """By step, whether the demand and so many MW more can take a unit's minimum load."""
+        return (self._least[:, unit] <= self._demand + room)[self._lead[unit] :]
+
     def _after(self, savings: Floats, hours: float) -> Floats:
         """The savings summed up to each step that lies at least so far ahead."""
         steps = int(rules.steps_covering(hours, self._system.hours))
@@ -49,12 +114,13 @@ class MeritList:
 
     def _savings(self, unit: int, on: Flags) -> Floats:
         """By step, what running this unit saves, given the others that are on."""
-        least, room = self._least[:, unit], self._most * on
+        least, room = self._least[:, unit], self._most.copy()
+        room[:, : len(on)] *= on
         room[:, unit] = 0
         without = self._bill(self._demand, room)
         room[:, unit] = self._most[:, unit] - least
         running = self._bill(self._demand - least, room) + least * self.cost[:, unit]
-        return (without - running - self._fixed[:, unit]) * self._system.hours
+        return (without - running - self._fixed[:, unit])[self._lead[unit] :] * self._system.hours
 
     def _bill(self, demand: Floats, room: Floats) -> Floats:
         ranked = np.take_along_axis(room, self._order, axis=1)

@@ -130,3 +130,64 @@ def test_cannot_see_a_surprise_coming():
     calm, struck = (dhsim.run(town(RULE | change)).units for change in ({}, outage))
     assert calm[:24].equals(struck[:24])
     assert struck["waste"].iloc[24] == 0 < calm["waste"].iloc[24]
+
+
+def seasons(changes, sun=(20, 0)):
+    """Four days with more cheap heat than demand, and four with gas alone."""
+    return (
+        RULE
+        | {
+            "time.duration": "8d",
+            "series.sun": {"every": "4d", "values": list(sun)},
+            "units.boiler": {"max_heat": "sun", "cost": 5},
+            "units.peak": PEAK,
+            "stores.pit": {"node": "town", "capacity": 2000},
+        }
+        | changes
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        seasons({}),
+        seasons({"time.duration": "16d", "time.step": "2h"}),
+        seasons({"stores.pit.capacity": 100_000}),
+        seasons({"stores.pit.loss_per_hour": 0.001, "stores.pit.max_charge": 8}),
+        seasons({"stores.pit.end_level": 800}, sun=(0, 20)),
+        seasons({"units.peak.max_heat": 6}, sun=(15, 0)),
+        seasons({"units.base": PEAK | {"max_heat": 10, "cost": 1}, "units.boiler.commit": True})
+        | {"nodes.town.demand": [10] * 96 + [20] * 96, "units.boiler.start_cost": 100},
+    ],
+    ids=["once", "twice", "huge", "lossy", "ends full", "shortage", "start to charge"],
+)
+def test_works_a_large_store_almost_as_well_as_a_plan(changes):
+    rule, best = dhsim.run(boiler(changes)), dhsim.plan(boiler(changes))
+    assert total(rule) < 1.1 * total(best)
+    assert rule.stores["pit"].iloc[-1] >= best.stores["pit"].iloc[-1] - 1e-6
+
+
+COMMITTED = {"commit": True, "start_cost": 100, "min_up": "2h", "min_down": "2h"}
+
+
+@pytest.mark.parametrize(
+    ("far", "near"),
+    [
+        ({}, {"units.peak": PEAK | COMMITTED | {"min_heat": 2, "initially_on": True}}),
+        ({"cost": 90}, {"units.peak": PEAK | COMMITTED | {"min_heat": 7}}),
+        (
+            COMMITTED | {"min_heat": 1},
+            {"units.peak": PEAK, "units.base": PEAK | {"max_heat": 10, "cost": 5}},
+        ),
+    ],
+    ids=["relieves a dear unit", "covers the night only", "starts ahead of the peak"],
+)
+def test_times_a_unit_behind_a_pipe_as_a_plan_does(far, near):
+    day = [5, 5, 5, 5, 6, 9, 13, 14, 13, 11, 10, 10, 9, 9, 10, 11, 13, 14, 13, 12, 10, 8, 7, 6]
+    changes = near | {
+        "time.duration": "2d",
+        "nodes": {"plant": {}, "town": {"demand": day * 2}},
+        "units.boiler": {"node": "plant", "cost": 20} | far,
+        "pipes.main": {"from": "plant", "to": "town", "delay": "3h", "initial_flow": 5},
+    }
+    assert total(by_rule(changes)) < 1.01 * total(dhsim.plan(boiler(changes)))

@@ -1,0 +1,130 @@
+"""The marks between which the operator works each store, and what its heat is worth.
+
+A tank is worked from day to day. A large store is worked by an outlook over its own cycle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._shared import Flags, Floats, ProblemArrays
+
+from ..interface import Situation
+from .ranking import MeritList
+
+RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is kept for shortages, and for heat left over
+LARGE_HOURS = 12  # a large store holds more than so many hours of the mean demand
+LONGEST_OUTLOOK = 365 * 24  # hours
+HALVINGS = 8  # of a range of prices, in a search
+MODEST_SHARE = 0.25  # of the mean demand: a pace that a store keeps up even behind a bottleneck
+SURE_SHARE = 0.5  # of the units' spare capacity: what a large store counts on for refilling
+
+
+class Marks(NamedTuple):
+    """MWh in each store, from the lowest mark up, and the price that decides between them."""
+
+    least: Floats  # is never drawn
+    target: Floats  # is filled at any price
+    floor: Floats  # is drawn only in a shortage
+    high: Floats  # is filled at `price` or less
+    capacity: Floats
+    closing: Flags  # the run's end is near, so what is above `high` is left over
+    price: Floats  # NaN for a tank, which goes by the day's usual price
+    left_over_price: Floats  # at which what is left over is just used up; NaN for a tank
+
+
+class StoreKeeper:
+    def __init__(self, system: ProblemArrays, rows: int, day: int) -> None:
+        """`rows` are the steps that the rule loads at once, and `day` those of a day."""
+        self._system, self._rows, self._day = system, rows, day
+        demand, size = system.demand.sum(axis=1).mean(), system.store_capacity[-1]
+        self._days_demand = demand * day * system.hours
+        self._large = size > LARGE_HOURS * demand
+        pace = np.minimum(system.max_charge[-1], system.max_discharge[-1])
+        pace = np.minimum(pace, MODEST_SHARE * demand) + system.tolerance
+        self._cycle_hours = 2 * size / pace + system.hours
+        cycle = np.minimum(self._cycle_hours, LONGEST_OUTLOOK) / system.hours
+        self._in_view = np.maximum(cycle, day).astype(np.intp) + day + rows
+        self._prices = np.full((2, len(size)), np.nan)
+        self._levels = np.zeros((3, day, len(size)))  # of the outlook: target, floor and high
+        self._first, self._available = -day, b""
+
+    def marks(self, situation: Situation) -> Marks:
+        system, step = self._system, situation.step
+        assert situation.now.unit_available is not None
+        available = situation.now.unit_available.tobytes()
+        if situation.news or available != self._available or step >= self._first + self._day:
+            self._first, self._available = step, available
+            self._look_ahead(situation)
+        steps = slice(step, step + self._rows)
+        capacity = system.store_capacity[steps].min(axis=0)
+        least = np.minimum(system.min_level[steps].max(axis=0), capacity)
+        room, end = capacity - least, np.clip(system.end_level[-1], least, capacity)
+        # Towards the end of the run, the working range closes in on the end level.
+        hours_left = (system.steps - step - self._rows) * system.hours
+        still_open = np.clip(hours_left / self._cycle_hours, 0, 1)
+        closed_in = end + still_open * (least - end)
+        needed, kept, useful = least + self._levels[:, step - self._first]
+        target = np.where(self._large, np.minimum(needed, capacity), closed_in)
+        floor = np.where(self._large, np.maximum(kept, target), target)
+        floor = np.minimum(floor + still_open * RESERVE * room, capacity)
+        working = np.minimum(still_open * HIGH_LEVEL * room, self._days_demand)
+        useful = np.minimum(useful, np.maximum(least + HIGH_LEVEL * room, end))
+        useful = np.minimum(useful, system.store_capacity[step : step + self._day].min(axis=0))
+        high = np.maximum(np.maximum(closed_in + working, useful), floor)
+        return Marks(least, target, floor, high, capacity, still_open < 1, *self._prices)
+
+    def _look_ahead(self, situation: Situation) -> None:
+        """Hold the units against the demand over each store's cycle, or to the run's end."""
+        system, step = self._system, situation.step
+        wanted = self._large | (step + self._in_view >= system.steps)
+        if not wanted.any():
+            return
+        ahead = situation.forecast(int(self._in_view[wanted].max()))
+        assert ahead.unit_available is not None
+        may_run = system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
+        merit = MeritList(system, step, ahead, may_run)
+        marginal, size = merit.marginal_costs(), system.store_capacity[-1]
+        shares = np.where(self._large, size / max(size[self._large].sum(), system.tolerance), 1)
+        for store in np.flatnonzero(wanted).tolist():
+            self._set_levels(
+                situation, store, merit, shares[store], marginal[: self._in_view[store]]
+            )
+
+    def _set_levels(
+        self, situation: Situation, store: int, merit: MeritList, share: float, marginal: Floats
+    ) -> None:
+        system, count = self._system, len(marginal)
+        steps = slice(situation.step, situation.step + count)
+        rates = -system.max_discharge[steps, store], system.max_charge[steps, store]
+
+        def gain(price: float) -> Floats:
+            """MWh by step, if the units up to this price run flat out and no others do."""
+            return np.clip(share * merit.spare(price)[:count], *rates) * system.hours
+
+        # The mean of equal costs must not fall below them by rounding.
+        price = max(marginal.mean(), marginal.min())
+        every, cheap, ends = gain(np.inf), gain(price), steps.stop == system.steps
+        end = max(system.end_level[-1, store] - system.min_level[-1, store], 0) * ends
+        short = np.minimum(every, 0)
+        # What is sent now may reach the store only in the last of the steps that are loaded.
+        rows = np.minimum(np.arange(self._day) + self._rows - 1, count - 1)
+        self._levels[:, :, store] = (
+            _level_needed(short + SURE_SHARE * np.maximum(every, 0), end)[rows],
+            _level_needed(short + np.maximum(cheap, 0), end)[rows],
+            _level_needed(np.minimum(cheap, 0), end)[rows],
+        )
+        if self._large[store]:
+            held = situation.state.store_levels[store] - system.min_level[-1, store] - end
+            low, high = min(merit.cost.min(initial=0), price) - 1, price
+            for _ in range(HALVINGS if ends and held > 0 else 0):
+                middle = (low + high) / 2
+                used_up = -np.minimum(gain(middle), 0).sum() >= held
+                low, high = (middle, high) if used_up else (low, middle)
+            self._prices[:, store] = price, low
+
+
+def _level_needed(gain: Floats, end: float) -> Floats:
+    """MWh after each step, for a store that gains so much in each to last, and to end so full."""
+    drawn = np.append(-gain, end).cumsum()
+    return np.asarray(np.maximum.accumulate(drawn[::-1])[::-1] - drawn)[:-1]
