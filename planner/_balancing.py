@@ -12,12 +12,16 @@ from ._model.rules import may_switch, step_after
 from ._plan import Plan
 from ._solver.tolerances import BALANCE_TOLERANCE, NEAREST
 
+# Any surplus counts as this share of a unit's load, so that none runs on just above the demand.
+LEAST_SURPLUS = 0.05
+
 
 class Balancer:
     def __init__(self, system: PackedProblem) -> None:
         self._system = system
         self._solver = make_solver(system, 1, NEAREST)
         self._committed = np.flatnonzero(system.units["commit"]).tolist()
+        self._tolerance = BALANCE_TOLERANCE * system.energy_scale
         self._plan: Plan | None = None
         self._reference: ReferencePlan
 
@@ -25,51 +29,82 @@ class Balancer:
         """`window` is the step as it turned out, with the units ON that are available."""
         if plan is not self._plan:
             self._plan, self._reference = plan, _reference(plan, self._system)
-        idle = self._follow_schedule(plan, window, unit_hours)
-        best = self._solve(window)
-        while idle and best.unmet.max() > BALANCE_TOLERANCE * self._system.energy_scale:
-            trials = {unit: self._try_starting(unit, window) for unit in idle}
-            unit = min(trials, key=lambda unit: trials[unit].objective)
-            if trials[unit].objective >= best.objective:
-                break
-            window.status[0, unit], best = ON, trials[unit]
-            best.objective -= self._start_cost(unit, window)
-            idle.remove(unit)
+        idle, running = self._follow_schedule(plan, window, unit_hours)
+        best = self._start_units(self._solve(window), idle, window)
+        if running:
+            best = self._stop_units(best, running, idle, window)
         # What room in a pipe or store would save shows only in later steps, which the plan saw.
         row = window.first - plan.first
         best.pipe_savings = plan.pipe_savings[row : row + 1]
         best.store_savings = plan.store_savings[row : row + 1]
         return best
 
-    def _follow_schedule(self, plan: Plan, window: Window, unit_hours: Floats) -> list[int]:
-        """Set committed units as planned where their minimum times let them; list the spare."""
-        idle, units = [], self._system.units
+    def _follow_schedule(
+        self, plan: Plan, window: Window, unit_hours: Floats
+    ) -> tuple[list[int], list[int]]:
+        """Set committed units as planned where they can be. List who may start, and who stop."""
+        idle, running, units = [], [], self._system.units
         if self._committed:
             free = may_switch(window.unit_on, unit_hours, units["min_up"], units["min_down"])
         for u in self._committed:
-            was_on, bound = window.unit_on[u], not free[u]
-            if window.status[0, u] == OFF or (bound and was_on):
+            if window.status[0, u] == OFF:
                 continue
-            if bound or not plan.on[window.first - plan.first, u]:
+            if not free[u]:
+                window.status[0, u] = ON if window.unit_on[u] else OFF
+            elif plan.on[window.first - plan.first, u]:
+                running.append(u)
+            else:
                 window.status[0, u] = OFF
-                if not bound and (was_on or self._may_run_long_enough(u, window.first)):
-                    idle.append(u)
-        return idle
+                idle.append(u)
+        return idle, running
 
-    def _may_run_long_enough(self, u: int, step: int) -> bool:
-        system, unit = self._system, self._system.units[u]
-        end = step_after(system.clock, step, unit["min_up"])
+    def _start_units(self, best: Plan, idle: list[int], window: Window) -> Plan:
+        """While heat goes unmet, start the unit that pays best."""
+        while idle and best.unmet.max() > self._tolerance:
+            trials = [self._switched(best, u, window) for u in idle if not best.on[0, u]]
+            trial = min([best, *trials], key=lambda step: self._total(step, window))
+            if trial is best:
+                break
+            best = trial
+        return best
+
+    def _stop_units(self, best: Plan, running: list[int], idle: list[int], window: Window) -> Plan:
+        """While there is surplus, stop the unit that pays best. Idle ones may relieve it."""
+        system = self._system
+        while (surplus := best.surplus.sum()) > self._tolerance:
+            relief = [u for u in idle if self._may_run_long_enough(u, window)]
+            choice, lowest = best, self._total(best, window)
+            for u in running:
+                if not best.on[0, u] or best.prices[0, system.units["node"][u]] >= 0:
+                    continue
+                trial = self._start_units(self._switched(best, u, window), relief, window)
+                total, avoided = self._total(trial, window), surplus - trial.surplus.sum()
+                if max(trial.surplus.max(), (trial.unmet - best.unmet).max()) <= self._tolerance:
+                    unweighed = max(LEAST_SURPLUS * best.units[0, u] - avoided, 0.0)
+                    total -= unweighed * system.hours[window.first] * system.surplus_penalty
+                if avoided > self._tolerance and total < lowest:
+                    choice, lowest = trial, total
+            if choice is best:
+                break
+            best = choice
+        return best
+
+    def _may_run_long_enough(self, u: int, window: Window) -> bool:
+        """Only unmet heat excuses a start whose minimum up time an outage will cut short."""
+        system, unit, step = self._system, self._system.units[u], window.first
+        end = step if window.unit_on[u] else step_after(system.clock, step, unit["min_up"])
         return bool(values_over(system, unit["on"], np.arange(step, end)).all())
 
-    def _start_cost(self, unit: int, window: Window) -> float:
-        return 0.0 if window.unit_on[unit] else float(self._system.units["start_cost"][unit])
+    def _total(self, step: Plan, window: Window) -> float:
+        """The objective with the starts made now, and those that lead back to the plan."""
+        following = self._reference.on[window.first + 1 - self._reference.first :][:1].any(axis=0)
+        starts = np.where(step.on[0], ~window.unit_on, following)
+        return step.objective + float(self._system.units["start_cost"] @ starts)
 
-    def _try_starting(self, unit: int, window: Window) -> Plan:
-        window.status[0, unit] = ON
-        trial = self._solve(window)
-        window.status[0, unit] = OFF
-        trial.objective += self._start_cost(unit, window)
-        return trial
+    def _switched(self, step: Plan, u: int, window: Window) -> Plan:
+        window.status[0] = np.where(step.on[0], ON, OFF)
+        window.status[0, u] = OFF if step.on[0, u] else ON
+        return self._solve(window)
 
     def _solve(self, window: Window) -> Plan:
         system, solver = self._system, self._solver

@@ -14,7 +14,8 @@ from planner._shared import ProblemArrays, compile_kernels, kernels_compiled
 from .._errors import InputError, RunError
 from .._scenario.model import Floats, PolicySettings
 from .capacity_value import Savings, SavingsEstimator
-from .interface import Decision, Policy, Situation
+from .interface import Decision, Policy, Situation, with_present
+from .replanning import BalancingReview
 
 
 class PlanCall(NamedTuple):
@@ -34,7 +35,7 @@ class PlanLogRow(NamedTuple):
     gap: float
     seconds: float
     optimal: bool
-    reason: str  # "schedule", or "outage" for a failure or repair that the last plan missed
+    reason: str  # "schedule", "outage", "shock", "unmet", "surplus" or "cost"
     objective: float
     lower_bound: float
 
@@ -50,7 +51,7 @@ class PlannedDecision(Decision):
 
 
 class RollingPlans(Policy):
-    """Plan `horizon` steps every `replan_every` steps, and at once on news of an outage."""
+    """Plan `horizon` steps every `replan_every` steps, and when the plan is overtaken."""
 
     plan: Plan  # the plan in force
     _expected: Forecast  # what it was made for
@@ -71,6 +72,7 @@ class RollingPlans(Policy):
         system = ProblemArrays(problem)
         self._steps, self._hours, self._retention = system.steps, system.hours, system.retention
         self._savings = SavingsEstimator(system)
+        self._review = BalancingReview(system)
         self._planner = make_planner(problem, self._settings, history=self._history)
         load_kernels()
 
@@ -79,12 +81,18 @@ class RollingPlans(Policy):
         try:
             reason = self._reason_to_plan(situation)
             note = self._replan(situation, reason) if reason else None
+            if note:
+                self._review.reset()
             plan, row = self.plan, step - self.plan.first
             # After one departure the state is not the plan's, so balancing goes on.
             self._on_course = self._on_course and self._matches_forecast(row, now, "demand", "cost")
             if not self._on_course:
                 plan, row = self._planner.balance(plan, step, state, now), 0
                 self._require_feasible(plan, "real-time balancing")
+                if reason := self._review.reason_to_plan(self.plan, plan, now):
+                    note = _merged(note, self._replan(situation, reason, knows_present=True))
+                    self._review.judge(self.plan, plan)
+                    plan = self.plan
         except ProblemError as error:
             raise InputError(*str(error).splitlines()) from error
         return PlannedDecision(
@@ -122,10 +130,13 @@ class RollingPlans(Policy):
             for table in tables
         )
 
-    def _replan(self, situation: Situation, reason: str) -> PlanLogRow:
+    def _replan(self, situation: Situation, reason: str, knows_present: bool = False) -> PlanLogRow:
         step = situation.step
         steps = min(self._settings.horizon, self._steps - step)
-        window = PlanCall(step, steps, situation.state, situation.forecast(steps))
+        forecast = situation.forecast(steps)
+        if knows_present:
+            forecast = with_present(forecast, situation.now)
+        window = PlanCall(step, steps, situation.state, forecast)
         if self._on_window:
             self._on_window(window)
         began = time.perf_counter()
@@ -175,6 +186,17 @@ class PerfectForesight(RollingPlans):
         assert self._truth.demand is not None
         assert steps == len(self._truth.demand), "the world departed from its twin"
         return self._truth
+
+
+def _merged(first: PlanLogRow | None, second: PlanLogRow) -> PlanLogRow:
+    """The log has one row for a step, even if its plan had to be made twice."""
+    if first is None:
+        return second
+    return second._replace(
+        reason=first.reason,
+        iterations=first.iterations + second.iterations,
+        seconds=first.seconds + second.seconds,
+    )
 
 
 def single_plan(settings: PolicySettings, steps: int) -> PolicySettings:

@@ -58,7 +58,7 @@ def _health(result: Result) -> ReportTable:
     facts = {
         "Plans": f"{len(plans):,}",
         "Proven optimal": f"{plans['optimal'].sum():,}",
-        "Made for an outage": f"{(plans['reason'] == 'outage').sum():,}",
+        "Unscheduled": f"{(plans['reason'] != 'schedule').sum():,}",
         "Mean gap": _gap(plans["gap"].mean()),
         "Largest gap": _gap(plans["gap"].max()),
         "Mean iterations": brief(plans["iterations"].mean()),

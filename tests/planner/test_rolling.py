@@ -118,3 +118,28 @@ def test_a_shortage_starts_a_unit_only_if_it_may_start():
     assert planner.balance(plan, 0, state, actual).units[0] == approx([32, 8])
     state.unit_hours[1] = 1
     assert planner.balance(plan, 0, state, actual).unmet[0] == approx([8])
+
+
+def test_a_shortage_starts_a_unit_that_an_outage_will_soon_stop():
+    spare = replace(PEAK, commit=True, min_heat=2, start_cost=500, min_up=3, on=[1, 0, 1])
+    problem = Problem(hours=[1.0] * 3, nodes=[Node(name="plant", demand=30)], units=[BASE, spare])
+    planner = Planner(problem)
+    step = planner.balance(planner.plan(), 0, planner.initial_state(), Forecast(demand=[[40]]))
+    assert step.units[0] == approx([32, 8])
+
+
+@pytest.mark.parametrize(
+    ("hours_on", "penalty", "heat"), [(3, 1e4, [0, 20]), (2, 1e4, [25, 0]), (3, 5, [25, 0])]
+)
+def test_surplus_stops_a_unit_if_it_may_stop_and_that_pays(hours_on, penalty, heat):
+    base = replace(BASE, commit=True, min_heat=25, min_up=3, initially_on=True)
+    problem = Problem(
+        hours=[1.0] * 2,
+        nodes=[Node(name="plant", demand=30)],
+        units=[base, replace(PEAK, commit=True, min_heat=2, start_cost=500)],
+        surplus_penalty=penalty,
+    )
+    planner = Planner(problem)
+    plan, state = planner.plan(), planner.initial_state()
+    state.unit_hours[0] = hours_on
+    assert planner.balance(plan, 0, state, Forecast(demand=[[20]])).units[0] == approx(heat)

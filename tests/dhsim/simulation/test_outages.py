@@ -27,7 +27,8 @@ def test_runs_are_identical_until_a_surprise_strikes(asset, sigma):
     assert getattr(usual, table)[name].iloc[15:20].min() > 0
     assert getattr(struck, table)[name].iloc[15:20].max() == 0
     assert struck.plans.query("reason == 'outage'")["time"].dt.hour.tolist() == [15]
-    assert struck.plans["time"].dt.hour.tolist()[:6] == [0, 6, 12, 15, 18, 0]
+    regular = struck.plans.query("reason == 'schedule'")
+    assert regular["time"].dt.hour.tolist()[:5] == [0, 6, 12, 18, 0]
 
 
 @pytest.mark.parametrize(("surprise", "unmet"), [(False, 0), (True, 20)])

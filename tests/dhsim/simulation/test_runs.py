@@ -53,7 +53,8 @@ def test_warm_starts_can_be_turned_off():
 def test_recorded_windows_replay_the_runs_plans():
     scenario = town({"uncertainty.demand.sigma": 0.1, "policy.replan_every": "5h"})
     windows, planner = record_windows(scenario, seed=4), Planner(scenario.problem)
-    assert [(window.first, window.steps) for window in windows[-3:]] == [(35, 12), (40, 8), (45, 3)]
+    regular = [(window.first, window.steps) for window in windows if window.first % 5 == 0]
+    assert regular[-3:] == [(35, 12), (40, 8), (45, 3)]
     objectives = dhsim.run(scenario, seed=4).plans["objective"].tolist()
     assert [planner.plan(*window).objective for window in windows] == pytest.approx(objectives)
 
