@@ -1,6 +1,8 @@
 """`dhsim series`."""
 
+import glob
 import inspect
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -8,22 +10,25 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 
 from .._errors import InputError
-from .terminal import tell
+from .terminal import tell, warn
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE", help="CSV, text or Excel. Several are joined in time."),
+    typer.Argument(metavar="FILE", help="CSV, text, Excel or JSON. Several are joined in time."),
 ]
 
 
 def series(files: Files, **flags: Any) -> None:
     """Print a time series as it is read.
 
-    The output is CSV, in UTC and in order, with gaps empty. Notes go to standard error.
+    The output is CSV, in UTC and in order, with gaps empty unless --fill bridges them.
+    Notes and warnings go to standard error.
     """
     from pydantic import ValidationError
 
     from .._series import SeriesOptions, read_series, series_csv
+    from .._series.physical_units import doubts_on_unit
+    from .._series.resampling import with_gaps_filled
 
     given = {
         key: value[0] if isinstance(value, list) and len(value) == 1 else value
@@ -39,10 +44,23 @@ def series(files: Files, **flags: Any) -> None:
                 for issue in error.errors()
             )
         ) from error
-    found = read_series(files, options)
+    found = with_gaps_filled(read_series(_expanded(files), options), options)
+    doubts = doubts_on_unit(found.notes)
     for note in found.notes:
-        tell(note)
+        if note not in doubts:
+            tell(note)
+    warn([*found.doubts, *doubts])
     sys.stdout.write(series_csv(found))
+
+
+def _expanded(files: list[Path]) -> list[Path]:
+    """With wildcards expanded, which the shells of Windows leave to the program."""
+    paths: list[Path] = []
+    for file in files:
+        pattern = str(file).replace("[", "[[]")  # brackets are common in names, as in "Heat [MW]"
+        matches = [] if os.path.exists(file) else sorted(glob.glob(pattern))
+        paths += [Path(match) for match in matches] or [file]
+    return paths
 
 
 def offer_options() -> None:
@@ -63,6 +81,9 @@ def offer_options() -> None:
         ]
         option = typer.Option(_flag(key), metavar="TEXT", help=" ".join(filter(None, remarks)))
         annotation = Annotated[list[str] | None if repeats else str | None, option]  # type: ignore[valid-type]
+        if key == "cumulative":
+            switch = typer.Option("--cumulative/--no-cumulative", help=field.description)
+            annotation = Annotated[bool | None, switch]
         parameters.append(inspect.Parameter(key, keyword, default=None, annotation=annotation))
     series.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
 

@@ -55,7 +55,7 @@ def read_measurements(sources: Mapping[str, Source], zone: str) -> Measurements:
     if hours > MAX_STEPS:
         raise InputError(f"{files}: {hours:,} hours, and the limit is {MAX_STEPS:,}; cut them")
     steps = Steps(start, 3600, hours)
-    values = {role: means_on(steps, one.edges, one.values) for role, one in series.items()}
+    values = {role: means_on(steps, one.edges, one.measured) for role, one in series.items()}
     temperature = values.get("weather", np.zeros(hours))
     if reason := not_air_temperature(temperature):
         raise InputError(f"{series['weather'].sources[0]}: the weather {reason}")
@@ -71,7 +71,9 @@ def read_measurements(sources: Mapping[str, Source], zone: str) -> Measurements:
         load=values["load"],
         temperature=temperature,
         tables=tables,
-        notes=[f"{role}: {note}" for role, one in series.items() for note in one.notes],
+        notes=[
+            f"{role}: {note}" for role, one in series.items() for note in (*one.notes, *one.doubts)
+        ],
     )
 
 

@@ -212,16 +212,19 @@ class BacktestReader:
         self, keys: ForecastKeys, clock: Clock
     ) -> tuple[publication_times.IssuedForecasts, str]:
         files, zone = keys.file or [], clock.zone.key
+        if keys.start and not keys.every:
+            keys = keys.model_copy(update={"every": clock.step})
         paths = [Path(label(path)) for path in files]
         how = repr([zone, keys.issued_column, *map(dict(keys).get, SeriesOptions.model_fields)])
         if keys.issued_column:
             reader = partial(read_issues, paths, keys, keys.issued_column, zone)
-            stamped, notes = self.inputs.read(files, how, reader)
+            stamped, doubts = self.inputs.read(files, how, reader)
             own = publication_times.issued_as_stamped(stamped, clock.grid)
             when = f"as issued {counted(len(stamped), 'time')}"
         else:
             series = self.inputs.read(files, how, partial(read_series, paths, keys, zone))
-            notes, rule = series.notes, keys.issued or keys.lead
+            doubts = [*series.doubts, *(f"{paths[0]}: {d}" for d in doubts_on_unit(series.notes))]
+            rule = keys.issued or keys.lead
             assert rule is not None
             own = publication_times.issued_by_rule(series, rule, clock.grid, zone)
             if isinstance(rule, publication_times.DailyPublication):
@@ -234,8 +237,8 @@ class BacktestReader:
                 f"{paths[0]} has no forecast made in time for a step of the run, "
                 f"{clock.stamp(0)} to {clock.stamp(clock.steps)}; check its times"
             )
-        for doubt in doubts_on_unit(notes)[:1]:
-            self.profiles.document.warn(("forecasts",), f"{paths[0]}: {doubt}")
+        for doubt in doubts:
+            self.profiles.document.warn(("forecasts",), doubt)
         names = ", ".join(path.name for path in paths)
         return own, f"forecast in {names}, {when} ({covered:,} of {counted(clock.steps, 'step')})"
 

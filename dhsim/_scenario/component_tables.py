@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -76,12 +77,21 @@ def _table_layers(
             if not row:
                 continue
             name = _text(row.pop("name", ""))
+            if "name" not in columns.values():
+                name = _pipe_name(row, seen)
             if not name:
                 document.add_error(at, "the row has no name; name it, or delete it", origin)
             elif seen.setdefault(name, origin) != origin:
                 document.add_error((section, name), f"is also in {seen[name]}; rename one", origin)
             else:
                 yield from _row_layers(section, name, row, origin)
+
+
+def _pipe_name(row: Mapping[str, Any], taken: Mapping[str, str]) -> str:
+    """FROM-TO, and then FROM-TO-2 for a second pipe between the same nodes."""
+    name = "-".join(_text(row.get(end, "")) for end in ("from", "to"))
+    numbered = (f"{name}-{number}" if number > 1 else name for number in count(1))
+    return next(each for each in numbered if each not in taken)
 
 
 def _columns(
@@ -106,7 +116,10 @@ def _columns(
         columns[heading] = column
     if not rows:
         reasons.append(f"there are no rows; add one for each of the {section}")
-    elif "name" not in columns.values():
+    elif not (
+        {"name"} <= (given := set(columns.values()))
+        or (section == "pipes" and {"from", "to"} <= given)
+    ):
         reasons = ['there is no column "name"; add one, or name the right file and `sheet`']
     if reasons:
         raise InputError(*(f"{source}: {reason}" for reason in reasons))

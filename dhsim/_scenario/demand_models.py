@@ -60,11 +60,11 @@ def check_temperature(name: str | None, at: Key, profiles: Profiles) -> bool:
     if name is None:
         return True
     key, document = (*at, "temperature"), profiles.document
-    if models := [
-        one for one in with_parts([name], profiles.sums) if one in document.names("models")
-    ]:
-        reason = f"{shown(models[0])} is a model of demand; name a series of degrees"
-        document.add_error(key, reason)
+    models = [one for one in with_parts([name], profiles.sums) if one in document.names("models")]
+    if models:
+        document.add_error(
+            key, f"{shown(models[0])} is a model of demand; name a series of degrees"
+        )
     elif profiles.refers("series", name, key) and name in profiles.series:
         profiles.use(name, key)
         if reason := not_air_temperature(profiles.series[name].values):

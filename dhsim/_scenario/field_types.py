@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import time, timedelta
 from math import inf
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -20,7 +20,7 @@ from pydantic_core import core_schema
 
 from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series.durations import seconds_in
-from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
+from dhsim._series.moments import read_moment
 from planner._shared import ANY, MAX_NUMBER, ValueRange
 
 from .._messages import nearest, shown
@@ -85,9 +85,15 @@ def read_number(given: object, bounds: ValueRange) -> float:
 
 def number_hint(given: object) -> str:
     """The hint for a number that was written as text; otherwise nothing."""
-    if isinstance(given, str) and re.fullmatch(r"[-+−]?\d[\d., ]*\s*(%|[kMG]Wh?)?", given[:40]):
+    pattern = r"([-+−]?\d[\d., ]*?)\s*(%|[kMG]Wh?)?"
+    if not (match := isinstance(given, str) and re.fullmatch(pattern, given[:40])):
+        return ""
+    text, unit = match[1].replace("−", "-").replace(" ", ""), match[2] or ""
+    if not re.fullmatch(r"[-+]?(0[.,]\d+|\d+([.,](?!\d{3}$)\d+)?)", text):
         return "; write a number without quotes, unit or thousands marks, with a decimal point"
-    return ""
+    meant = float(text.replace(",", ".")) * {"%": 0.01, "k": 1e-3, "G": 1e3}.get(unit[:1], 1)
+    how = {"%": " as a fraction", "": ""}.get(unit, f" in M{unit[1:]}")
+    return f"; write the number{how}, without quotes: {meant:.12g}"
 
 
 def read_numbers(given: object, bounds: ValueRange) -> Floats:
@@ -171,31 +177,6 @@ def _read_seconds(given: object) -> float:
     return read_number(seconds, POSITIVE)
 
 
-def _read_moment(given: object) -> datetime:
-    moment = None
-    if isinstance(given, datetime):
-        moment = given
-    elif isinstance(given, date):
-        moment = datetime(given.year, given.month, given.day)
-    elif isinstance(given, str):
-        text = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", given.strip())
-        text = re.sub(r"(?<=[-\sT])(\d)(?=[-\sT:]|$)", r"0\1", text)
-        text, midnights = re.subn(r"(?<=[ T])24:00(:00)?(?![:.\d])", "00:00", text)
-        with suppress(ValueError, OverflowError):
-            # fromisoformat would take any character as the separator, and so "2025-01-01+01:00"
-            # as one o'clock.
-            if re.fullmatch(r"\d{4}-\d\d-\d\d([ T].*)?", text):
-                moment = datetime.fromisoformat(text) + timedelta(days=midnights)
-    if moment is None:
-        raise ValueError(
-            f'must be a real date and time, year first, as in "2025-01-31 06:00", '
-            f"not {shown(given)}"
-        )
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise ValueError(f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {shown(given)}")
-    return moment
-
-
 def _read_zone(given: object) -> ZoneInfo:
     if isinstance(given, str):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
@@ -274,7 +255,7 @@ PERIOD = FieldType("duration", _read_period, _DURATION)
 SECONDS = FieldType(
     "duration or seconds", _read_seconds, {"anyOf": [_DURATION, range_schema(POSITIVE)]}
 )
-MOMENT = FieldType("time", _read_moment, _TEXT)
+MOMENT = FieldType("time", read_moment, _TEXT)
 ZONE = FieldType("IANA name", _read_zone, _TEXT)
 FLAG = FieldType("boolean", _read_flag, {"type": "boolean"})
 TEXT = FieldType("text", read_words, {"type": ["string", "integer"]})

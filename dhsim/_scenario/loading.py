@@ -22,7 +22,7 @@ from .outages import OutageCollector
 from .plausibility import check_strays, warn_of_likely_mistakes
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
-from .series import check_timestamps, read_all_series
+from .series import cut_pandas_series, read_all_series
 from .shocked_inputs import build_shocked_inputs, build_surprises, under_shocks
 from .shocks import check_reach, read_shocks
 from .size_checks import check_counts, check_sizes
@@ -99,13 +99,13 @@ class _Recipe:
 
 def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     check_counts(document)
+    cut_pandas_series(document)
     keys = validate(document)
     check_names(document)
     clock = read_clock(keys.time, document)
     policy = read_policy(keys.policy, clock, document)
     if clock:
         check_sizes(keys, clock, policy, document)
-        check_timestamps(clock, document)
 
     series, sums = read_all_series(keys, clock, recipe.inputs, document)
     profiles, outages = Profiles(document, clock, series, sums), OutageCollector(document, clock)

@@ -77,11 +77,7 @@ class Profiles:
             self.document.add_error(key, f"{shown(given.series)} is not the name of a series{hint}")
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
-        for name in self.use(given.series, key):
-            is_scaled = name != given.series and self.sums[given.series].scale is not None
-            if given.scaling.scale == 1 and kind.unit != "MWh" and not is_scaled:
-                for doubt in doubts_on_unit(self.series[name].notes):
-                    self.document.warn(("series", name), doubt)
+        self.use(given.series, key, is_scaled=given.scaling.scale != 1 or kind.unit == "MWh")
         numbers = given.scaling(self.series[given.series].values)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
@@ -97,12 +93,13 @@ class Profiles:
         )
         return nan
 
-    def use(self, series: str, key: Key) -> list[str]:
-        """Record that a series sets a key. Return it with its parts, which do so too."""
-        names = with_parts([series], self.sums)
-        for name in names:
+    def use(self, series: str, key: Key, is_scaled: bool = False) -> None:
+        """Record that a series sets a key, as do its parts. Warn of units that nothing converts."""
+        is_scaled |= series in self.sums and self.sums[series].scale is not None
+        for name in with_parts([series], self.sums):
             self.uses.setdefault(name, []).append(key)
-        return names
+            for doubt in () if is_scaled else doubts_on_unit(self.series[name].notes):
+                self.document.warn(("series", name), doubt)
 
     def refers(self, section: str, name: str | None, key: Key) -> bool:
         """Check that a name is defined in `section`."""

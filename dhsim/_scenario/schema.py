@@ -186,7 +186,9 @@ class SeriesKeys(SeriesOptions):
     values: Annotated[Floats | None, field_types.NUMBERS] = key(
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
-    every: OptionalPeriod = key("How long each of `values` lasts; one step unless given.", None)
+    every: OptionalPeriod = key(
+        "How long each of `values` lasts, or each row from `start`; one step unless given.", None
+    )
     by: Annotated[Any, field_types.choice("month", "hour", "hour_of_week")] = key(
         "`values` follow the local calendar: 12 by `month`, 24 by `hour`, or 168 by "
         "`hour_of_week`, from Monday.",
@@ -225,7 +227,8 @@ class ModelKeys(Section):
     )
 
 
-NOT_FOR_FORECASTS = ("fill", "max_gap", "year")  # they would bring in values of other times
+# These would bring in values of other times.
+NOT_FOR_FORECASTS = ("fill", "max_gap", "year", "cumulative")
 
 
 class ForecastKeys(SeriesOptions):

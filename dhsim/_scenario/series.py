@@ -1,6 +1,7 @@
 """The `[series.NAME]` tables, read and resampled to the run's steps."""
 
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +22,8 @@ from .model import Floats, NamedSeries
 from .schema import SERIES_SOURCES, ScenarioKeys, SeriesKeys
 from .size_limits import MAX_STEPS
 from .sums import Sums, added_up, read_sums, with_parts
-from .time_grid import Clock
+from .time_grid import HOUR, Clock, read_clock
+from .validation import validate
 
 _IDLE_WITHOUT_FILE = {"column", "time_column", "timezone", "fill"}
 _CALENDARS = {
@@ -35,7 +37,7 @@ def read_all_series(
     scenario: ScenarioKeys, clock: Clock | None, inputs: Inputs, document: Document
 ) -> tuple[dict[str, NamedSeries], Sums]:
     """Return the series that are sound, and the sums. With no clock, files are only checked."""
-    found = {}
+    found, zone = {}, scenario.time.timezone.key
     sound = {
         k: keys for k, keys in scenario.series.items() if _check(keys, ("series", k), document)
     }
@@ -49,10 +51,12 @@ def read_all_series(
         if keys.file and not keys.timezone and document.has_error("time", "timezone"):
             continue  # read in the wrong zone, it would show errors that it does not have
         try:
-            read = _read_files(keys, scenario.time.timezone.key, inputs) if keys.file else None
+            read = _read_files(keys, zone, clock, inputs) if keys.file else None
             if clock is None or keys.sum:
                 continue
             if read:
+                for doubt in (*read.doubts, *_doubts_on_step(read, keys, clock)):
+                    document.warn(at, doubt)
                 series = _from_files(read, keys, clock, name in with_past, name in backtested)
                 if name in loads:
                     _warn_of_long_values(read, clock, at, document)
@@ -92,8 +96,10 @@ def _check(keys: SeriesKeys, at: Key, document: Document) -> bool:
         count, each = _CALENDARS[keys.by]
         reason = f"has {counted(len(keys.values), 'number')}; give {count}, one for each {each}"
         document.add_error((*at, "values"), reason)
-    if keys.every and keys.file:
-        document.add_error((*at, "every"), "goes with `values`; a file has its own times")
+    if keys.every and keys.file and not keys.start:
+        document.add_error(
+            (*at, "every"), "goes with `values` or `start`; a file has its own times"
+        )
     elif keys.every and (keys.by or keys.sum):
         document.add_error(
             (*at, "every"), f"cannot go with `{'by' if keys.by else 'sum'}`; remove it"
@@ -106,11 +112,14 @@ def _check(keys: SeriesKeys, at: Key, document: Document) -> bool:
     return not document.has_error(*at)
 
 
-def _read_files(keys: SeriesKeys, zone: str, inputs: Inputs) -> _series.Series:
+def _read_files(keys: SeriesKeys, zone: str, clock: Clock | None, inputs: Inputs) -> _series.Series:
     paths = keys.file or []
-    reading = set(_series.SeriesOptions.model_fields)
-    # These three act on a series once it is read, so changing them needs no file.
-    how = repr([zone, *(getattr(keys, k) for k in sorted(reading - {"fill", "max_gap", "year"}))])
+    every = keys.every or (clock.step if clock and keys.start else None)
+    # These act on a series once it is read, so changing them needs no file.
+    later = {"fill", "year"} | (set() if keys.cumulative else {"max_gap"})
+    keys = keys.model_copy(update={"every": every, "year": None})
+    reading = sorted(_series.SeriesOptions.model_fields.keys() - later)
+    how = repr([zone, *(getattr(keys, name) for name in reading)])
     reader = partial(_series.read_series, [Path(label(path)) for path in paths], keys, zone)
     return inputs.read(paths, how, reader)
 
@@ -122,12 +131,25 @@ def _from_files(
     values, notes = _series.onto_steps(series, keys, start, step, clock.steps, in_backtest)
     files = ", ".join(map(label, keys.file or []))
     named = NamedSeries(values=values, notes=(files, *series.notes, *notes), is_file=True)
-    if with_past and keys.year is None:
+    if with_past and keys.year is None and series.typical_year is None:
         before = _steps_before(
             clock, int((clock.grid.start - series.edges[0]) // clock.grid.seconds)
         )
-        return replace(named, earlier=means_on(before, series.edges, series.values))
+        return replace(named, earlier=means_on(before, series.edges, series.measured))
     return named
+
+
+def _doubts_on_step(series: _series.Series, keys: SeriesKeys, clock: Clock) -> list[str]:
+    """Rows with no times last a step each, though their number may show a year of other steps."""
+    rows = len(series.values) + bool(keys.cumulative)
+    for every in (timedelta(days=1), HOUR, HOUR / 2, HOUR / 4):
+        is_year = any(0 <= rows - timedelta(days=days) / every <= 1 for days in (365, 366))
+        if keys.start and not keys.every and is_year and every != clock.step:
+            return [
+                f"each of its {rows:,} rows is taken to last a step, {span(clock.step)}, but they "
+                f"would fill a year at {span(every)}; set `every`"
+            ]
+    return []
 
 
 def _steps_before(clock: Clock, most: int = MAX_STEPS) -> Steps:
@@ -197,17 +219,26 @@ def _cyclic_means(listed: Floats, width: int, steps: int) -> Floats:
     return np.clip(means, listed.min(), listed.max())  # rounding must not make a zero negative
 
 
-def check_timestamps(clock: Clock, document: Document) -> None:
-    """A pandas series is taken by position, which is right only if it has the run's times."""
+def cut_pandas_series(document: Document) -> None:
+    """Keep the part of each pandas series that has the run's times; it is taken by position."""
+    if not document.timestamps:
+        return
+    alone = Document(document.title)
+    alone.data = {"time": document.data.get("time", {})}
+    if (clock := read_clock(validate(alone).time, alone)) is None:
+        return  # reported with the other keys
     for key, timestamps in document.timestamps.items():
-        if document.get(*key) is None:
+        if (values := document.get(*key)) is None:
             continue
-        every = document.get(*key[:-1], "every") if key[0] == "series" else None
         times = clock.times() if timestamps.tz else clock.times().tz_localize(None)
-        shared = min(len(timestamps), len(times))
-        if every or len(timestamps) < len(times) or (timestamps[:shared] != times[:shared]).any():
+        first = int((timestamps == times[0]).argmax()) if len(timestamps) else 0
+        run = slice(first, first + len(times))
+        is_spaced = key[0] == "series" and any(document.get(*key[:-1], k) for k in ("every", "by"))
+        if is_spaced or len(timestamps[run]) < len(times) or (timestamps[run] != times).any():
             document.add_error(
                 key,
-                f"its index is not the run's steps of {span(clock.step)} from {clock.stamp(0)} "
+                f"its index lacks the run's steps of {span(clock.step)} from {clock.stamp(0)} "
                 f"({clock.zone.key}); reindex it to `scenario.times`, or give `.to_numpy()`",
             )
+        else:
+            document.get(*key[:-1])[key[-1]] = values[run]

@@ -27,7 +27,7 @@ _HINTS = (
     (r"[“”„‘’]", 'use straight quotes, "like this"'),
     (r"[−–]\s*\d", "use a plain hyphen as the minus sign"),
     (r'"[^"]*\\', "write a path with / or in 'single quotes'"),
-    (r"=\s*-?\d+[, ]\d+\s*$", "write numbers with a decimal point and no thousands marks"),
+    (r"=\s*-?\d+[, ]\d+\s*($|[,}])", "write numbers with a decimal point and no thousands marks"),
     (r"=\s*[\d.,]+\s*%", "write a share as a fraction, as 0.03 for 3 %"),
     (r"=\s*-?[\d.,]+\s*([kMG]Wh?|€|kr|EUR|[DSN][KEO]K)", "write the number without its unit"),
     (r"=\s*-?\.\d", "write a zero before the decimal point"),

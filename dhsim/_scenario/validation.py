@@ -31,7 +31,16 @@ _OTHER_NAMES = {
     "bidirectional": "both_ways",
     "path": "file",
     "tz": "timezone",
-    "tanks": "stores",
+    "id": "name",
+    **dict.fromkeys(("tank", "tanks", "storage", "storages", "accumulators", "pits"), "stores"),
+    **dict.fromkeys(("boiler", "boilers", "chp", "chps", "heat_pump", "heat_pumps"), "units"),
+    **dict.fromkeys(("heatpumps", "plant", "plants", "generators", "producers"), "units"),
+    **dict.fromkeys(("sources", "production", "assets", "engines"), "units"),
+    **dict.fromkeys(("buses", "consumers", "customers", "loads", "demands", "areas"), "nodes"),
+    **dict.fromkeys(("substations", "junctions"), "nodes"),
+    **dict.fromkeys(("lines", "links", "edges", "branches", "connections"), "pipes"),
+    **dict.fromkeys(("timeseries", "time_series", "profiles", "weather"), "series"),
+    "prices": "market",
     "volume": "capacity",
 }
 

@@ -3,10 +3,12 @@
 A series passes through these modules in turn:
 
     decoding, delimited, workbook, sheets       bytes to rows of cells
+    formats                                     other formats to a table with a row for each time
     layout, columns, data_rows                  the header, the chosen columns, the rows of data
     numbers, dates, timestamps, parse_file      cells to values and local times
+    file_zone, labels                           the times' zone, and the end that they mark
     local_to_utc, joining, physical_units       all files as one series, in UTC and MW
-    intervals, resampling                       values on the run's steps
+    intervals, meters, resampling               values on the run's steps
 
 `reading` runs them for a series, and `forecast_files` for forecasts. `tables` reads components.
 

@@ -30,10 +30,24 @@ class Sheet:
     ends_midline: bool = False
     sheet: str = ""
     guessed_encoding: str | None = None  # a code page, which nothing in a file declares
+    # What its format states:
+    counts_from_1904: bool = False  # a workbook's dates, in place of 1900
+    utc_offset: str | None = None  # of all its times, such as "UTC+01:00"
+    is_typical_year: bool = False
+    months: int = 0  # that each value lasts
 
 
 def cell_at(cells: list[Cell], column: int) -> Cell:
     return cells[column] if column < len(cells) else ""
+
+
+def with_cell(cells: list[Cell], column: int, cell: Cell) -> list[Cell]:
+    """A row with a cell inserted."""
+    return [*cells[:column], *[""] * (column - len(cells)), cell, *cells[column:]]
+
+
+def is_summary(cells: list[Cell]) -> bool:
+    return any(isinstance(cell, str) and words(cell) & SUMMARY_WORDS for cell in cells)
 
 
 def as_text(cell: Cell) -> str:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from dhsim._errors import InputError
 from dhsim._series.cells import Cell, as_text, listed, quoted, words
 from dhsim._series.dates import looks_like_date, split_date
-from dhsim._series.layout import Layout, is_time_heading, role_of
+from dhsim._series.formats.hour_columns import hour_columns
+from dhsim._series.layout import Layout, is_time_heading, role_of, roles_of
 from dhsim._series.numbers import looks_like_number
 from dhsim._series.times_of_day import read_times_of_day
 from dhsim._series.timestamps import numeric_kind, period_length, read_timestamps
@@ -32,6 +33,10 @@ def names_an_end(heading: str) -> bool:
     return bool(said & _END_WORDS) and not said & _START_WORDS
 
 
+def names_a_start(heading: str) -> bool:
+    return bool(words(heading) & (_START_WORDS | {"beginning", "begin", "beginn"}))
+
+
 def find_time_columns(
     layout: Layout, named: str | list[str] | None, value: int | None
 ) -> TimeColumns:
@@ -51,6 +56,7 @@ def find_time_columns(
             f"{layout.source}: no column is clearly the time; set `time_column` to one or "
             f"several of {listed(layout.names)}.{layout.encoding_hint}"
         )
+    dated = layout.without_twins(dated, need_numbers=False)
     choices = [_with_time_of_day(layout, {"date": i}, free) for i in dated]
 
     def said(choice: dict[str, int]) -> set[str]:
@@ -77,8 +83,27 @@ def find_time_columns(
         return TimeColumns(in_utc[0], chosen_for_utc=True)
     raise InputError(
         f"{layout.source}: several columns hold times; set `time_column` to one of "
-        f"{listed([layout.names[choice['date']] for choice in choices])}.{layout.encoding_hint}"
+        f"{layout.choices([choice['date'] for choice in choices])}"
     )
+
+
+def other_time_columns(layout: Layout, time: TimeColumns, value: int) -> list[dict[str, int]]:
+    """Further columns that seem to give the same times, perhaps in another zone."""
+    free = [
+        i
+        for i in range(len(layout.names))
+        if i not in (value, *time.by_role.values()) and layout.column(i)
+    ]
+    is_end = any(names_an_end(layout.heading(i)) for i in time.by_role.values())
+    found = [
+        _with_time_of_day(layout, {"date": i}, free)
+        for i in free
+        if is_time_heading(heading := layout.heading(i))
+        and not words(heading) & (_BOOKKEEPING_WORDS | {"stop"})
+        and names_an_end(heading) == is_end
+        and _holds_dates(layout, i)
+    ]
+    return [one for one in found if len(one) > 1 or _has_time_of_day(layout, one["date"])][:2]
 
 
 def find_offset_column(layout: Layout, taken: set[int]) -> int | None:
@@ -107,15 +132,9 @@ def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int
     blank = [
         i for i in free if not layout.column(i) and layout.titles[i] and not _is_margin(layout, i)
     ]
-    candidates = sorted(numeric + blank)
+    candidates = layout.without_twins(sorted(numeric + blank), need_numbers=True)
     if len(candidates) == 1:
         return candidates[0]
-    if _has_hours_across(layout):
-        raise InputError(
-            f"{layout.source}: there is a column for each hour, but a series needs a row for each "
-            "time; rearrange it (in Excel: Power Query, Unpivot Columns), or set `column` to read "
-            "one value a day."
-        )
     if not candidates:
         raise InputError(
             f"{layout.source}: no column beside the time holds numbers, from row "
@@ -123,7 +142,7 @@ def find_value_column(layout: Layout, time: TimeColumns, taken: set[int]) -> int
         )
     raise InputError(
         f"{layout.source}: several columns may hold the values; set `column` to one of "
-        f"{listed([layout.names[i] for i in candidates])}.{layout.encoding_hint}"
+        f"{layout.choices(candidates)}"
     )
 
 
@@ -195,7 +214,8 @@ def _has_time_of_day(layout: Layout, column: int) -> bool:
 
 
 def _date_parts(layout: Layout, free: list[int]) -> dict[str, int]:
-    roles = {role_of(layout.names[i]): i for i in reversed(free)}
+    by_column = roles_of(layout.names)
+    roles = {by_column[i]: i for i in reversed(free)}
     wanted = ("year", "month", "day")
     return {role: roles[role] for role in wanted} if set(wanted) <= set(roles) else {}
 
@@ -206,12 +226,15 @@ def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> 
         return date
     # The nearest column after the date is likeliest to belong to it.
     others = sorted(set(free) - set(date.values()), key=lambda i: (i < max(date.values()), i))
+    by_column, across = roles_of(layout.names), hour_columns(layout.names)
+    if "date" in date:
+        by_column = [role_of(name) for name in layout.names]
     times = [
         i
         for i in others
         if not _holds_dates(layout, i)
         and (
-            (role_of(layout.names[i]) == "time" and not _has_hours_across(layout))
+            (by_column[i] == "time" and i not in across)
             or _counts_periods(layout, i)
             or _mostly([bool(_TIME_OF_DAY.fullmatch(as_text(cell))) for cell in layout.column(i)])
         )
@@ -231,13 +254,6 @@ def _with_time_of_day(layout: Layout, date: dict[str, int], free: list[int]) -> 
 def _counts_periods(layout: Layout, column: int) -> bool:
     texts = [as_text(cell) for cell in layout.column(column)]
     return bool(words(layout.heading(column)) & _PERIOD_WORDS and period_length(texts))
-
-
-def _has_hours_across(layout: Layout) -> bool:
-    """Whether there is a column for each hour of the day, as in "Hour 1" to "Hour 24"."""
-    numbered = (re.fullmatch(r"(\D*)(\d\d?)(:00.*|\s*-.*)?", name) for name in layout.names)
-    hours = {int(m[2]) for m in numbered if m and (m[1] in ("", "H") or role_of(m[1]) == "time")}
-    return hours >= set(range(1, 24))
 
 
 def _roles_of_named(layout: Layout, columns: list[int], free: list[int]) -> dict[str, int]:

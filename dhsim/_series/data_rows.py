@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 from dhsim._errors import InputError
 from dhsim._series.cells import (
@@ -11,6 +12,7 @@ from dhsim._series.cells import (
     as_text,
     cell_at,
     folded,
+    is_summary,
     listed,
     quoted,
     words,
@@ -18,7 +20,8 @@ from dhsim._series.cells import (
 from dhsim._series.dates import split_date
 from dhsim._series.layout import Layout, usual_width
 from dhsim._series.numbers import is_missing, looks_like_number
-from dhsim._series.size_limits import MAX_ROWS
+from dhsim._series.size_limits import FIRST_YEAR, MAX_ROWS
+from dhsim._series.timestamps import numeric_kind
 
 _FOOTER_ROWS = 5
 
@@ -57,7 +60,7 @@ def read_records(
         if not _may_be_time(timestamp):
             _check_not_another_table(layout, number, cells, lead, value)
             is_comment = as_text(cells[0]).startswith("#") and not is_missing(cells[0])
-            if looks_like_number(cell) and not is_comment and not _is_summary(cells):
+            if looks_like_number(cell) and not is_comment and not is_summary(cells):
                 unexplained.append((number, timestamp))
             if number > layout.sample[0][0]:
                 skipped.append(number)
@@ -103,7 +106,31 @@ def read_records(
         records.notes.append(
             f"left out, having no time: row {', '.join(map(str, skipped[:5]))}{more}"
         )
-    return records
+    return _without_early_rows(records, records.times[lead_role])
+
+
+def _without_early_rows(records: Records, dates: list[Cell]) -> Records:
+    """Long weather records begin before the first year that is allowed. They may run backwards."""
+
+    def is_early(cell: Cell) -> bool:
+        text = as_text(cell)
+        if len(text) > 4 and text.isdigit() and numeric_kind(text) != "compact":
+            return False
+        found = split_date(text)
+        parts = found[0][:3] if found else [text]
+        return any(len(part) == 4 and part.isdecimal() and int(part) < FIRST_YEAR for part in parts)
+
+    first, last = (len([*takewhile(is_early, cells)]) for cells in (dates, reversed(dates)))
+    rest = dates[first : len(dates) - last]
+    if not rest or len(rest) == len(dates) or numeric_kind(rest[len(rest) // 2]) == "unix":
+        return records
+    kept = slice(first, first + len(rest))
+    return Records(
+        records.rows[kept],
+        {role: cells[kept] for role, cells in records.times.items()},
+        records.values[kept],
+        [*records.notes, f"rows left out that lie before {FIRST_YEAR}: {first + last:,}"],
+    )
 
 
 def check_first_rows(grid: Sheet, layout: Layout) -> None:
@@ -133,10 +160,6 @@ def _is_footer(labels: list[Cell]) -> bool:
     """Whether the last rows are results under a table, rather than data with invalid times."""
     has_date = any(re.search(r"\d+[-./]\d+[-./]\d|\d{8}", as_text(label)) for label in labels)
     return labels.count("") <= 1 and not has_date
-
-
-def _is_summary(cells: list[Cell]) -> bool:
-    return any(isinstance(cell, str) and words(cell) & SUMMARY_WORDS for cell in cells)
 
 
 def _check_not_another_table(

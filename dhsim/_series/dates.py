@@ -45,7 +45,7 @@ _FORMS = (
     rf"(\d\d?)(?:st|nd|rd|th)?[-/. ]{{0,2}}({_NAME})[-/., ]{{0,2}}{_YEAR}",
     rf"({_NAME})[-/. ]{{1,2}}(\d\d?)(?:st|nd|rd|th)?[-/., ]{{1,2}}(?!\d\d[-/.]\d){_YEAR}",
     r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
-    r"((?:19|2[01])\d\d)([01]\d)([0-3]\d)(?=\d\d|\d{4}|\d{6}|\D|$)",
+    r"((?:1[89]|2[01]|17(?=\d{6}$))\d\d)([01]\d)([0-3]\d)(?=\d\d|\d{4}|\d{6}|\D|$)",
 )
 _COMPACT_GROUP = 3 * len(_FORMS)
 _DATE = re.compile(rf"{_WEEKDAY}(?:{'|'.join(_FORMS)})")
@@ -79,10 +79,10 @@ def looks_like_date(cell: Cell) -> bool:
     found = split_date(cell.removeprefix("'"))
     if not found or _FURTHER_CELLS.search(found[1]):
         return False
-    return all(part.isdigit() or _month(part) for part in found[0][:3])
+    return all(part.isdigit() or month_number(part) for part in found[0][:3])
 
 
-def day_number(written: DateParts, order: DateOrder) -> int | None:
+def day_number(written: DateParts, order: DateOrder, first_year: int = FIRST_YEAR) -> int | None:
     """Days since 1970, or None if there is no such date. The order counts only where in doubt."""
     first, second, third, _ = written
     if not first.isdigit():
@@ -92,11 +92,8 @@ def day_number(written: DateParts, order: DateOrder) -> int | None:
     elif not second.isdigit() and order == "mdy":
         order = "dmy"
     parts = dict(zip(order, (first, second, third), strict=True))
-    year = int(parts["y"])
-    if len(parts["y"]) == 2:
-        year += 2000 if year < 70 else 1900
-    month = int(parts["m"]) if parts["m"].isdigit() else _month(parts["m"])
-    if not FIRST_YEAR <= year <= LAST_YEAR:
+    year, month = full_year(parts["y"]), month_number(parts["m"])
+    if not first_year <= year <= LAST_YEAR:
         return None
     try:
         return date(year, month, int(parts["d"])).toordinal() - _EPOCH
@@ -104,7 +101,15 @@ def day_number(written: DateParts, order: DateOrder) -> int | None:
         return None
 
 
-def _month(name: str) -> int:
+def full_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) != 2 else year + (2000 if year < 70 else 1900)
+
+
+def month_number(name: str) -> int:
+    """From a month's digits or name; 0 if it is neither."""
+    if name.isdecimal():
+        return int(name)
     starts = (name.lower()[:length] for length in (6, 5, 4, 3))
     return next((_MONTH_OF[start] for start in starts if start in _MONTH_OF), 0)
 

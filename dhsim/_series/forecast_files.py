@@ -11,7 +11,7 @@ from dhsim._series.intervals import lengths_after, with_gaps
 from dhsim._series.local_to_utc import as_standard
 from dhsim._series.options import SeriesOptions
 from dhsim._series.parse_file import FileData, read_file
-from dhsim._series.physical_units import in_mw
+from dhsim._series.physical_units import doubts_on_unit, in_mw
 from dhsim._series.series import unix_seconds
 
 
@@ -27,11 +27,11 @@ class Issue:
 def read_issues(
     paths: list[Path], options: SeriesOptions, issued_column: str, run_zone: str
 ) -> tuple[list[Issue], list[str]]:
-    """Each forecast in the files, and notes."""
-    issues, notes = [], []
+    """Each forecast in the files, and doubts on how they were read."""
+    issues, doubts = [], []
     of_issue = options.model_copy(update={"time_column": issued_column, "label": "start"})
     for path in paths:
-        file, stamped = read_file(path, options, run_zone), read_file(path, of_issue, run_zone)
+        file, stamped = (read_file(path, keys, run_zone, True) for keys in (options, of_issue))
         by_row, stamped_by_row = np.argsort(file.rows), np.argsort(stamped.rows)
         if not np.array_equal(file.rows[by_row], stamped.rows[stamped_by_row]):
             row = np.setxor1d(file.rows, stamped.rows)[0]
@@ -50,8 +50,9 @@ def read_issues(
         for rows in np.split(order, np.flatnonzero(np.diff(issued[order])) + 1):
             issue, unit_notes = _issue(file, rows, times[rows], issued[rows[0]], options)
             issues.append(issue)
-        notes += [*file.notes, *unit_notes]
-    return issues, notes
+        found = [*file.doubts, *file.label.doubts, *doubts_on_unit(unit_notes)]
+        doubts += [f"{file.source}: {doubt}" for doubt in found]
+    return issues, doubts
 
 
 def _issue(

@@ -14,10 +14,23 @@ from dhsim._series.timestamps import numeric_kind
 
 _SAMPLE_ROWS = 300
 _HEADER_ROWS = 6
+_MOST_TWINS = 20
 
 ROLE_WORDS = {
     "year": {"year", "yr", "yyyy", "yy", "jahr", "år", "aar", "vuosi", "jaar", "année", "rok"},
-    "month": {"month", "mo", "mm", "monat", "månad", "måned", "kuukausi", "kk", "maand", "mois"},
+    "month": {
+        "month",
+        "mo",
+        "mon",
+        "mm",
+        "monat",
+        "månad",
+        "måned",
+        "kuukausi",
+        "kk",
+        "maand",
+        "mois",
+    },
     "day": {"day", "dd", "dy", "tag", "dag", "päivä", "pv", "jour"},
     "time": {"hour", "hours", "hh", "hr", "he", "time", "stunde", "timme", "tim", "tunti", "uur"}
     | {"heure", "uhrzeit", "zeit", "tid", "klo", "kl", "aika", "klokken", "klockslag"}
@@ -38,7 +51,13 @@ class Layout:
     sample: list[Row]  # the first rows of data
     names: list[str]  # of each column; "column 3" where it has none
     titles: list[list[str]]  # of each column, what stands over it in the rows of the header
-    guessed_encoding: str | None
+    sheet: Sheet
+
+    @property
+    def remarks(self) -> list[str]:
+        """The lines above the header."""
+        top = self.header[0] if self.header else 0
+        return [" ".join(map(as_text, cells)) for number, cells in self.above if number < top]
 
     def column(self, index: int) -> list[Cell]:
         """The sample's cells in a column, but for the missing ones."""
@@ -59,10 +78,13 @@ class Layout:
             lambda i: name in map(folded, [*self.titles[i], self.heading(i)]),
             lambda i: _plain(self.heading(i)) == _plain(wanted) != "",
             lambda i: folded(re.split(r"[\[(]|,| in ", self.names[i])[0]) == name,
+            lambda i: _plain(re.split(r"[\[(]", self.names[i])[0]) == _plain(wanted) != "",
             lambda i: start != name and folded(self.names[i]).startswith(start),
         )
         for test in tests:
             found = [index for index in range(len(self.names)) if test(index)]
+            if len(found) > 1:
+                found = self.without_twins(found, key == "column")
             if len(found) == 1:
                 return found[0]
             if found:
@@ -80,19 +102,43 @@ class Layout:
             f"Set `{key}` to one of {listed(self.names)}.{self.encoding_hint}"
         )
 
+    def without_twins(self, columns: list[int], need_numbers: bool) -> list[int]:
+        """Of columns with one name, leave out copies, and those that hold flags or nothing."""
+        names = Counter(folded(self.names[i]) for i in columns)
+        twins = [i for i in columns if names[folded(self.names[i])] > 1]
+        if not twins or len(twins) > _MOST_TWINS:
+            return columns
+        first = self.sample[0][0]
+        rows = [[cell_at(c, i) for i in twins] for n, c in self.sheet.rows() if n >= first]
+        distinct = {
+            (folded(self.names[i]), cells): i
+            for i, cells in reversed(list(zip(twins, zip(*rows, strict=True), strict=True)))
+            if any(looks_like_number(c) if need_numbers else not is_missing(c) for c in cells)
+        }
+        return [i for i in columns if i not in twins or i in distinct.values()] or columns
+
+    def choices(self, columns: list[int]) -> str:
+        """What to call these columns in a key, for a message."""
+        names = [self.names[i] for i in columns]
+        unique = (
+            n if self.names.count(n) == 1 else f"column {i + 1}"
+            for i, n in zip(columns, names, strict=True)
+        )
+        return listed([*unique]) + "." + self.encoding_hint
+
     @property
     def encoding_hint(self) -> str:
         """To follow a message that lists headings."""
-        if self.guessed_encoding is None or all(name.isascii() for name in self.names):
+        if self.sheet.guessed_encoding is None or all(name.isascii() for name in self.names):
             return ""
         return (
-            f" If these look garbled, the file is not in {self.guessed_encoding}: set `encoding`, "
-            "or save it as UTF-8."
+            f" If these look garbled, the file is not in {self.sheet.guessed_encoding}: set "
+            "`encoding`, or save it as UTF-8."
         )
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\[\]()#\"']", "", folded(name))
+    return re.sub(r"[\[\]()#\"']|(?<=[a-z])-(?=[a-z])", "", folded(name))
 
 
 def is_time_heading(heading: str) -> bool:
@@ -116,6 +162,17 @@ def role_of(heading: str) -> str | None:
         "to",
     }
     return next((role for role, known in ROLE_WORDS.items() if first and first <= known), None)
+
+
+def roles_of(headings: list[str]) -> list[str | None]:
+    """The role of each heading in a row. Beside a year, single letters count too."""
+    roles = [role_of(heading) for heading in headings]
+    letters = [heading.lower() for heading in headings]
+    if "year" in roles or {"y", "m", "d"} <= set(letters):
+        for letter, role in {"y": "year", "m": "month", "d": "day", "h": "time"}.items():
+            if letter in letters and role not in roles:
+                roles[letters.index(letter)] = role
+    return roles
 
 
 def find_layout(grid: Sheet) -> Layout | None:
@@ -147,7 +204,7 @@ def find_layout(grid: Sheet) -> Layout | None:
         or f"column {i + 1}"
         for i in range(len(titles))
     ]
-    return Layout(grid.source, header, above, sample, names, titles, grid.guessed_encoding)
+    return Layout(grid.source, header, above, sample, names, titles, grid)
 
 
 def _rows_with_times(head: list[Row]) -> tuple[int, list[int]] | None:
@@ -174,7 +231,7 @@ def _year_column(head: list[Row]) -> tuple[int, list[int]] | None:
     for place, (_, cells) in enumerate(head):
         texts = [as_text(cell) for cell in cells]
         if not any(map(looks_like_number, cells)):
-            roles = [role_of(text) for text in texts]
+            roles = roles_of(texts)
             if {"year", "month", "day"} <= set(roles):
                 column = roles.index("year")
                 below = range(place + 1, len(head))

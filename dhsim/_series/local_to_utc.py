@@ -60,6 +60,32 @@ def _local(wall: np.ndarray, zone: tzinfo, has_value: np.ndarray, back: int) -> 
     return LocalTimes(utc, skipped, second, bool(springs.any() and not (skipped & has_value).any()))
 
 
+def changes_mark_ends(wall: np.ndarray, step: int, zone: tzinfo) -> bool:
+    """Whether a clock change shows that timestamps mark ends, as 2:00 and then 3:15 do in spring.
+
+    The time at which the clocks change then stands by the old clock, and never by the new one.
+    """
+    times, counts = np.unique(wall, return_counts=True)
+
+    def copies(at: np.ndarray) -> np.ndarray:
+        places = np.searchsorted(times, at).clip(max=len(times) - 1)
+        return np.where(times[places] == at, counts[places], 0)
+
+    def passes(at: np.ndarray) -> np.ndarray:
+        """How often the clock shows each time."""
+        one, other = (_localized(at, zone, summer) for summer in (True, False))
+        return (one != _NO_TIME).astype(int) + (one != other)
+
+    hours = times[times % _HOUR == 0]
+    now, before = passes(hours), passes(hours - 1)
+    spring, autumn = hours[(now == 0) & (before == 1)], hours[(now == 1) & (before == 2)]
+    skips = (copies(spring + step) + copies(spring + _HOUR) == 0) & (
+        copies(spring + _HOUR + step) > 0
+    )
+    repeats = copies(autumn) == 2 * np.maximum(copies(autumn - _HOUR), 1)
+    return bool(skips.all() and (skips.any() or repeats.any()))
+
+
 def _localized(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
     naive = pd.DatetimeIndex(wall.astype("datetime64[s]"))
     aware = naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")

@@ -1,15 +1,38 @@
 """The keys of `[series.NAME]` that say how its files are read. Imports nothing heavy."""
 
-from typing import Any, Literal
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    WithJsonSchema,
+    field_validator,
+)
 
 from dhsim._series.durations import seconds_in
+from dhsim._series.moments import read_moment
 from dhsim._series.size_limits import FIRST_YEAR, LAST_YEAR
 from dhsim._series.zones import find_zone
 
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MJ", "GJ", "TJ"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+_TEXT = WithJsonSchema({"type": "string"})
+
+
+def _seconds(duration: Any) -> float:
+    if (seconds := seconds_in(duration) if isinstance(duration, str) else None) is None:
+        raise ValueError(f'{duration!r} is not a duration such as "90min", "6h" or "2d"')
+    return float(seconds)
+
+
+def _period(duration: Any) -> timedelta:
+    if not 1 <= (seconds := _seconds(duration)) <= 366 * 86400:
+        raise ValueError(f"{duration!r} is not between a second and a year")
+    return timedelta(seconds=seconds)
 
 
 class SeriesOptions(BaseModel):
@@ -39,6 +62,15 @@ class SeriesOptions(BaseModel):
     label: Literal["start", "end"] | None = Field(
         None, description="Which end of its interval a timestamp marks. Usually the start."
     )
+    start: Annotated[datetime | None, BeforeValidator(read_moment), _TEXT] = Field(
+        None, description="For a file with no times: the time of its first row."
+    )
+    every: Annotated[timedelta | None, BeforeValidator(_period), _TEXT] = Field(
+        None, description="With `start`: the time between rows; a run's step, or else an hour."
+    )
+    cumulative: StrictBool | None = Field(
+        None, description="The values are a meter's readings; take their differences."
+    )
     unit: Unit | None = Field(
         None, description="Unit of the values, to be converted to MW. Energy is per interval."
     )
@@ -64,7 +96,7 @@ class SeriesOptions(BaseModel):
         None,
         ge=FIRST_YEAR,
         le=LAST_YEAR,
-        description="Shift this year of the file onto the run's dates.",
+        description="Shift this year of the file onto the run's dates. A typical year needs none.",
     )
 
     @property
@@ -77,6 +109,10 @@ class SeriesOptions(BaseModel):
         times = self.time_column if isinstance(self.time_column, list) else [self.time_column]
         given = [self.column, *times, *(self.where or "").split("=", 1)]
         return [name.strip(" \"'") for name in given if name]
+
+    def with_defaults(self, **keys: Any) -> "SeriesOptions":
+        """With these keys in place of those that the user has left out."""
+        return self.model_copy(update={k: v for k, v in keys.items() if getattr(self, k) is None})
 
     @field_validator("column", "sheet", mode="before")
     @classmethod
@@ -111,9 +147,3 @@ class SeriesOptions(BaseModel):
         except (LookupError, ValueError):
             raise ValueError(f'{name!r} is not an encoding; try "utf-8" or "cp1252"') from None
         return name
-
-
-def _seconds(duration: Any) -> float:
-    if (seconds := seconds_in(duration) if isinstance(duration, str) else None) is None:
-        raise ValueError(f'{duration!r} is not a duration such as "90min", "6h" or "2d"')
-    return float(seconds)

@@ -29,11 +29,22 @@ _HUNDREDTHS = {
     "rp",
     "gr",
 }
+_TENTHS = re.compile(
+    r"(?<![\d.,])(?:0[., ]1|1/10)\s*(?:°|deg|gra[ad]|[CK]\b|m/s)|\btenths?\b|zehntel|ti[eo]nde?del"
+    r"|[*x×] ?10\s*[\])]",
+    re.IGNORECASE,
+)
 _NOT_CONVERTED = "values are not converted"
 
 
-def unit_in_heading(heading: str) -> str:
-    """The unit of power, of energy, or of a price per kWh. A price per MWh has none."""
+def unit_in_heading(heading: str, remarks: Iterable[str] = ()) -> str:
+    """The unit of power, of energy, or of a price per kWh, or "tenths". A price per MWh has none.
+
+    Among the `remarks` above a table may be a legend, as in "T = Temperature (in 0.1 °C)".
+    """
+    entry = re.compile(rf"[#\s]*{re.escape(heading)}\s*[=:\s]")
+    if any(map(_TENTHS.search, [heading, *filter(entry.match, remarks if heading else ())])):
+        return "tenths"
     if price := _PER_KWH.search(heading):
         return f"{price[1] or ''}/kWh"
     if re.search(r"/|\bper\b|pri[cs]|preis|eur|dkk|sek|nok|€", heading, re.IGNORECASE):
@@ -80,6 +91,8 @@ def _unconverted(stated: str, seconds: np.ndarray) -> list[str]:
     if stated.endswith("/kWh"):
         scale = 10 if stated.removesuffix("/kWh").lower() in _HUNDREDTHS else 1000
         hint = f"to a price per MWh without {{ series = ..., scale = {scale} }}"
+    elif stated == "tenths":
+        hint = "to whole units without scale = 0.1"
     elif stated == "MW" or (stated == "MWh" and (seconds == 3600).all()):
         return []
     elif stated in _MW_IN | _MWH_IN:

@@ -1,6 +1,7 @@
 """One series from all its files: on UTC, in order, with each time once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from dhsim._series.data_rows import too_many_rows
 from dhsim._series.intervals import lengths_after, with_gaps
 from dhsim._series.joining import join
 from dhsim._series.local_to_utc import offset_at
+from dhsim._series.meters import doubts_on_meter, use_between
 from dhsim._series.options import SeriesOptions
 from dhsim._series.parse_file import FileData, read_file
 from dhsim._series.physical_units import in_mw
@@ -34,13 +36,32 @@ def read_series(
     if table["value"].isna().all():
         raise InputError(f"{files[0].source}: the column has no values; name another `column`.")
 
-    starts, ends = _intervals(table, files[0].at_end, files[0].zone)
+    doubts = [f"{f.source}: {doubt}" for f in files for doubt in (*f.doubts, *f.label.doubts)]
     stated = next((file.unit for file in files if file.unit), "")
-    values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, stated, options)
-    notes += unit_notes + _describe_steps(starts, ends)
-    notes += _span_autumn_hours(starts, ends, table, files)
-    edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)
-    values = np.where(is_gap, np.nan, values[owner])
+    if options.cumulative:
+        # A reading for a range, such as a month, is taken at its end.
+        times, source = table["utc"].to_numpy(), files[0].source
+        if not files[0].at_end:
+            times = _intervals(table, False, files[0].zone)[1]
+        use = use_between(times, table["value"].to_numpy(), options.max_gap_seconds, source)
+        edges, owner, is_spread = use.edges, use.reading, use.is_spread
+        is_gap = np.zeros(len(owner), bool)
+        values, unit_notes = in_mw(use.amounts, np.diff(edges), stated, options)
+        notes += use.notes + unit_notes + _describe_steps(edges[:-1], edges[1:])
+        doubts += [f"{source}: {doubt}" for doubt in use.doubts]
+        if np.isnan(values).all():
+            raise InputError(f"{source}: the readings never rise; remove `cumulative`.")
+    else:
+        starts, ends = _intervals(table, files[0].at_end, files[0].zone)
+        values, unit_notes = in_mw(table["value"].to_numpy(), ends - starts, stated, options)
+        notes += unit_notes + _describe_steps(starts, ends)
+        notes += _span_autumn_hours(starts, ends, table, files)
+        edges, owner, is_gap = with_gaps(starts, ends, MAX_ROWS // 4)
+        values, is_spread = np.where(is_gap, np.nan, values[owner]), np.zeros(len(owner), bool)
+        if options.cumulative is None:
+            doubts += [
+                f"{files[0].source}: {d}" for d in doubts_on_meter(table["value"].to_numpy())
+            ]
     return Series(
         edges=edges,
         values=values,
@@ -49,28 +70,41 @@ def read_series(
         source_index=table["file"].to_numpy()[owner],
         rows=np.where(is_gap, -1, 1) * table["row"].to_numpy()[owner],
         run_zone=run_zone,
+        doubts=doubts,
+        is_spread=is_spread,
+        typical_year=files[0].typical_year if len({f.typical_year for f in files}) == 1 else None,
     )
 
 
 def _read_files(paths: Sequence[Path], options: SeriesOptions, run_zone: str) -> list[FileData]:
     if not paths:
         raise InputError("The series has no files; name at least one in `file`.")
+    if options.start and len(paths) > 1:
+        raise InputError("`start` gives the times of one file; join the files, or add their times.")
+    if options.every and not options.start:
+        raise InputError("`every` goes with `start` or `values`; a file with times needs none.")
+    if options.cumulative and options.unit and options.unit.endswith("W"):
+        raise InputError(
+            f'A meter counts energy, so `unit` cannot be {options.unit}; try "{options.unit}h".'
+        )
     files: list[FileData] = []
     for path in paths:
         files.append(file := read_file(Path(path), options, run_zone))
         if sum(len(each.rows) for each in files) > MAX_ROWS:
             raise too_many_rows(file.source)
-        if file.at_end != files[0].at_end:
-            raise InputError(
-                f"{file.source}: it labels a different end of each interval (start or end) than "
-                f"{files[0].source}; make the files alike, or set `label` for both."
-            )
         if other := next((f for f in files if f.unit and file.unit and f.unit != file.unit), None):
             raise InputError(
                 f"{file.source}: its values are in {file.unit}, and those of {other.source} in "
                 f"{other.unit}; give all files of a series one unit."
             )
-    return files
+    shown = [file for file in files if file.label.at_end is not None]
+    if other := next((file for file in shown if file.at_end != shown[0].at_end), None):
+        raise InputError(
+            f"{other.source}: it labels a different end of each interval (start or end) than "
+            f"{shown[0].source}; make the files alike, or set `label` for both."
+        )
+    # A file that does not show its label is taken to be like those that do.
+    return [replace(file, label=shown[0].label) for file in files] if shown else files
 
 
 def _intervals(table: pd.DataFrame, at_end: bool, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
@@ -82,16 +116,19 @@ def _intervals(table: pd.DataFrame, at_end: bool, zone: tzinfo) -> tuple[np.ndar
     else:
         lengths = lengths_after(timestamps, stated)
         starts, ends = timestamps, timestamps + lengths
-        ends[-1] = _step_from(timestamps[-1], lengths[-1], zone)
+        is_last = np.append(ends[:-1] < starts[1:], True)  # before a gap, or of all
+        for index in np.flatnonzero(is_last & (lengths >= 23 * 3600)):
+            ends[index] = _step_from(timestamps[index], lengths[index], zone)
+        ends[:-1] = np.minimum(ends[:-1], starts[1:])
     return starts, ends
 
 
 def _step_from(timestamp: int, seconds: int, zone: tzinfo) -> int:
-    """One step from the outermost timestamp. Days, months and years follow the calendar."""
+    """One step from a timestamp. Days, months and years follow the calendar."""
     days, sign = round(abs(seconds) / DAY), int(np.sign(seconds))
     if abs(seconds) < 23 * 3600:
         return timestamp + seconds
-    months = 1 if 28 <= days <= 31 else 12 if days in (365, 366) else 0
+    months = 1 if 28 <= days <= 31 else 3 if 89 <= days <= 92 else 12 * (days in (365, 366))
     step = pd.DateOffset(months=sign * months) if months else pd.DateOffset(days=sign * days)
     wall = pd.Timestamp(moment(timestamp).astimezone(zone).replace(tzinfo=None)) + step
     return int(wall.to_pydatetime().replace(tzinfo=zone).timestamp())

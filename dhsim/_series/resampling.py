@@ -1,6 +1,7 @@
 """A series on the steps of a run: gaps bridged, another year shifted, values averaged."""
 
 import calendar
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
@@ -11,6 +12,7 @@ from dhsim._series.options import SeriesOptions
 from dhsim._series.series import Series, moment, show_duration, show_time
 
 _GAPS_NAMED = 5
+_MARKET_CLOSED = 5 * 86400 + 3600  # seconds: a weekend with Christmas, or with a clock change
 
 # Segments of the series, (from, to) in Unix seconds, which together make up the run.
 Segments = list[tuple[int, int]]
@@ -32,8 +34,12 @@ def onto_steps(
     run_edges = np.arange(steps + 1) * step.total_seconds()
     last = first + int(np.ceil(run_edges[-1]))
     segments, notes = [(first, last)], list[str]()
-    if options.year is not None:
-        segments, notes = _shifted(series, options.year, first, last)
+    if year := series.typical_year or options.year:
+        segments, notes = _shifted(series, year, first, last)
+    if in_backtest and series.is_spread.any():
+        held = pd.Series(series.measured).ffill().to_numpy()
+        series = replace(series, values=np.where(series.is_spread, held, series.values))
+        notes.append("a backtest does not spread a later reading, but holds the value before")
     _check_coverage(series, segments, options)
     values, fill_notes = _filled(series, segments, options, in_backtest)
     starts, values = _end_to_end(series.edges, values, segments)
@@ -55,6 +61,8 @@ def _check_coverage(series: Series, segments: Segments, options: SeriesOptions) 
     place = series.place(known[0] if needs_from < begins else known[-1])
     if max(begins - needs_from, needs_to - ends) <= 2 * 3600:
         hint = "Check the series' `timezone` and `label`, or shorten the run in [time]"
+    elif series.typical_year:
+        hint = "Use a file with the whole year"
     elif options.year is None:
         hint = "Change [time], add a file to `file`, or shift another year onto the run with `year`"
     else:
@@ -130,7 +138,7 @@ def _filled(
     needed = np.zeros(len(missing), dtype=bool)
     for first, last in segments:
         needed[np.searchsorted(edges, first, "right") - 1 : np.searchsorted(edges, last)] = True
-    opens, closes = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    opens, closes = _gaps(missing)
     needed_before = np.concatenate(([0], np.cumsum(needed)))
     in_run = needed_before[closes] > needed_before[opens]
     opens, closes = opens[in_run], closes[in_run]
@@ -138,11 +146,12 @@ def _filled(
         return series.values, []
 
     lengths = edges[closes] - edges[opens]
-    refused = np.flatnonzero(lengths > (options.max_gap_seconds if options.fill else 0))
+    refused = np.flatnonzero(lengths > _longest_bridged(series, options))
     if len(refused):
         problems = [
             f"{series.place(opens[gap])}: no value for {show_duration(lengths[gap])} from "
-            f"{show_time(edges[opens[gap]])}, inside the run. {_gap_hint(lengths[gap], options)}"
+            f"{show_time(edges[opens[gap]])}, inside the run. "
+            f"{_gap_hint(lengths[gap], series, options)}"
             for gap in refused[:_GAPS_NAMED]
         ]
         if len(refused) > _GAPS_NAMED:
@@ -152,9 +161,54 @@ def _filled(
             )
         raise InputError(*problems)
 
+    return _bridged(series, opens, closes, options, in_backtest)
+
+
+def with_gaps_filled(series: Series, options: SeriesOptions) -> Series:
+    """The series with all gaps bridged that `fill` and `max_gap` allow."""
+    opens, closes = _gaps(np.isnan(series.values))
+    is_short = series.edges[closes] - series.edges[opens] <= _longest_bridged(series, options)
+    chosen = is_short & (opens > 0) & (closes < len(series.values))
+    if not chosen.any():
+        return series
+    values, notes = _bridged(series, opens[chosen], closes[chosen], options, in_backtest=False)
+    for first, stop in zip(opens[~chosen], closes[~chosen], strict=True):
+        values[first:stop] = np.nan
+    return replace(series, values=values, notes=[*series.notes, *notes])
+
+
+def _gaps(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first place of each gap, and the place after its last."""
+    bounds = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    return bounds[::2], bounds[1::2]
+
+
+def _longest_bridged(series: Series, options: SeriesOptions) -> float:
+    if not options.fill:
+        return 0
+    is_default = "max_gap" not in options.model_fields_set
+    return _MARKET_CLOSED if is_default and _has_trading_days(series) else options.max_gap_seconds
+
+
+def _has_trading_days(series: Series) -> bool:
+    """Whether there is a value a day, but none on Saturdays and Sundays."""
+    known, lengths = ~np.isnan(series.values), np.diff(series.edges)
+    if (np.abs(lengths[known] - 86400) > 3600).any():
+        return False
+    noons = pd.DatetimeIndex((series.edges[:-1] + lengths // 2).astype("datetime64[s]"), tz="UTC")
+    is_weekend = noons.tz_convert(series.run_zone).day_of_week >= 5
+    return bool(is_weekend.any() and not (is_weekend & known).any())
+
+
+def _bridged(
+    series: Series, opens: np.ndarray, closes: np.ndarray, options: SeriesOptions, in_backtest: bool
+) -> tuple[np.ndarray, list[str]]:
+    """The values with every gap bridged, and a note on those from `opens` to `closes`."""
+    edges, missing = series.edges, np.isnan(series.values)
+    lengths = edges[closes] - edges[opens]
     holds = options.fill == "hold" or in_backtest
     if holds:
-        values = pd.Series(series.values).ffill().to_numpy()
+        values = pd.Series(series.values).ffill().to_numpy(copy=True)
     else:
         middles = (edges[:-1] + edges[1:]) / 2
         values = series.values.copy()
@@ -171,7 +225,9 @@ def _filled(
     return values, [note]
 
 
-def _gap_hint(length: int, options: SeriesOptions) -> str:
+def _gap_hint(length: int, series: Series, options: SeriesOptions) -> str:
+    if not options.fill and length <= _MARKET_CLOSED and _has_trading_days(series):
+        return 'These seem to be trading days; set fill = "hold" for weekends and holidays.'
     keys = [] if options.fill else ['fill = "interpolate"']
     if length > options.max_gap_seconds:
         keys.append(f'max_gap = "{show_duration(length)}" (it is {options.max_gap})')

@@ -20,6 +20,14 @@ class Series:
     source_index: np.ndarray  # for each value, its file
     rows: np.ndarray  # for each value, its row; minus the row before it where it has none
     run_zone: tzinfo  # the zone whose calendar the run follows
+    doubts: list[str]  # of what may have been misread, to be shown as warnings
+    is_spread: np.ndarray  # for each value, whether it is a share of what a later reading shows
+    typical_year: int | None  # the year in which a typical year is dated
+
+    @property
+    def measured(self) -> np.ndarray:
+        """The values that are known when their interval ends, and NaN for the others."""
+        return np.where(self.is_spread, np.nan, self.values)
 
     @property
     def times(self) -> pd.DatetimeIndex:

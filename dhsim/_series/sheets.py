@@ -1,5 +1,6 @@
-"""A file of either kind, text or workbook, as grids of cells."""
+"""A text file, workbook or JSON file, packed or not, as grids of cells."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,8 @@ from dhsim._errors import InputError
 from dhsim._series.cells import Sheet
 from dhsim._series.decoding import decode, read_bytes
 from dhsim._series.delimited import split_text
+from dhsim._series.formats.archives import unpacked
+from dhsim._series.formats.json_records import read_json
 from dhsim._series.workbook import is_workbook, read_sheets
 
 
@@ -18,18 +21,20 @@ def read_grids(
 
     `encoding` and `names` are as for `decode`.
     """
-    data = read_bytes(path)
+    data = unpacked(read_bytes(path), str(path))
     if is_workbook(data):
         return read_sheets(data, str(path), sheet)
-    if sheet is not None:
-        raise InputError(f"{path}: this is a text file, which has no sheets; remove `sheet`.")
     text, used = decode(data, str(path), encoding, names)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty; save or export it again.")
-    if text[:100].lstrip()[:2].lower() in ("<!", "<?", "<h", "<t", "<m", '{"', "{\n", "[{", "[\n"):
+    if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', text):
+        return iter([read_json(text, str(path), sheet)])
+    if text[:100].lstrip()[:2].lower() in ("<!", "<?", "<h", "<t", "<m"):
         raise InputError(
-            f"{path}: this is a web page, XML or JSON, not a table; "
+            f"{path}: this is a web page or XML, which is not read; "
             "export it as CSV, or open it in Excel and save it as .xlsx."
         )
+    if sheet is not None:
+        raise InputError(f"{path}: this is a text file, which has no sheets; remove `sheet`.")
     guess = None if encoding or used.startswith("utf") else used
     return iter([replace(split_text(text, str(path), used), guessed_encoding=guess)])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -18,7 +18,7 @@ _NUMERIC = re.compile(r"\d{5,19}(?:[.,]\d*)?", re.ASCII)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _EXPONENT = re.compile(r"\d([.,]\d+)?[eE][+-]?\d\d?")
 _COMPACT = "%Y%m%d%H%M%S"
-_EXCEL_1970 = 25569
+_EXCEL_1904, _EXCEL_1970 = 1462, 25569
 _PER_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
 _NOT_A_TIME = "is not a time such as 2025-01-31 13:00; correct it, or name another `time_column`"
 
@@ -34,6 +34,15 @@ class Timestamps:
     period: int | None = None  # seconds, where the day's half or quarter hours are numbered
     time_of_day: np.ndarray | None = None  # seconds as written, where 24:00 is not yet tomorrow
 
+    def part(self, rows: np.ndarray) -> "Timestamps":
+        return replace(
+            self,
+            wall=self.wall[rows],
+            offset=self.offset[rows],
+            length=self.length[rows],
+            time_of_day=None if self.time_of_day is None else self.time_of_day[rows],
+        )
+
 
 def numeric_kind(cell: Cell) -> str | None:
     """What a bare number would be as a timestamp: "compact", "serial" or "unix"."""
@@ -45,7 +54,7 @@ def numeric_kind(cell: Cell) -> str | None:
         return "serial" if 20000 <= int(whole) <= 80000 else None
     if len(whole) in (8, 10, 12, 14) and not "".join(fraction).strip("0"):
         found = split_date(whole)
-        if found and day_number(found[0], "ymd") is not None:
+        if found and day_number(found[0], "ymd", first_year=1) is not None:
             return "compact"
     return (
         "unix"
@@ -55,7 +64,11 @@ def numeric_kind(cell: Cell) -> str | None:
 
 
 def read_timestamps(
-    columns: dict[str, list[Cell]], rows: Sequence[int], source: str, order: DateOrder | None
+    columns: dict[str, list[Cell]],
+    rows: Sequence[int],
+    source: str,
+    order: DateOrder | None,
+    from_1904: bool = False,
 ) -> Timestamps:
     """Read the columns of a time, given by role: date or year, month, day; time, minute, end."""
 
@@ -76,14 +89,15 @@ def read_timestamps(
         if kinds.count("unix") > len(kinds) / 2:
             return _unix_times(texts, refusal)
         if kinds.count("serial") > len(kinds) / 2:
-            texts = _serials_as_text(texts, refusal)
+            texts = _serials_as_text(texts, from_1904, refusal)
         else:
             texts = list(map(_whole, texts))
             notes = _restore_lost_digits(texts, rows)
     elif any(len(text) < 25 and numeric_kind(text) == "serial" for text in texts):
         # A spreadsheet column in which some cells have lost their date format.
         texts = [
-            _serials_as_text([t], refusal)[0] if numeric_kind(t) == "serial" else t for t in texts
+            _serials_as_text([t], from_1904, refusal)[0] if numeric_kind(t) == "serial" else t
+            for t in texts
         ]
 
     if set(columns) & {"time", "minute", "end"} == {"time"}:
@@ -160,12 +174,12 @@ def _unix_times(texts: list[str], refusal: ParseError) -> Timestamps:
     return Timestamps(wall, np.zeros(len(wall)), np.zeros_like(wall), ["timestamps are Unix time"])
 
 
-def _serials_as_text(texts: list[str], refusal: ParseError) -> list[str]:
+def _serials_as_text(texts: list[str], from_1904: bool, refusal: ParseError) -> list[str]:
     days = np.array([float(text.replace(",", ".")) for text in texts])
     wrong = (days < 20000) | (days > 80000)
     if wrong.any():
         raise refusal(int(wrong.argmax()), "is not an Excel date like the others; correct it")
-    seconds = _snapped((days - _EXCEL_1970) * DAY, texts)
+    seconds = _snapped((days + _EXCEL_1904 * from_1904 - _EXCEL_1970) * DAY, texts)
     return np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()
 
 

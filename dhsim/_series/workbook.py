@@ -1,6 +1,7 @@
 """Excel workbooks to rows of cells."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -27,8 +28,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Sheet]
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _reading(source):
-        if data.startswith(_ZIP):
-            check_archive(data, source)
+        from_1904 = check_archive(data, source) if data.startswith(_ZIP) else _says_1904(data)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if wanted is None:
@@ -44,7 +44,13 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Sheet]
             )
             used += size
             sheet = workbook.get_sheet_by_name(name)
-        yield _grid(sheet, survey, place)
+        yield replace(_grid(sheet, survey, place, from_1904), counts_from_1904=from_1904)
+
+
+def _says_1904(data: bytes) -> bool:
+    """The record of an .xls workbook that sets its first day follows soon after its first one."""
+    mode = re.search(rb"(?s)\x09\x08.\x00\x00[\x05\x06]\x05\x00.{,4096}?\x22\x00\x02\x00(.)", data)
+    return mode is not None and mode[1] == b"\x01"
 
 
 @contextmanager
@@ -69,7 +75,9 @@ def _find_sheet(names: list[str], wanted: str, source: str) -> str:
     return found[0]
 
 
-def _grid(sheet: Any, survey: Survey, source: str) -> Sheet:
+def _grid(sheet: Any, survey: Survey, source: str, from_1904: bool) -> Sheet:
+    day_zero = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31)
+
     def rows() -> Iterator[Row]:
         if sheet.start is None:
             return
@@ -77,7 +85,7 @@ def _grid(sheet: Any, survey: Survey, source: str) -> Sheet:
         margin: list[Cell] = [""] * sheet.start[1]
         for number, raw in enumerate(sheet.iter_rows(), 1):
             if number in survey or raw.count("") < len(raw):
-                cells = margin + [_cell(value) for value in raw]
+                cells = margin + [_cell(value, day_zero) for value in raw]
                 for column, text in survey.get(number, {}).items():
                     cells += [""] * (column + 1 - len(cells))
                     cells[column] = text
@@ -95,7 +103,7 @@ def _grid(sheet: Any, survey: Survey, source: str) -> Sheet:
     return Sheet(source, rows, f"Excel, sheet {quoted(sheet.name)}", sheet=sheet.name)
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any, day_zero: datetime) -> Cell:
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, float | bool):
@@ -107,10 +115,10 @@ def _cell(value: Any) -> Cell:
     elif isinstance(value, date):
         if not isinstance(value, datetime):
             value = datetime.combine(value, time())
-        if value >= datetime(1900, 1, 2):
+        if value >= day_zero + timedelta(days=2):
             # Excel's times are fractions of a day, and come out as 00:59:59.995.
             rounded = min(value, datetime(9999, 12, 31)) + timedelta(milliseconds=500)
             return rounded.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-        value -= datetime(1899, 12, 31)  # the time 24:00 is stored as day 1
+        value -= day_zero  # the time 24:00 is stored as day 1
     minutes, seconds = divmod(round(value.total_seconds()), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

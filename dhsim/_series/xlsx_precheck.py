@@ -21,14 +21,10 @@ _RELATIONS = "xl/_rels/workbook.xml.rels"
 _MAX_INDEX_BYTES = 20_000_000
 
 
-def check_archive(data: bytes, source: str) -> None:
+def check_archive(data: bytes, source: str) -> bool:
+    """Return whether the workbook counts its dates from 1904."""
     with ZipFile(io.BytesIO(data)) as archive:
         sizes = {member.filename: member.file_size for member in archive.infolist()}
-        if _WORKBOOK not in sizes:
-            raise InputError(
-                f"{source}: this is a zip archive or a spreadsheet of another format (.ods, "
-                ".xlsb); unpack it, or save it as .xlsx or CSV."
-            )
         index_bytes = sizes[_WORKBOOK] + sizes[_RELATIONS]
         if sum(sizes.values()) > MAX_UNPACKED_BYTES or index_bytes > _MAX_INDEX_BYTES:
             raise InputError(
@@ -38,6 +34,8 @@ def check_archive(data: bytes, source: str) -> None:
         # A part that is larger than it declares fails its checksum.
         if damaged := archive.testzip():
             raise ValueError(f"bad checksum of {damaged}")
+        settings = ElementTree.fromstring(archive.read(_WORKBOOK)).findall("{*}workbookPr")
+    return any(each.get("date1904") in ("1", "true") for each in settings)
 
 
 def survey_sheet(data: bytes, name: str, source: str, used: int) -> tuple[Survey, int]:

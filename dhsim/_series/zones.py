@@ -68,6 +68,11 @@ def find_zone(name: str) -> tzinfo:
     raise ValueError(f'{name!r} is not a time zone; write a name such as "{example}", or "UTC+1"')
 
 
+def offset_name(seconds: int) -> str:
+    hours, minutes = divmod(abs(seconds) // 60, 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def zone_in_heading(heading: str) -> str | None:
     """The zone that a heading such as "HourUTC" or "MTU (CET/CEST)" states."""
     if name := _IANA_NAME.search(heading):

@@ -146,6 +146,24 @@ def test_series_prints_what_was_read(command):
     assert "Load" in remarks
 
 
+def test_series_expands_wildcards_that_the_shell_has_left(command):
+    for hour in (1, 0):
+        Path(f"load [{hour}].csv").write_text(
+            f"time,x\n2025-01-01 0{hour}:00,5\n", encoding="utf-8"
+        )
+    for pattern, count in (("*.csv", 2), ("load [?].csv", 2), ("load [1].csv", 1)):
+        assert command("series", pattern)[1].count(",5.0") == count
+    assert "*.txt: there is no such file" in command("series", "*.txt")[2]
+
+
+def test_series_fills_only_the_gaps_that_it_may(command):
+    cells = ["", "1", "", "3", "", "", "6"]
+    text = "".join(f"2025-01-01 0{hour}:00,{cell}\n" for hour, cell in enumerate(cells))
+    Path("load.csv").write_text("time,x\n" + text, encoding="utf-8")
+    output = command("series", "load.csv", "--fill", "interpolate", "--max-gap", "1h")[1]
+    assert [line[26:] for line in output.split()[1:]] == ["", "1.0", "2.0", "3.0", "", "", "6.0"]
+
+
 def test_series_offers_every_option(command):
     output = command("series", "--help")[1]
     assert all(f"--{key.replace('_', '-')} " in output for key in SeriesOptions.model_fields)

@@ -89,6 +89,18 @@ def test_a_gap_in_prices_reveals_none_that_is_unpublished(tmp_path):
     assert first_difference(one, other) == 37
 
 
+@pytest.mark.parametrize(("first", "stop"), [(45, 50), (-2, 3)])
+def test_a_meters_later_reading_is_not_spread_into_a_backtests_past(tmp_path, first, stop):
+    def metered(name, table):
+        table = table.assign(load=table["load"].cumsum().shift(fill_value=0))
+        keys = LEARNT | {"series.load.cumulative": True, "series.load.unit": "MWh"}
+        return plant(tmp_path / name, with_gap(table, "load", first, stop), keys)
+
+    assert (
+        first_difference(metered("a.csv", TABLE), metered("b.csv", doubled("load", first))) == stop
+    )
+
+
 def test_only_the_series_behind_a_backtest_are_held(tmp_path):
     names = ["load", "outdoor", "spot"]
     fills = {f"series.{name}.fill": "interpolate" for name in names}

@@ -35,3 +35,16 @@ def test_dates_are_read_as_excel_shows_them(tmp_path, epoch, extension):
                 part, plain.read(part).replace(b"</workbook>", extension + b"</workbook>")
             )
     assert_series(read_series([path], SeriesOptions()), datetime(2025, 1, 13), [0.5, 1.5, 2.5])
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH], ids=["1900", "1904"])
+def test_dates_without_a_format_and_the_time_24_00(tmp_path, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["date", "time", "load"])
+    for day, hour in ((13, 23), (13, 24), (14, 1)):
+        book.active.append([(datetime(2025, 1, day) - epoch).days, hour / 24, day + hour])
+        book.active.cell(book.active.max_row, 2).number_format = "hh:mm"
+    book.save(tmp_path / "book.xlsx")
+    series = read_series([tmp_path / "book.xlsx"], SeriesOptions())
+    assert_series(series, "2025-01-13 22:00", [36, 37, 15])

@@ -101,14 +101,6 @@ def test_further_ways_to_write_a_date(tmp_path, date):
     )
 
 
-def test_a_column_for_each_hour_is_refused_as_such(tmp_path):
-    header = ",".join(["Date", *(f"Hour {hour}" for hour in range(1, 25))])
-    text = " // ".join([header, *(f"2024-01-{day}" + ",10.25" * 24 for day in (15, 16))])
-    with pytest.raises(InputError, match="a column for each hour"):
-        read(tmp_path, text)
-    assert_series(read(tmp_path, text, column="Hour 2"), "2024-01-15", [10.25, 10.25], "24h")
-
-
 def test_a_high_marker_is_refused_unless_other_values_come_near(tmp_path):
     text = "time,value // 2024-01-15 12:00,{} // 2024-01-15 13:00,999.9"
     with pytest.raises(InputError, match=r"missing = 999\.9"):

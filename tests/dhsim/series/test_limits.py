@@ -1,5 +1,6 @@
 """Files past a limit are refused in a process whose memory is capped."""
 
+import gzip
 import os
 import subprocess
 import sys
@@ -44,15 +45,21 @@ def test_oversized_files_under_a_memory_cap(tmp_path):
     book.active["A1"], book.active["XFD1048576"] = "time", "stray"
     book.save(sparse := tmp_path / "sparse.xlsx")
 
+    with gzip.open(bomb := tmp_path / "bomb.gz", "wb", compresslevel=1) as file:
+        file.write(b" " * (size_limits.MAX_FILE_BYTES + 1))
+    with zipfile.ZipFile(zipped := tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", b" " * (size_limits.MAX_FILE_BYTES + 1), compresslevel=1)
+
     one_line = write(tmp_path, b"1," * 5_000_000)
     result = subprocess.run(
-        [sys.executable, "-c", CAPPED, huge, packed, sparse, one_line],
+        [sys.executable, "-c", CAPPED, huge, packed, sparse, one_line, bomb, zipped],
         capture_output=True,
         encoding="utf-8",
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         check=True,
     )
     expected = ["limit of 100 MB", "limit of 300 MB", "row 1,048,576", "100,000 characters"]
+    expected += ["unpacked, the file is larger than the limit of 100 MB"] * 2
     for line, words in zip(result.stdout.splitlines(), expected, strict=True):
         assert words in line
 

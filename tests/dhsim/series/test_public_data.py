@@ -2,6 +2,7 @@
 
 # ruff: noqa: E501
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ import pytest
 from dhsim._errors import InputError
 from dhsim._series import SeriesOptions, read_series
 
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"the public data is not at {DATA}")
+DATA = Path(os.environ.get("DHSIM_DATA", ""))
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("DHSIM_DATA"), reason="DHSIM_DATA does not name the folder of public data"
+)
 
 # file | column | time column | zone | values | sum | first and last timestamp in UTC | hours missing
 FILES = """
@@ -30,6 +33,9 @@ exports/Elspotp*|SpotPriceEUR||Europe/Copenhagen|480|30386.31|2024-02-29 23:00|2
 exports/produkt*|TT_TU|||13200|149296.50|2021-08-14 00:00|2023-02-14 23:00|0
 exports/Hourly*|temperature||Europe/Stockholm|17568|133410.80|2022-12-31 23:00|2025-01-01 22:00|0
 exports/Forbrug*|Total forbrug CTR||Europe/Copenhagen|26302|17616303.12|2017-12-31 23:00|2020-12-31 23:00|0
+exports/amsterdam*||||8760|87827.90|1994-12-31 23:00|1995-12-31 22:00|0
+exports/try2015*||||8760|80840.30|2014-12-31 23:00|2015-12-31 22:00|0
+exports/lastgang*|Temperatur||Europe/Vienna|35040|468090.00|2021-12-31 23:00|2022-12-31 22:45|0
 """
 
 
@@ -40,7 +46,9 @@ def read(pattern, **keys):
 @pytest.mark.parametrize("line", FILES.strip().splitlines(), ids=lambda line: line.split("*")[0])
 def test_count_sum_and_times(line):
     pattern, column, time_column, zone, count, total, first, last, missing = line.split("|")
-    series = read(pattern, column=column, time_column=time_column or None, timezone=zone or None)
+    series = read(
+        pattern, column=column or None, time_column=time_column or None, timezone=zone or None
+    )
     known = ~np.isnan(series.values)
     assert known.sum() == int(count)
     assert series.values[known].sum() == pytest.approx(float(total), abs=0.006)
@@ -64,3 +72,8 @@ def test_local_and_utc_columns_of_one_file_agree():
 def test_a_column_that_is_wrongly_headed_utc_is_caught():
     with pytest.raises(InputError, match="seems to be in local time"):
         read("billund/karup_2025*", column="temp_mean_past1h", time_column="hour_utc")
+
+
+def test_a_utc_column_that_is_an_hour_early_each_autumn_is_caught():
+    series = read("copenhagen/heat_*", column="TotalConsCTR", duplicates="first")
+    assert "disagree on the time" in series.doubts[0]
