@@ -58,16 +58,16 @@ class _ViewPickler(cloudpickle.Pickler):
         if not item.nbytes or item.dtype.hasobject or not owner.flags.forc:
             return NotImplemented
         if owner is item:  # rebuilt in memory of its own, which is aligned as kernels expect
-            order = "C" if item.flags.c_contiguous else "F"
+            order: Any = "C" if item.flags.c_contiguous else "F"
             layout = item.shape, item.dtype, order, item.flags.writeable
             return (_owner, (item.tobytes(order), *layout)) if item.ndim else NotImplemented
         is_record = isinstance(item, np.void)
         offset = _address(np.frombuffer(item.data, "u1") if is_record else item) - _address(owner)
-        layout = item.shape, item.dtype, item.strides, item.flags.writeable or is_record
-        return _view, (owner, offset, *layout, is_record)
+        writeable = item.flags.writeable or is_record
+        return _view, (owner, offset, item.shape, item.dtype, item.strides, writeable, is_record)
 
 
-def _address(array: np.ndarray) -> int:
+def _address(array: Any) -> int:
     return int(array.__array_interface__["data"][0])
 
 

@@ -188,7 +188,7 @@ class OutputFolder:
 def _write(path: Path, text: Text) -> tuple[str, list[int]]:
     """Return the file's hash, and its length in bytes and lines."""
     digest, size, lines = hashlib.sha256(), 0, 0
-    with retried(path.open, "wb") as file:
+    with retried(lambda: path.open("wb")) as file:
         for piece in [text] if isinstance(text, str) else text:
             file.write(data := piece.encode("utf-8"))
             digest.update(data)

@@ -37,5 +37,5 @@ def read_manifest(folder: Path) -> Manifest | None:
 def matches(path: Path, digest: str) -> bool:
     if path.is_symlink() or not path.is_file():
         return False
-    with retried(path.open, "rb") as file:
+    with retried(lambda: path.open("rb")) as file:
         return hashlib.file_digest(file, "sha256").hexdigest() == digest

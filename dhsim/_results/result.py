@@ -156,7 +156,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
             if own_timestamps != timestamps:
                 raise ValueError("its rows are not the run's steps")
             tables[name] = table.set_axis(times).astype(np.int64 if name == "on" else float)
-        saved.expect_rows("plans.csv", len(tables["plans"]), summary["plans"])
+        saved.expect_rows("plans.csv", len(tables["plans"]), int(summary["plans"]))
         saved.expect_rows("unit_totals.csv", len(tables["unit_totals"]), tables["units"].shape[1])
         scenario = anchored(tomllib.loads(saved.text(SCENARIO)), folder)
     warnings = (*saved.edits.values(), *warnings)
