@@ -68,7 +68,7 @@ def _lock(scratch: Path, stack: ExitStack) -> bool | None:
     lock = FileLock(scratch / LOCK)
     try:
         retried(lock.acquire, blocking=False)
-    except Timeout:
+    except (Timeout, FileNotFoundError, FileExistsError):  # or another command is removing it
         return False
     except (NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in (errno.ENOLCK, errno.ENOTSUP):

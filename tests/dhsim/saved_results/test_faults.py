@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -138,6 +139,21 @@ def test_a_killed_command_holds_its_folder_no_longer():
         other.kill()
     assert list(Path("out").glob(".dhsim-saving*"))
     assert main(["run", "minimal", "--out", "out", "--no-report"]) == 0
+    assert not list(Path().rglob(".dhsim-saving*"))
+
+
+def test_commands_that_start_together_take_turns(monkeypatch):
+    monkeypatch.setattr(file_system, "PAUSES", (0.005,) * 5000)
+
+    def save(text):
+        with output_folder(Path("deep/out")) as output:
+            output.write("result", [("a.csv", text), ("last.json", text)])
+            output.add("result", "report.html", text)
+            return set(visible(output.path).values())
+
+    texts = [str(number) for number in range(30)]
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(save, texts)) == [{text} for text in texts]
     assert not list(Path().rglob(".dhsim-saving*"))
 
 
