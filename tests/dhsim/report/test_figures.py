@@ -177,7 +177,7 @@ def test_a_plan_shows_its_dual_and_warns_if_it_stopped_early():
 def test_the_gap_of_starts_and_stops_is_explained_and_no_problem():
     unit = {"node": "town", "commit": True, "max_heat": 30, "min_heat": 5, "fixed_cost": 60}
     tank = {"node": "town", "capacity": 17, "loss_per_hour": 0.01}
-    keys = {"time.duration": "8h", "units.cheap": unit | {"cost": 5}, "stores.tank": tank}
+    keys = {"time.duration": "12h", "units.cheap": unit | {"cost": 5}, "stores.tank": tank}
     plan = dhsim.plan(boiler(keys))
     assert not plan.summary["optimal"]
     text = words(dhsim.Report(plan))
