@@ -1,26 +1,29 @@
 """Seeded random systems against the tests' independent model, in Clarabel and HiGHS.
 
-python -m benchmarks.accuracy [dispatch] [ramps] [commitment] [rolling] [robustness]
+python -m benchmarks.accuracy [dispatch] [ramps] [plants] [commitment] [plant_commitment] ...
 """
 
 import argparse
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from planner import Planner, Problem
 from planner._shared import compile_kernels
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
+from tests.planner.plant_systems import committed_plant_problem, random_plant_problem
 from tests.planner.reference import at, clarabel_objective, milp_optimum, scales
 from tests.planner.rolling import rolling_plans
 from tests.planner.systems import FAMILIES, plant_problem, random_problem
 
 
-def dispatch(ramps: bool = False) -> None:
+def dispatch(make: Callable[[int], Problem], label: str) -> None:
     errors, excesses, gaps = [], [], []
     for seed in range(500):
-        problem = random_problem(seed, ramps=ramps)
+        problem = make(seed)
         plan, optimum = Planner(problem).plan(), clarabel_objective(problem)
         assert plan.optimal, seed
         assert_feasible(problem, plan)
@@ -29,7 +32,7 @@ def dispatch(ramps: bool = False) -> None:
         excesses.append((plan.lower_bound - optimum) / size)
         gaps.append(plan.gap)
     print(
-        f"500 systems{' with ramps' * ramps}: objective off by at most {max(errors):.1e} "
+        f"500 systems{label}: objective off by at most {max(errors):.1e} "
         f"(seed {np.argmax(errors)}), bound above Clarabel's objective by at most "
         f"{max(excesses):.1e}, largest gap {max(gaps):.1e}"
     )
@@ -46,14 +49,14 @@ def _print_excesses(what: str, excesses: np.ndarray, seeds: range) -> None:
     )
 
 
-def commitment() -> None:
+def commitment(make: Callable[[int], Problem], seeds: range) -> None:
     """HiGHS stops within 0.01 %, and its lower bound stands for the optimum."""
-    excesses, slacks, seeds = [], [], range(1000, 2000)  # the search was tuned on lower seeds
+    excesses, slacks = [], []
     for seed in seeds:
-        problem = _case(seed)
+        problem = make(seed)
         plan, (optimum, gross) = Planner(problem).plan(), milp_optimum(problem, gap=1e-4)
         assert_feasible(problem, plan)
-        cut_short = assert_keeps_the_rules(problem, plan.units, plan.on)  # HiGHS's model may not
+        cut_short = assert_keeps_the_rules(problem, plan.loads, plan.on)  # HiGHS's model may not
         gross = max(gross, np.prod(scales(problem)))
         excesses.append(max((plan.objective - optimum) / gross, 0 if cut_short else -np.inf))
         slacks.append((optimum - plan.lower_bound) / gross)
@@ -75,13 +78,13 @@ def _rolling_cost(problem: Problem, commitment: str) -> tuple[float, float]:
             problem.units, plan.units[0], plan.on[0], state.unit_on, strict=True
         ):
             terms.append((at(unit.cost, t) * heat + at(unit.fixed_cost, t) * on) * hours)
-            terms.append(unit.start_cost * (on and not was_on))
+            terms.append(at(unit.start_cost, t) * (on and not was_on))
     return np.sum(terms), max(np.abs(terms).sum(), np.prod(scales(problem)))
 
 
 def rolling() -> None:
     """Runs of 24 steps or more, with plans of 12 steps on changing forecasts."""
-    excesses, seeds = [], range(2000, 2200)
+    excesses, seeds = [], range(2200, 2400)
     for seed in seeds:
         (cost, _), (exact, gross) = (_rolling_cost(_case(seed, 24), c) for c in ("prices", "exact"))
         excesses.append((cost - exact) / gross)
@@ -116,8 +119,16 @@ def robustness() -> None:
 
 
 def main() -> None:
-    parts = {"dispatch": dispatch, "ramps": lambda: dispatch(ramps=True)}
-    parts |= {"commitment": commitment, "rolling": rolling, "robustness": robustness}
+    parts = {
+        "dispatch": partial(dispatch, random_problem, ""),
+        "ramps": partial(dispatch, partial(random_problem, ramps=True), " with ramps"),
+        "plants": partial(dispatch, random_plant_problem, " with modes, groups and reserves"),
+        # The search was tuned on lower seeds.
+        "commitment": partial(commitment, _case, range(1000, 2000)),
+        "plant_commitment": partial(commitment, committed_plant_problem, range(3000, 3500)),
+        "rolling": rolling,
+        "robustness": robustness,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     compile_kernels()

@@ -37,6 +37,7 @@ class Balancer:
         row = window.first - plan.first
         best.pipe_savings = plan.pipe_savings[row : row + 1]
         best.store_savings = plan.store_savings[row : row + 1]
+        best.total_prices = self._reference.total_prices[row : row + 1]
         return best
 
     def _follow_schedule(
@@ -62,6 +63,9 @@ class Balancer:
         """While heat goes unmet, start the unit that pays best."""
         while idle and best.unmet.max() > self._tolerance:
             trials = [self._switched(best, u, window) for u in idle if not best.on[0, u]]
+            trials = [
+                one for one in trials if one.group_excess <= best.group_excess + self._tolerance
+            ]
             trial = min([best, *trials], key=lambda step: self._total(step, window))
             if trial is best:
                 break
@@ -99,7 +103,8 @@ class Balancer:
         """The objective with the starts made now, and those that lead back to the plan."""
         following = self._reference.on[window.first + 1 - self._reference.first :][:1].any(axis=0)
         starts = np.where(step.on[0], ~window.unit_on, following)
-        return step.objective + float(self._system.units["start_cost"] @ starts)
+        costs = values_over(self._system, self._system.units["start_cost"], np.array(window.first))
+        return step.objective + float(costs @ starts)
 
     def _switched(self, step: Plan, u: int, window: Window) -> Plan:
         window.status[0] = np.where(step.on[0], ON, OFF)
@@ -116,14 +121,20 @@ class Balancer:
 def _reference(plan: Plan, system: PackedProblem) -> ReferencePlan:
     """The paper's methods allow no ramps or store rates, and so have no prices for them."""
     widths = [len(table[0]) for table in (plan.unmet, plan.units, plan.pipes, plan.stores)]
-    if widths != [len(system.nodes), len(system.units), len(system.pipes), len(system.stores)]:
+    parts = system.nodes, system.units, system.pipes, system.stores, system.modes, system.groups
+    widths += [plan.modes.shape[1], plan.groups.shape[1] if len(plan.groups) else len(parts[-1])]
+    if widths != list(map(len, parts)):
         raise ProblemError("the plan is of another problem, with other components")
     store_prices, ramp_prices = plan._store_prices, plan._ramp_prices
+    no_groups = np.zeros((len(plan.units), len(system.groups)))
     tables = (
         *(plan.units, plan.pipes, plan.stores),
         *(plan.unmet, plan.surplus, plan.cooling, plan.exchange, plan.network_prices),
         plan.network_prices[:, system.stores["node"]] if store_prices is None else store_prices,
         np.zeros_like(plan.units) if ramp_prices is None else ramp_prices,
+        plan.loads if len(plan.loads) else plan.units,
+        plan.modes,
+        *(table if len(table) else no_groups for table in (plan.groups, plan.total_prices)),
     )
     # Copies, so that the kernel gets the types that it was compiled for.
     copies = [np.array(table, dtype=float, order="C") for table in tables]

@@ -4,7 +4,8 @@ import numpy as np
 
 from ._formulation.kernels import build, read
 from ._formulation.layout import program_size
-from ._formulation.packed import PackedProblem
+from ._formulation.packed import NO_SLOT, PackedProblem
+from ._formulation.reserve import release_reserves
 from ._formulation.store import forbid_low_draws
 from ._formulation.tables import allocate_tables
 from ._formulation.warm_start import start_cold, start_warm
@@ -12,7 +13,7 @@ from ._formulation.window import ON, Window
 from ._model.components import Floats
 from ._plan import Plan
 from ._solver.solver import Certificate, Solver
-from ._solver.tolerances import GAP_TOLERANCE, SHARP, SOFT, Smoothing
+from ._solver.tolerances import BALANCE_TOLERANCE, GAP_TOLERANCE, SHARP, SOFT, Smoothing
 
 _NO_HISTORY: Floats = np.zeros(0)
 
@@ -21,13 +22,23 @@ def make_solver(system: PackedProblem, steps: int, smoothing: Smoothing) -> Solv
     return Solver(program_size(system, steps), system.energy_scale, system.price_scale, smoothing)
 
 
+def excess(solver: Solver, system: PackedProblem, window: Window) -> float:
+    """By how much the solved program breaks the groups' limits, in all; 0 if by rounding."""
+    if not len(system.groups):
+        return 0.0
+    slots = np.append(system.groups["excess"], system.groups["total_excess"])
+    flows = solver.program.columns["x"][: window.steps * system.columns_per_step]
+    total = float(flows.reshape(window.steps, -1)[:, slots[slots != NO_SLOT]].sum())
+    return total if total > BALANCE_TOLERANCE * system.energy_scale else 0.0
+
+
 def read_plan(
     solver: Solver, system: PackedProblem, window: Window, certificate: Certificate
 ) -> Plan:
     """The plan that the solver holds."""
     tables = allocate_tables(system, window.steps)
     read(solver.program, system, window, tables)
-    nodes, units, pipes, stores = tables
+    nodes, units, pipes, stores, groups, modes = tables
     return Plan(
         first=window.first,
         units=units[0],
@@ -51,6 +62,12 @@ def read_plan(
         optimal=certificate.within(GAP_TOLERANCE),
         iterations=solver.iterations,
         dual_history=_NO_HISTORY,
+        loads=units[3],
+        modes=modes[0],
+        groups=groups[0],
+        group_savings=groups[1],
+        total_prices=groups[2],
+        group_excess=excess(solver, system, window),
         _ramp_prices=units[2],
         _store_prices=stores[2],
     )
@@ -63,6 +80,8 @@ class Dispatcher:
         self._system, self._iterations = system, iterations
         self._smoothing = SHARP if system.is_network else SOFT
         self._room, self._has_min_levels = 1, bool((system.stores["low_level"] >= 0).any())
+        self._has_reserves = bool((system.stores["reserve_row"] >= 0).any())
+        self.is_altered = False  # `read` has changed the program, and solved it again
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
 
@@ -86,10 +105,21 @@ class Dispatcher:
     def read(self, window: Window, certificate: Certificate) -> Plan:
         """The plan of the window that was just solved."""
         solver, system, bound = self.solver, self._system, certificate.lower_bound
+        rows, first = window.steps * system.rows_per_step, certificate
+        offset = 0.0
+        if self._has_reserves and release_reserves(solver.program, system, window):
+            # That only moves the draws, so the first objective and bound stand.
+            certificate = solver.solve(rows, self._iterations)
+            offset = first.objective - certificate.objective
+            certificate = certificate._replace(
+                objective=first.objective, lower_bound=bound, gap=first.gap
+            )
         while self._has_min_levels and forbid_low_draws(solver.program, system, window):
-            certificate = solver.solve(window.steps * system.rows_per_step, self._iterations)
+            certificate = solver.solve(rows, self._iterations)
+            certificate = certificate._replace(objective=certificate.objective + offset)
             gap = solver.relative_gap(certificate.objective, bound)
             certificate = certificate._replace(lower_bound=bound, gap=gap)
+        self.is_altered = certificate is not first
         return read_plan(solver, system, window, certificate)
 
     def plan(self, window: Window, history: bool = False) -> Plan:

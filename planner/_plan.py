@@ -4,8 +4,15 @@ Tables have a row per step and a column per component, in the problem's order.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from ._model.components import Flags, Floats
+
+
+def _empty(dimensions: int) -> Any:
+    return field(default_factory=lambda: np.zeros((0,) * dimensions))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -14,9 +21,10 @@ class State:
 
     store_levels: Floats  # MWh
     in_transit: Floats  # MWh, net of losses, that each pipe delivers in each coming step
-    unit_heat: Floats  # MW in the step before; NaN where unknown, which frees the ramp
+    unit_heat: Floats  # MW of load in the step before; NaN where unknown, which frees the ramp
     unit_on: Flags  # in the step before
     unit_hours: Floats  # for how long each unit has been on, or off; inf for "long"
+    group_used: Floats = _empty(1)  # MWh or tonnes, so far in the coming step's period
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +35,8 @@ class Forecast:
     cost: Floats | None = None  # α¹, by unit
     unit_available: Flags | None = None  # False forces a unit off, whatever its minimum up time
     pipe_available: Flags | None = None  # False stops a pipe from taking in heat
+    mode_cost: Floats | None = None  # by entry of `Problem.modes`
+    max_heat: Floats | None = None  # MW, by unit: less than the problem's in a partial outage
 
 
 @dataclass(kw_only=True, eq=False)
@@ -55,6 +65,13 @@ class Plan:
     optimal: bool  # feasible, and the gap is within the tolerance
     iterations: int
     dual_history: Floats  # Φ at each iteration; empty unless it was asked for
+    # The paper's methods leave these five empty.
+    loads: Floats = _empty(2)  # MW, by unit
+    modes: Floats = _empty(2)  # MW, by entry of `Problem.modes`
+    groups: Floats = _empty(2)  # MW, or tonnes an hour
+    group_savings: Floats = _empty(2)  # what one more MW of `max` in this step would save
+    total_prices: Floats = _empty(2)  # the shadow price of the period's total, per MWh or tonne
+    group_excess: float = 0.0  # MWh and tonnes by which minimum loads break the groups' limits
     # The multipliers of ramps and of stores' own rows, for real-time balancing.
     _ramp_prices: Floats | None = field(default=None, repr=False)
     _store_prices: Floats | None = field(default=None, repr=False)

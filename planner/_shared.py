@@ -5,11 +5,22 @@
 from typing import Any
 
 from ._compile import compile_kernels, kernels_compiled
-from ._model import rules
+from ._model import group_rules, modes, rules
 from ._model.arrays import ProblemArrays, stack
 from ._model.checks import unsupported_keys
-from ._model.components import COMPONENTS, Flags, Floats, Indices
-from ._model.fields import AMOUNT, ANY, MAX_NUMBER, NODE, Declaration, ValueRange, declarations
+from ._model.components import COMPONENTS, QUANTITIES, Flags, Floats, Indices
+from ._model.fields import (
+    AMOUNT,
+    ANY,
+    LIMIT,
+    MAX_NUMBER,
+    NODE,
+    POSITIVE,
+    WORDS,
+    Declaration,
+    ValueRange,
+    declarations,
+)
 from ._source_hash import source_hash
 
 

@@ -53,7 +53,9 @@ class SavingsEstimator:
         steered = self._steered_areas(plan, step)
         # Power that the earlier plan had no use for would be left over, as a true reserve.
         # Room in a store is planned with over many steps, so it seldom is.
-        units = plan.units[row] >= _AT_LIMIT * self._max_heat[step]
+        units = (plan.loads if plan.loads.size else plan.units)[row] >= _AT_LIMIT * self._max_heat[
+            step
+        ]
         pipes = plan.pipes[row] >= _AT_LIMIT * self._pipe_capacity[step]
         pipes &= steered[self._of_sources] | steered[self._of_targets]
         return Savings(

@@ -35,7 +35,7 @@ class Situation:
 
 def with_present(forecast: Forecast, now: Forecast) -> Forecast:
     """A forecast whose first row is the step as it really is."""
-    tables = vars(forecast).items()
+    tables = ((name, table) for name, table in vars(forecast).items() if table is not None)
     return Forecast(**{name: np.vstack([getattr(now, name), table[1:]]) for name, table in tables})
 
 
@@ -53,6 +53,8 @@ class Decision:
             pipes and stores take or leave over, as far as the local side can use it.
         prices: marginal cost per MWh on each node's local side, if the policy knows it.
         network_prices: the same on the network side.
+        modes: MW in each of `problem.modes`. By default a unit runs in back-pressure on its first
+            fuel. Idle fuel follows from `on`.
     """
 
     units: ArrayLike
@@ -62,6 +64,7 @@ class Decision:
     exchange: ArrayLike | None = None
     prices: ArrayLike | None = None
     network_prices: ArrayLike | None = None
+    modes: ArrayLike | None = None
 
 
 class Policy(ABC):

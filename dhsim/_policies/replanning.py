@@ -26,13 +26,15 @@ class BalancingReview:
         self._forgone = np.zeros(len(self._binding_start))
 
     def reason_to_plan(self, plan: Plan, balanced: Plan, now: Forecast) -> str | None:
-        """Return "unmet", "surplus" or "cost" if a new plan may deal better with that."""
+        """Return "unmet", "surplus", "limit" or "cost" if a new plan may deal better with that."""
         row = balanced.first - plan.first
         on, planned = balanced.on[0], plan.on[row]
         if on.tobytes() != planned.tobytes():
             stopped = planned & ~on
             if (stopped & self._binding_stop | on & ~planned & self._binding_start).any():
                 return "surplus" if stopped.any() else "unmet"
+        if balanced.group_excess and not plan.group_excess:
+            return "limit"
         # A plan of this very step has the latest forecast, and balancing did all that acts now.
         if row == 0 or balanced.first < self._paused_until:
             return None
@@ -43,7 +45,7 @@ class BalancingReview:
                 return reason
         if self._commits:
             self._forgone += self._idle_savings(plan, balanced, now)
-            if (self._forgone > self._system.start_cost).any():
+            if (self._forgone > self._system.start_cost[balanced.first]).any():
                 return "cost"
         return None
 

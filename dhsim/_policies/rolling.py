@@ -35,7 +35,7 @@ class PlanLogRow(NamedTuple):
     gap: float
     seconds: float
     optimal: bool
-    reason: str  # "schedule", "outage", "shock", "unmet", "surplus" or "cost"
+    reason: str  # "schedule", "outage", "shock", "unmet", "surplus", "limit" or "cost"
     objective: float
     lower_bound: float
 
@@ -85,7 +85,9 @@ class RollingPlans(Policy):
                 self._review.reset()
             plan, row = self.plan, step - self.plan.first
             # After one departure the state is not the plan's, so balancing goes on.
-            self._on_course = self._on_course and self._matches_forecast(row, now, "demand", "cost")
+            self._on_course = self._on_course and self._matches_forecast(
+                row, now, "demand", "cost", "mode_cost"
+            )
             if not self._on_course:
                 plan, row = self._planner.balance(plan, step, state, now), 0
                 self._require_feasible(plan, "real-time balancing")
@@ -103,6 +105,7 @@ class RollingPlans(Policy):
             exchange=plan.exchange[row],
             prices=plan.prices[row],
             network_prices=plan.network_prices[row],
+            modes=plan.modes[row] if plan.modes.size else None,
             plan=plan,
             row=row,
             savings=self._savings.estimate(step, plan),
@@ -121,13 +124,14 @@ class RollingPlans(Policy):
         if situation.news:
             return "shock"
         row = step - self.plan.first
-        foreseen = self._matches_forecast(row, now, "unit_available", "pipe_available")
+        foreseen = self._matches_forecast(row, now, "unit_available", "pipe_available", "max_heat")
         return None if foreseen else "outage"
 
     def _matches_forecast(self, row: int, now: Forecast, *tables: str) -> bool:
         return all(
             getattr(self._expected, table)[row].tobytes() == getattr(now, table).tobytes()
             for table in tables
+            if getattr(now, table) is not None
         )
 
     def _replan(self, situation: Situation, reason: str, knows_present: bool = False) -> PlanLogRow:

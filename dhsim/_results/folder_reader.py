@@ -47,7 +47,8 @@ class FolderReader:
     def about(self, name: str, kind: str, newest: int) -> tuple[dict[str, Any], tuple[str, ...]]:
         """Return what produced the files, and its warnings. Refuse a format after `newest`."""
         about = json.loads(self.text(name))
-        if (found := about.pop("format")) > newest:
+        self.format = found = about.pop("format")
+        if found > newest:
             raise InputError(
                 f"{self._folder}: is in {kind} format {found}; upgrade dhsim to read it"
             )

@@ -4,7 +4,7 @@ import json
 import math
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,11 @@ from .atomic_folder import OutputFolder, Text, output_folder
 from .folder_reader import check_saved, reading
 from .paths import anchored, relative
 from .tables import parse_times, read_records, read_steps, record_csv, step_csv, time_cells
+
+
+def _since(format: int) -> Any:
+    """A table that came with this format. An older result has it empty."""
+    return field(default_factory=pd.DataFrame, metadata={"since": format})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,6 +58,13 @@ class Result:
     unit_savings: pd.DataFrame  # what one more MW would have saved in that step
     pipe_savings: pd.DataFrame
     store_savings: pd.DataFrame  # ... one more MWh
+    power: pd.DataFrame = _since(2)  # sold by each unit; negative where bought
+    fuel: pd.DataFrame = _since(2)  # burnt
+    costs: pd.DataFrame = _since(2)  # of the step
+    modes: pd.DataFrame = _since(2)  # idle fuel, condensing, bypass and further fuels
+    groups: pd.DataFrame = _since(2)
+    group_savings: pd.DataFrame = _since(2)  # what one more MW of `max` would have saved
+    recorded: pd.DataFrame = _since(2)  # by group; NaN in gaps
 
     # A row per record.
     unit_totals: pd.DataFrame
@@ -60,6 +72,7 @@ class Result:
     limits: pd.DataFrame
     plans: pd.DataFrame
     convergence: pd.DataFrame  # empty, except from `plan`
+    group_totals: pd.DataFrame = _since(2)
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the result into a folder atomically, and return the folder.
@@ -88,7 +101,7 @@ def limit_by_step(result: Result, kind: str, limit: str) -> pd.DataFrame:
     return table.rename_axis(columns=None)
 
 
-FORMAT = 1
+FORMAT = 2
 ABOUT, SCENARIO, SUMMARY = "result.json", "resolved-scenario.toml", "summary.json"
 
 # The tables of records, each with its columns that are not floats.
@@ -97,9 +110,11 @@ RECORDS: dict[str, dict[str, type]] = {
     "events": {"event": str, "kind": str, "name": str},
     "limits": {"kind": str, "name": str, "limit": str},
     "plans": {"iterations": int, "optimal": int, "reason": str},
+    "group_totals": {"group": str, "of": str},
     "convergence": {"iteration": int},
 }
-TABLES = [field.name for field in fields(Result) if field.type is pd.DataFrame]
+# Each with the format that it came with.
+TABLES = {f.name: f.metadata.get("since", 1) for f in fields(Result) if f.type is pd.DataFrame}
 FILES = [*(f"{table}.csv" for table in TABLES), SCENARIO, ABOUT, SUMMARY]
 
 
@@ -147,7 +162,11 @@ def load_result(folder: str | PathLike[str]) -> Result:
         if len(times) != summary["steps"] or not times.is_monotonic_increasing:
             raise ValueError("its rows are not the run's steps")
         tables = {}
-        for name in TABLES:
+        for name, since in TABLES.items():
+            if since > saved.format:
+                no_columns = pd.DataFrame(index=times, columns=pd.Index([], dtype=str), dtype=float)
+                tables[name] = pd.DataFrame() if name in RECORDS else no_columns
+                continue
             text = saved.text(f"{name}.csv")
             if name in RECORDS:
                 tables[name] = read_records(text, RECORDS[name], timezone)

@@ -25,7 +25,7 @@ from .toml_parsing import parse_value
 from .validation import unknown_key
 
 _REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
-_TEXT_COLUMNS = ("name", "node", "from", "to", "fuel", *_REMARKS)
+_TEXT_COLUMNS = ("name", "node", "from", "to", "fuel", "units", "recorded", *_REMARKS)
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "1", "ja", "kyllä", "oui"), True),
     **dict.fromkeys(("false", "no", "0", "nej", "nei", "nein", "nee", "ei", "non"), False),
@@ -152,6 +152,8 @@ def _cell(cell: object, field: FieldInfo) -> object:
     """A cell as TOML would give it. What is wrong with it is left to the schema to say."""
     kind, text = field_type_of(field), _text(cell)
     if kind is field_types.NAME:
+        return text
+    if kind is field_types.NAMES and not text.startswith("["):
         return text
     if kind is field_types.FLAG:
         return _FLAGS.get(text.lower(), cell)

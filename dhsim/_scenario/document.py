@@ -8,7 +8,7 @@ import pandas as pd
 from dhsim._errors import InputError
 
 from .._messages import Key, choices, dotted, listing, nearest, shown
-from .schema import SERIES_SOURCES, Scaled, ScenarioKeys, keys_of
+from .schema import ALTERNATIVES, SERIES_SOURCES, Scaled, ScenarioKeys, keys_of
 from .size_limits import MAX_PROBLEMS
 from .sources import Layer
 
@@ -154,6 +154,8 @@ def _displaced(old: dict[str, Any], new: dict[str, Any], at: Key) -> list[str]:
     is_period = at == ("time",) or (len(at) == 2 and at[0] == "shocks")
     if is_period and given & {"end", "duration"}:
         return [name for name in ("end", "duration") if name not in new]
+    if len(at) == 2 and at[0] == "units":
+        return [k for names in ALTERNATIVES if given & set(names) for k in names if k not in new]
     if len(at) == 2 and at[0] == "series":
         was, now = old.keys() & SERIES_SOURCES, given.intersection(SERIES_SOURCES)
         if was and now and was != now:

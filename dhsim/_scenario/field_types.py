@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time, timedelta
 from math import inf
 from typing import Any
@@ -21,7 +21,7 @@ from pydantic_core import core_schema
 from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series.durations import seconds_in
 from dhsim._series.moments import read_moment
-from planner._shared import ANY, MAX_NUMBER, ValueRange
+from planner._shared import ANY, MAX_NUMBER, POSITIVE, ValueRange
 
 from .._messages import nearest, shown
 from .._series.zones import standard_name
@@ -45,7 +45,6 @@ def range_schema(bounds: ValueRange) -> dict[str, Any]:
     return schema
 
 
-POSITIVE = ValueRange("a finite number above 0", low=0, open_low=True)
 SHARE = ValueRange("from 0 to 1", low=0, high=1)
 QUANTILE = ValueRange(
     "above 0 and below 1 (write 90 % as 0.9)", low=0, high=1, open_low=True, open_high=True
@@ -118,6 +117,24 @@ def number(bounds: ValueRange) -> FieldType:
     return FieldType(
         "number", lambda given: read_number(given, bounds), range_schema(bounds), bounds
     )
+
+
+class Percentage(float):
+    """A share of another key, from 0 to 1."""
+
+
+def or_percentage(kind: FieldType) -> FieldType:
+    pattern = r"^\s*([0-9]+\.?[0-9]*)\s*%\s*$"
+
+    def read(given: object) -> object:
+        if not (isinstance(given, str) and (match := re.match(pattern, given))):
+            return kind.read(given)
+        if float(match[1]) > 100:
+            raise ValueError(f"must be at most 100 %, not {shown(given)}")
+        return Percentage(float(match[1]) / 100)
+
+    schema = {"anyOf": [kind.json, {"type": "string", "pattern": pattern}]}
+    return replace(kind, read=read, json=schema)
 
 
 def numbers(bounds: ValueRange) -> FieldType:

@@ -15,6 +15,7 @@ from .backtests import BacktestReader
 from .component_tables import with_rows
 from .demand_models import read_models
 from .document import Document
+from .groups import build_groups
 from .input_files import Inputs
 from .model import DemandUncertainty, Scenario, SimulationInputs
 from .network import build_pipes, build_stores, check_names
@@ -116,7 +117,8 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     nodes, units, foreseen = build_shocked_inputs(keys, expected, known, outages)
     pipes = build_pipes(keys, expected, outages)
     stores = build_stores(keys, expected)
-    check_reach(shocks, expected)
+    groups = build_groups(keys, units, expected)
+    check_reach(shocks, keys, expected)
     backtests = BacktestReader(keys, expected, models, shocks, recipe.inputs).read()
     check_strays(document)
     document.raise_errors()
@@ -132,6 +134,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         units=units,
         pipes=pipes,
         stores=stores,
+        groups=groups,
         unmet_penalty=keys.penalties.unmet,
         surplus_penalty=keys.penalties.surplus,
     )
@@ -146,6 +149,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         backtests=backtests,
         temperatures=frozenset(filter(None, temperatures)),
         series=expected.series,
+        recorded={k: series[one.recorded].values for k, one in keys.groups.items() if one.recorded},
         policy=policy,
         demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),
         outages=tuple(sorted(outages.dated, key=lambda outage: outage.first)),

@@ -26,9 +26,10 @@ Profile: TypeAlias = float | Floats
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UnitRates:
-    """What one MWh of a unit's heat takes, gives and costs, at the scenario's own prices."""
+    """What one MWh of a unit's load, or of one of its modes, takes, gives and costs."""
 
     fuel: str | None
+    heat_mwh: float
     fuel_mwh: Profile
     bought_mwh: Profile  # electricity
     sold_mwh: Profile
@@ -38,6 +39,7 @@ class UnitRates:
     co2_cost: Profile
     bought_cost: Profile  # with the buying fee
     sold_cost: Profile  # less the selling fee; income is negative, so the five costs add up
+    fees: Profile  # the part of those two that is not the spot price
 
     @property
     def cost(self) -> Profile:
@@ -51,10 +53,10 @@ class UnitRates:
         """By how much `cost` rises when the spot price rises by one."""
         return self.bought_mwh - self.sold_mwh
 
-    def cost_without_spot(self, market: Market) -> Profile:
+    @property
+    def cost_without_spot(self) -> Profile:
         """`cost` at a spot price of zero. Not even its rounding depends on the real price."""
-        fees = self.bought_mwh * market.buy_fee + self.sold_mwh * market.sell_fee
-        return self.variable_cost + self.fuel_cost + self.co2_cost + fees
+        return self.variable_cost + self.fuel_cost + self.co2_cost + self.fees
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,6 +108,7 @@ class Outage:
     first: int
     stop: int  # exclusive
     surprise: bool
+    available: float = 0.0  # the share of a unit's `max_heat` that is left
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +147,7 @@ class ShockedInputs:
 
     known_from: int
     demand: tuple[Profile, ...]  # by node, before any random deviation
-    rates: tuple[UnitRates, ...]  # by unit
+    rates: tuple[UnitRates, ...]  # by unit, and then by mode
     market: Market
     # What the what-ifs did to the values as given, so that forecasts can follow suit.
     demand_scales: tuple[Profile, ...]
@@ -199,6 +202,7 @@ class SimulationInputs:
     backtests: tuple[Backtest, ...]
     temperatures: frozenset[str]  # the series that drive a model or forecast of demand
     series: Mapping[str, NamedSeries]
+    recorded: Mapping[str, Floats]  # by group, with NaN in gaps
     policy: PolicySettings
     demand_uncertainty: DemandUncertainty
     outages: tuple[Outage, ...]  # in order of their first step
@@ -217,7 +221,7 @@ class SimulationInputs:
 
     @property
     def rates(self) -> tuple[UnitRates, ...]:
-        """The realised rates, in the order of the problem's units."""
+        """The realised rates, of the problem's units and then of its modes."""
         return self.outcome.rates
 
     @property

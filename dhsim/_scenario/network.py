@@ -11,6 +11,7 @@ from planner._shared import MAX_NUMBER, declarations
 
 from .._messages import Key, shown
 from .document import Document
+from .field_types import Percentage
 from .model import Asset, Profile, Shock
 from .outages import OutageCollector
 from .profiles import Profiles, make_component, settled
@@ -84,7 +85,9 @@ def build_pipes(
             )
         indices = tuple(range(len(pipes), len(pipes) + 1 + keys.both_ways))
         asset = Asset(kind="pipe", name=name, indices=indices)
-        values["capacity"] = outages.enter(asset, keys, values["capacity"])
+        values["capacity"] = settled(
+            np.where(outages.enter(asset, keys)[0], values["capacity"], 0.0)
+        )
         pipe = make_component(Pipe, name, keys, values)
         pipes.append(pipe)
         if keys.both_ways:
@@ -98,7 +101,12 @@ def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...
     for name, keys in scenario.stores.items():
         at = ("stores", name)
         profiles.refers("nodes", keys.node, (*at, "node"))
-        stores.append(make_component(Store, name, keys, profiles.of(keys, at)))
+        values = profiles.of(keys, at)
+        for key, declared in declarations(Store).items():
+            if isinstance(share := getattr(keys, key), Percentage):
+                whole = values[str(declared.share_of)]
+                values[key] = settled(share * (whole if declared.by_step else np.ravel(whole)[0]))
+        stores.append(make_component(Store, name, keys, values))
         _check_upper_limits(stores[-1], at, profiles.document)
     return tuple(stores)
 
@@ -114,3 +122,10 @@ def _check_upper_limits(store: Store, at: Key, document: Document) -> None:
                     f"{document.cite((*at, other), (*at, name))}, {shown(most)} {declared.unit}; "
                     "lower it, or enlarge the store",
                 )
+    held, size = np.max(np.add(store.min_level, store.reserve)), np.max(store.capacity)
+    if held > size * (1 + 1e-12) and not document.has_error(*at):
+        document.add_error(
+            (*at, "reserve"),
+            f"lies above min_level, and the two make {shown(float(held))} MWh, but the capacity "
+            f"is {shown(float(size))} MWh; lower one, or enlarge the store",
+        )

@@ -21,23 +21,32 @@ class OutageCollector:
     dated: list[Outage] = field(default_factory=list)
     forced: list[ForcedOutages] = field(default_factory=list)
 
-    def enter(self, asset: Asset, keys: UnitKeys | PipeKeys, profile: Profile) -> Profile:
-        """Record an asset's outages, and return `profile` with 0 during the planned ones."""
+    def enter(self, asset: Asset, keys: UnitKeys | PipeKeys) -> tuple[Profile, Profile]:
+        """Record an asset's outages. Return the share that the planned ones leave, and all."""
         at = (f"{asset.kind}s", asset.name)
         self._enter_forced(asset, keys, at)
         outages = [
-            Outage(asset=asset, first=steps.start, stop=steps.stop, surprise=outage.surprise)
+            Outage(
+                asset=asset,
+                first=steps.start,
+                stop=steps.stop,
+                surprise=outage.surprise,
+                available=getattr(outage, "available", 0.0),
+            )
             for place, outage in enumerate(keys.outages)
             if (steps := steps_touched(outage, self.clock, (*at, "outages", place), self.document))
         ]
         self.dated += outages
-        planned = [outage for outage in outages if not outage.surprise]
-        if self.clock is None or not planned:
-            return profile
-        profile = np.full(self.clock.steps, profile)
-        for outage in planned:
-            profile[outage.first : outage.stop] = 0.0
-        return settled(profile)
+        return self._left([one for one in outages if not one.surprise]), self._left(outages)
+
+    def _left(self, outages: list[Outage]) -> Profile:
+        if self.clock is None or not outages:
+            return 1.0
+        left = np.ones(self.clock.steps)
+        for outage in outages:
+            during = slice(outage.first, outage.stop)
+            left[during] = np.minimum(left[during], outage.available)
+        return settled(left)
 
     def _enter_forced(self, asset: Asset, keys: UnitKeys | PipeKeys, at: Key) -> None:
         if keys.mtbf and keys.repair_time:

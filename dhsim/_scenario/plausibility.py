@@ -233,7 +233,7 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
     """Shares that look like percentages, and an efficiency that nothing uses."""
     burners = [
         (unit.name, 1 / np.min(rates.fuel_mwh))
-        for unit, rates in zip(problem.units, details.rates, strict=True)
+        for unit, rates in zip(problem.units, details.rates, strict=False)
         if rates.fuel is not None
     ]
     sigma = details.demand_uncertainty.sigma
@@ -261,7 +261,7 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
 def _check_conversion(problem: Problem, details: SimulationInputs, document: Document) -> None:
     """Units that make more, or far less, of their fuel or electricity than any plant does."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
-    for unit, rates in zip(problem.units, details.foreseen.rates, strict=True):
+    for unit, rates in zip(problem.units, details.foreseen.rates, strict=False):
         fuel, bought, sold = map(np.median, (rates.fuel_mwh, rates.bought_mwh, rates.sold_mwh))
         if sold > _MOST_POWER_TO_HEAT:
             found["power_to_heat"][unit.name] = (
@@ -325,7 +325,7 @@ def _check_prices(details: SimulationInputs, document: Document) -> None:
     market = details.foreseen.market
     fuels = {
         rates.fuel: text
-        for rates in details.foreseen.rates
+        for rates in details.foreseen.rates[: len(details.document.get("units", ()))]
         if rates.fuel is not None and (text := too_low(rates.fuel_cost / rates.fuel_mwh))
     }
     _warn_once(document, "fuels", fuels, "price")

@@ -1,80 +1,131 @@
 """Production units, with fuel, CO2 and electricity worked into their costs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import nan
+from typing import Any
 
 import numpy as np
 
 from planner import Unit
-from planner._shared import MAX_NUMBER
+from planner._shared import MAX_NUMBER, modes
 
 from .._messages import Key, shown
 from .document import Document
 from .model import Asset, Market, Profile, UnitRates
 from .outages import OutageCollector
 from .profiles import Profiles, first, make_component, settled
-from .schema import ScenarioKeys, UnitKeys
+from .schema import ALTERNATIVES, ScenarioKeys, UnitKeys
+from .time_grid import instant
+from .unit_rates import Fuel, unit_rates
+from .validation import missing_key
+
+_NEEDS = {
+    "idle_fuel": "fuel",
+    "max_fuel": "fuel",
+    "power_loss": "power_to_heat",
+    "bypass": "power_to_heat",
+    "condensing_efficiency": "power_loss",
+    "buy_fee": "cop",
+    "sell_fee": "power_to_heat",
+}
 
 
 def build_units(
     scenario: ScenarioKeys, market: Market, profiles: Profiles, outages: OutageCollector
 ) -> tuple[tuple[Unit, ...], tuple[UnitRates, ...]]:
+    """The rates are those of the units, and then those of their modes."""
     fuels = {
-        name: (profiles.of(keys, ("fuels", name))["price"], keys.co2)
+        name: Fuel(name, profiles.of(keys, ("fuels", name))["price"], keys.co2)
         for name, keys in scenario.fuels.items()
     }
-    units, rates = [], []
+    units, load_rates, mode_rates, document = [], [], [], profiles.document
     for index, (name, keys) in enumerate(scenario.units.items()):
         at = ("units", name)
         values = profiles.of(keys, at)
-        asset = Asset(kind="unit", name=name, indices=(index,))
-        values["on"] = outages.enter(asset, keys, values["on"])
         profiles.refers("nodes", keys.node, (*at, "node"))
-        profiles.refers("fuels", keys.fuel, (*at, "fuel"))
-        _check_bounds(values, at, profiles)
-        _check_electricity(values, at, profiles.document)
-        _check_commitment(keys, at, profiles.document)
-        rates.append(_rates(keys.fuel, values, fuels, market))
-        cost = settled(rates[-1].cost)
-        if np.any(np.abs(cost) > MAX_NUMBER):
-            profiles.document.add_error(
+        for fuel in keys.fuel or ():
+            profiles.refers("fuels", fuel, (*at, "fuel"))
+        burnt = [fuels.get(one, Fuel(one, nan, nan)) for one in dict.fromkeys(keys.fuel or ())]
+        _check_companions(at, document)
+        _apply_alternatives(values, at, profiles)
+        left, least_left = outages.enter(Asset(kind="unit", name=name, indices=(index,)), keys)
+        values["on"] = settled(values["on"] * (left > 0) * _exists(keys, at, profiles))
+        _check_bounds(values, least_left, at, profiles)
+        _check_electricity(values, at, document)
+        _check_commitment(keys, values, at, document)
+        rates = unit_rates(burnt, values, market)
+        given: dict[str, Any] = {
+            "max_heat": settled(values["max_heat"] * np.where(left, left, 1.0)),
+            "cost": settled(rates[None].cost),
+            "fuel": {fuel.name: fuel.co2 for fuel in burnt} or None,
+            "mode_costs": None,
+        }
+        unit = make_component(Unit, name, keys, values | given)
+        costs = {mode: settled(rates[mode].cost) for mode in modes.modes_of(unit)}
+        if any(np.any(np.abs(cost) > MAX_NUMBER) for cost in (unit.cost, *costs.values())):
+            document.add_error(
                 at, f"costs over {MAX_NUMBER:g} per MWh; check its prices, efficiency and cop"
             )
-        units.append(make_component(Unit, name, keys, values | {"cost": cost}))
-    return tuple(units), tuple(rates)
+        units.append(replace(unit, mode_costs=costs or None))
+        load_rates.append(rates[None])
+        mode_rates += [rates[mode] for mode in costs]
+    return tuple(units), (*load_rates, *mode_rates)
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def _rates(
-    fuel: str | None,
-    values: Mapping[str, Profile],
-    fuels: Mapping[str, tuple[Profile, float]],
-    market: Market,
-) -> UnitRates:
-    price, tonnes = (0.0, 0.0) if fuel is None else fuels.get(fuel, (nan, nan))
-    spot = 0.0 if market.electricity is None else market.electricity
-    burnt = 0.0 if fuel is None else 1 / values["efficiency"]
-    bought = 1 / values["cop"] if "cop" in values else 0.0
-    sold = values["power_to_heat"]
+def _check_companions(at: Key, document: Document) -> None:
+    for name, needed in _NEEDS.items():
+        is_set = document.get(*at, name) not in (None, 0)
+        if is_set and document.get(*at, needed) is None and not document.has_error(*at):
+            document.add_error((*at, name), f"needs `{needed}` too; give it, or remove this key")
+    for names in ALTERNATIVES:
+        if len(given := [name for name in names if document.get(*at, name) is not None]) > 1:
+            document.add_error(at, f"has both `{given[0]}` and `{given[1]}`; keep one")
 
-    def product(amount: Profile, rate: Profile) -> Profile:
-        return settled(amount * rate) if np.any(amount) else 0.0
 
-    return UnitRates(
-        fuel=fuel,
-        fuel_mwh=settled(burnt),
-        bought_mwh=settled(bought),
-        sold_mwh=sold,
-        co2_t=product(burnt, tonnes),
-        variable_cost=values["cost"],
-        fuel_cost=product(burnt, price),
-        co2_cost=product(burnt * tonnes, market.co2),
-        bought_cost=product(bought, spot + market.buy_fee),
-        sold_cost=product(sold, market.sell_fee - spot),
+def _apply_alternatives(values: dict[str, Profile], at: Key, profiles: Profiles) -> None:
+    """Work out `efficiency` and `max_heat`, where other keys stand for them."""
+    document, ratio = profiles.document, values["power_to_heat"]
+    if "total_efficiency" in values:
+        values["efficiency"] = settled(values["total_efficiency"] / (1 + ratio))
+    elif "condensing_efficiency" in values:
+        power = ratio + values.get("power_loss", nan)
+        if np.any(power == 0):
+            document.add_error((*at, "condensing_efficiency"), "needs `power_to_heat` above 0")
+        values["efficiency"] = settled(
+            values["condensing_efficiency"] / np.where(power, power, nan)
+        )
+    if "max_fuel" in values:
+        spare = values["max_fuel"] - values["idle_fuel"]
+        if np.any(too_low := (spare < 0) & (values["on"] == 1)):
+            reason = f"is above max_fuel{profiles.when(too_low)}; lower it"
+            document.add_error((*at, "idle_fuel"), reason)
+        values["max_heat"] = settled(np.maximum(spare, 0) * values["efficiency"])
+    elif "max_heat" not in values:
+        values["max_heat"] = nan
+        if not document.has_error("tables", "units"):
+            document.add_error((*at, "max_heat"), missing_key((*at, "max_heat"), document))
+
+
+def _exists(keys: UnitKeys, at: Key, profiles: Profiles) -> Any:
+    """Mark the steps that lie wholly between `opens` and `closes`."""
+    clock, document = profiles.clock, profiles.document
+    if clock is None or not (keys.opens or keys.closes):
+        return True
+    opens, closes = (
+        moment and instant(moment, clock.zone, (*at, name), document)
+        for name, moment in (("opens", keys.opens), ("closes", keys.closes))
     )
+    if opens and closes and closes <= opens:
+        document.add_error((*at, "closes"), "must be after `opens`; change one of them")
+    steps = np.arange(clock.steps)
+    begin = -((clock.start - opens) // clock.step) if opens else 0
+    return (steps >= begin) & (steps < ((closes - clock.start) // clock.step if closes else np.inf))
 
 
-def _check_bounds(values: Mapping[str, Profile], at: Key, profiles: Profiles) -> None:
+def _check_bounds(
+    values: Mapping[str, Profile], left: Profile, at: Key, profiles: Profiles
+) -> None:
     least, most = values["min_heat"], values["max_heat"]
     crossed = least > most
     if np.any(crossed) and np.any(crossed := crossed & (values["on"] == 1)):
@@ -84,6 +135,12 @@ def _check_bounds(values: Mapping[str, Profile], at: Key, profiles: Profiles) ->
             f"{shown(first(least, crossed))} MW is above {document.cite((*at, 'max_heat'), key)}, "
             f"{shown(first(most, crossed))} MW{profiles.when(crossed)}; lower it, or keep the unit "
             "off with `on` or `outages`",
+        )
+    elif np.any(crossed := (least > most * left) & (left > 0) & (values["on"] == 1)):
+        profiles.document.add_error(
+            (*at, "outages"),
+            f"`available` leaves {shown(first(most * left, crossed))} MW{profiles.when(crossed)}, "
+            f"but min_heat is {shown(first(least, crossed))} MW; raise it, or make it 0",
         )
 
 
@@ -97,11 +154,15 @@ def _check_electricity(values: Mapping[str, Profile], at: Key, document: Documen
                 )
 
 
-def _check_commitment(keys: UnitKeys, at: Key, document: Document) -> None:
+def _check_commitment(
+    keys: UnitKeys, values: Mapping[str, Profile], at: Key, document: Document
+) -> None:
     if document.has_error(*at, "commit") or document.has_error(*at, "initially_on"):
         return
     for name in ("start_cost", "min_up", "min_down"):
-        if getattr(keys, name) and not keys.commit:
+        if (
+            np.any(values[name] > 0) if name in values else getattr(keys, name)
+        ) and not keys.commit:
             commit = document.cite((*at, "commit"), (*at, name))
             document.add_error(
                 (*at, name),

@@ -128,7 +128,9 @@ class Profiles:
 
 def make_component(kind: type, name: str, keys: BaseModel, values: Mapping[str, Any]) -> Any:
     """One of the planner's components, from its table. `values` take the place of the keys."""
-    given = {key: values.get(key, getattr(keys, key)) for key in declarations(kind)}
+    given = {
+        key: values[key] if key in values else getattr(keys, key) for key in declarations(kind)
+    }
     hours = {key: time / HOUR for key, time in given.items() if isinstance(time, timedelta)}
     return kind(name=name, **(given | hours))
 

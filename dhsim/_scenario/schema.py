@@ -15,11 +15,23 @@ from pydantic.fields import FieldInfo
 
 from dhsim._forecasting.publication_times import DailyPublication
 from dhsim._series import SeriesOptions
-from planner._shared import AMOUNT, ANY, COMPONENTS, NODE, Declaration, ValueRange, declarations
+from planner._shared import (
+    AMOUNT,
+    ANY,
+    COMPONENTS,
+    LIMIT,
+    NODE,
+    POSITIVE,
+    QUANTITIES,
+    WORDS,
+    Declaration,
+    ValueRange,
+    declarations,
+)
 
 from .._messages import shown
 from . import field_types
-from .field_types import POSITIVE, SHARE, FieldType, number, range_schema
+from .field_types import SHARE, FieldType, number, range_schema
 from .model import Floats, Scaling
 
 FORMAT = 1
@@ -258,6 +270,12 @@ class OutageKeys(Section):
     surprise: Flag = key("The planner learns of it only when it strikes.", False)
 
 
+class UnitOutageKeys(OutageKeys):
+    """A time out of service, wholly or in part."""
+
+    available: Share = key("Of a unit: the share of `max_heat` that is left.", 0)
+
+
 Outages: TypeAlias = Annotated[list[OutageKeys], Field(description="Times out of service.")]
 Mtbf: TypeAlias = Annotated[
     OptionalPeriod, Field(description="Mean time from a repair to the next random failure.")
@@ -280,12 +298,15 @@ def _declared_key(declared: Declaration) -> tuple[Any, Any]:
             (value if declared.by_step else number)(declared.allowed), unit=declared.unit
         )
         default = int(default) if default in (0, 1) else default
+    if declared.share_of:
+        kind = field_types.or_percentage(kind)
     meaning = key(declared.meaning, default, alias=declared.alias)
     return Annotated[Any, kind], meaning
 
 
 def _declared_keys(section: str) -> Any:
-    keys: Any = {k: _declared_key(one) for k, one in declarations(COMPONENTS[section]).items()}
+    declared = declarations(COMPONENTS[section]).items()
+    keys: Any = {k: _declared_key(d) for k, d in declared if not d.derived and d.unit != WORDS}
     return create_model(section, __base__=Section, **keys)
 
 
@@ -293,6 +314,7 @@ _Node: Any = _declared_keys("nodes")
 _Unit: Any = _declared_keys("units")
 _Pipe: Any = _declared_keys("pipes")
 _Store: Any = _declared_keys("stores")
+_Group: Any = _declared_keys("groups")
 
 
 class NodeKeys(_Node):
@@ -302,14 +324,27 @@ class NodeKeys(_Node):
 
 
 class UnitKeys(_Unit):
-    """A producer of heat. Its output is q, in MW."""
+    """A producer of heat. Its load is its heat, unless it has `power_loss` or a `bypass`."""
 
+    max_heat: Annotated[Given, replace(value(AMOUNT), unit="MW")] = key(
+        "The highest load while on, unless `max_fuel` gives it.", None
+    )
     cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
-    fuel: OptionalName = key("The fuel it burns.", None)
-    efficiency: PositiveValue = key("It burns q / `efficiency` of fuel.", 1)
-    power_to_heat: AmountValue = key("A back-pressure CHP sells this × q of electricity.", 0)
-    cop: PositiveValue = key("It buys q / `cop` of electricity.", None)
-    outages: Outages = Field(default_factory=list)
+    fuel: Annotated[tuple[str, ...] | None, field_types.NAMES] = key(
+        "The fuel it burns; with a list, any mix of them.", None
+    )
+    max_fuel: AmountValue = key("The most MW of fuel, instead of `max_heat`.", None)
+    total_efficiency: PositiveValue = key(
+        "Heat plus power, divided by fuel; instead of `efficiency`.", None
+    )
+    condensing_efficiency: PositiveValue = key(
+        "Power divided by fuel when it gives no heat; instead of `efficiency`.", None
+    )
+    buy_fee: AnyValue = key("In place of the market's.", None)
+    sell_fee: AnyValue = key("In place of the market's; a subsidy is a negative fee.", None)
+    opens: OptionalMoment = key("It does not exist before this time.", None)
+    closes: OptionalMoment = key("It does not exist from this time on.", None)
+    outages: list[UnitOutageKeys] = Field(default_factory=list, description="Times out of service.")
     mtbf: Mtbf = None
     repair_time: RepairTime = None
 
@@ -325,6 +360,26 @@ class PipeKeys(_Pipe):
 
 class StoreKeys(_Store):
     """A heat store: thermal energy storage, such as a tank or a pit."""
+
+
+class GroupKeys(_Group):
+    """Sums one quantity over some units, and may limit it. CO2 is in tonnes, in place of MWh."""
+
+    units: Annotated[tuple[str, ...], field_types.NAMES] = key("The units that it sums.")
+    of: Annotated[Any, field_types.choice(*QUANTITIES)] = key(
+        "`heat`, `fuel`, `co2`, or the electricity `bought` or `sold`.", "heat"
+    )
+    fuel: OptionalName = key('With `of = "fuel"`: count only this one.', None)
+    max_total: Annotated[float, replace(number(LIMIT), unit="MWh")] = key(
+        "The most in each period.", inf
+    )
+    min_total: Annotated[float, replace(number(AMOUNT), unit="MWh")] = key(
+        "Take or pay: the least in each period.", 0
+    )
+    per: Annotated[Any, field_types.choice("run", "year", "month", "day")] = key(
+        "The period: the `run`, or a `year`, `month` or `day` of the local calendar.", "run"
+    )
+    recorded: OptionalName = key("A series of what was measured. It may have gaps.", None)
 
 
 class ShockKeys(Section):
@@ -376,6 +431,14 @@ class TablesKeys(Section):
     units: TableFileKeys | None = key("A table of units.", None)
     pipes: TableFileKeys | None = key("A table of pipes.", None)
     stores: TableFileKeys | None = key("A table of stores.", None)
+    groups: TableFileKeys | None = key("A table of groups.", None)
+
+
+# Keys of a unit that take each other's place.
+ALTERNATIVES = (
+    ("max_heat", "max_fuel"),
+    ("efficiency", "total_efficiency", "condensing_efficiency"),
+)
 
 
 class ScenarioKeys(Section):
@@ -400,6 +463,7 @@ class ScenarioKeys(Section):
     units: dict[str, UnitKeys] = key("Production units, by name.", {})
     pipes: dict[str, PipeKeys] = key("Pipes, by name.", {})
     stores: dict[str, StoreKeys] = key("Heat stores, by name.", {})
+    groups: dict[str, GroupKeys] = key("Groups of units, by name.", {})
     shocks: dict[str, ShockKeys] = key("Cold spells and price spikes, by name.", {})
     tables: TablesKeys = key("Components that come from tables.", {})
     uncertainty: UncertaintyKeys = key("What the planner cannot know beforehand.", {})

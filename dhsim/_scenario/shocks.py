@@ -17,8 +17,17 @@ _MAY_SURPRISE = {
     "nodes": {"demand", "demand_scale"},
     "market": {"electricity", "buy_fee", "sell_fee", "co2"},
     "fuels": {"price"},
-    "units": {"cost", "efficiency", "cop", "power_to_heat"},
+    "units": {
+        "cost",
+        "efficiency",
+        "cop",
+        "power_to_heat",
+        "total_efficiency",
+        "buy_fee",
+        "sell_fee",
+    },
 }
+_PRICES = {"cost", "buy_fee", "sell_fee"}  # of a unit; its other keys may also shape limits
 _EFFECTS = ("demand_scale", "price_scale", "price_offset", "series_scale", "series_offset")
 
 
@@ -59,13 +68,13 @@ def _check(keys: ShockKeys, at: Key, profiles: Profiles) -> None:
             )
 
 
-def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
+def check_reach(shocks: Iterable[Shock], scenario: ScenarioKeys, profiles: Profiles) -> None:
     """Check what each changed series feeds. Call this once all values are worked out."""
     for shock in shocks:
         for series in shock.series:
             key = ("shocks", shock.name)
             uses = final_uses(series, profiles)
-            fixed = [use for use in uses if use[-1] not in _MAY_SURPRISE.get(str(use[0]), ())]
+            fixed = [use for use in uses if not _may_surprise(use, scenario, profiles)]
             if shock.surprise and fixed:
                 profiles.document.add_error(
                     key,
@@ -77,6 +86,20 @@ def check_reach(shocks: Iterable[Shock], profiles: Profiles) -> None:
                 profiles.document.warn(
                     key, f"no value uses series {shown(series)}, so changing it has no effect"
                 )
+
+
+def _may_surprise(use: Key, scenario: ScenarioKeys, profiles: Profiles) -> bool:
+    if use[0] == "units" and use[-1] not in _PRICES:
+        keys = {"max_fuel", "bypass", "power_loss"} & profiles.document.get(*use[:2]).keys()
+        if keys or len(scenario.units[str(use[1])].fuel or ()) > 1:
+            return False
+        for name, group in scenario.groups.items():
+            limits = {"max", "max_total", "min_total"} & profiles.document.get(
+                "groups", name
+            ).keys()
+            if limits and group.of != "heat" and use[1] in (group.units or ()):
+                return False
+    return use[-1] in _MAY_SURPRISE.get(str(use[0]), ())
 
 
 def final_uses(series: str, profiles: Profiles) -> list[Key]:

@@ -29,7 +29,7 @@ def check_sizes(
     keys: ScenarioKeys, clock: Clock, policy: PolicySettings, document: Document
 ) -> None:
     pipes = sum(1 + pipe.both_ways for pipe in keys.pipes.values())
-    components = len(keys.nodes) + len(keys.units) + pipes + len(keys.stores)
+    components = len(keys.nodes) + len(keys.units) + pipes + len(keys.stores) + len(keys.groups)
     reasons: list[tuple[Key, str]] = []
     run = components + len(keys.series) + len(keys.models) + len(keys.fuels)
     if reason := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):

@@ -109,13 +109,7 @@ def _report(error: ErrorDetails, document: Document) -> None:
         case "missing" if _table_at(key[:-1]) is Scaled:
             reason = 'is missing; only a series can be scaled, as in { series = "load", scale = 2 }'
         case "missing":
-            meaning = keys_of(_table_at(key[:-1]))[str(key[-1])].description or ""
-            reason = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
-            if len(key) == 3 and (meant := document.meant_instead(key[:2])):
-                reason += f", or did you mean {dotted((key[0], meant))}?"
-            elif len(key) == 3 and (others := document.earlier_names(key[:2])):
-                reason += f", or if {shown(key[1])} is not meant to be new, name one of "
-                reason += listing(map(shown, others))
+            reason = missing_key(key, document)
         case "value_error":
             reason = str(error["ctx"]["error"])
         case "model_type" | "dict_type":
@@ -130,6 +124,17 @@ def _report(error: ErrorDetails, document: Document) -> None:
         case _:
             reason = f"{error['msg'].replace('Input should', 'must')}, not {shown(given)}"
     document.add_error(key, reason)
+
+
+def missing_key(key: Key, document: Document) -> str:
+    meaning = keys_of(_table_at(key[:-1]))[str(key[-1])].description or ""
+    reason = f"is missing; add it ({meaning[:1].lower()}{meaning[1:].rstrip('.')})"
+    if len(key) == 3 and (meant := document.meant_instead(key[:2])):
+        reason += f", or did you mean {dotted((key[0], meant))}?"
+    elif len(key) == 3 and (others := document.earlier_names(key[:2])):
+        reason += f", or if {shown(key[1])} is not meant to be new, name one of "
+        reason += listing(map(shown, others))
+    return reason
 
 
 def _hint_for_unknown(key: Key, document: Document) -> str:

@@ -14,7 +14,7 @@ from .._scenario import Scenario
 from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster
 from .outages import Failure
-from .world import all_available, shocked_tables
+from .world import cost_table, expect, full_max_heat, mark, shocked_tables
 
 
 class Forecaster:
@@ -29,7 +29,7 @@ class Forecaster:
         details = scenario._details
         self._system = system = system or ProblemArrays(scenario.problem)
         self._demand = DemandForecaster(system.demand, details.demand_uncertainty, system.hours)
-        self._cost = system.cost
+        self._cost, self._full = cost_table(system), full_max_heat(system, details)
         self._quantile = details.policy.demand_quantile
         self._surprises = list(details.surprises)
         self._news_steps = {surprise.known_from for surprise in details.surprises}
@@ -53,19 +53,13 @@ class Forecaster:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._apply_surprises(first)
         demand, cost = self._expect(first, steps, self._quantile)
-        available = all_available(self._system, len(demand))
+        tables = expect(self._system, slice(first, first + steps), demand, cost, self._full)
         for failure in failures:
-            out = failure.due_back(first) - first
-            available[failure.asset.kind][:out, failure.asset.indices] = False
-        return Forecast(
-            demand=demand,
-            cost=cost,
-            unit_available=available["unit"],
-            pipe_available=available["pipe"],
-        )
+            mark(tables, slice(failure.due_back(first) - first), failure, self._full, first)
+        return tables
 
     def _expect(self, first: int, steps: int, quantile: float | None) -> tuple[Floats, Floats]:
-        """Return demand, as its mean or a quantile, and the units' costs."""
+        """Return demand, as its mean or a quantile, and the costs of the units and modes."""
         demand = self._demand.forecast(first, steps, quantile)
         cost = self._cost[first : first + steps].copy()
         stop = first + len(demand)
@@ -101,16 +95,18 @@ class Forecaster:
         self._demand_scales = stack(shocked_inputs.demand_scales, steps)
         self._price_change = stack((shocked_inputs.price_scale, shocked_inputs.price_offset), steps)
         self._exposure = stack((entry.spot_exposure for entry in rates), steps)
-        self._cost_without_spot = stack(
-            (entry.cost_without_spot(shocked_inputs.market) for entry in rates), steps
-        )
+        self._cost_without_spot = stack((entry.cost_without_spot for entry in rates), steps)
 
 
 def _with_tables(problem: Problem, demand: Floats, cost: Floats) -> Problem:
     nodes = zip(problem.nodes, demand.T, strict=True)
-    units = zip(problem.units, cost.T, strict=True)
+    columns = (column.copy() for column in cost.T)
+    units = [replace(unit, cost=next(columns)) for unit in problem.units]
+    mode_costs = [{mode: next(columns) for mode in unit.mode_costs or ()} or None for unit in units]
     return replace(
         problem,
         nodes=tuple(replace(node, demand=column.copy()) for node, column in nodes),
-        units=tuple(replace(unit, cost=column.copy()) for unit, column in units),
+        units=tuple(
+            replace(unit, mode_costs=own) for unit, own in zip(units, mode_costs, strict=True)
+        ),
     )

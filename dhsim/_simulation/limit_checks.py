@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from planner._shared import Flags, Floats
+from planner._shared import Flags, Floats, modes
 
 from .._errors import RunError
 from .engine import FinishedRun
@@ -19,10 +19,13 @@ def check_limits(simulation: FinishedRun) -> None:
     """Raise RunError for the earliest broken limit."""
     world = simulation.world
     last_switch = -simulation.opening.unit_hours / world.system.hours
+    used = _running_totals(simulation)
     for rows in blocks(world.system):
         rules = chain(
             _unit_rules(simulation, rows),
             _minimum_times(simulation, rows, last_switch),
+            _mode_rules(simulation, rows),
+            _group_rules(simulation, rows, used),
             _network_rules(simulation, rows),
         )
         broken = [
@@ -40,8 +43,12 @@ def check_limits(simulation: FinishedRun) -> None:
 
 def _unit_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     system, trajectory, opening = simulation.world.system, simulation.trajectory, simulation.opening
-    heat, on, may_run = trajectory.units[rows], trajectory.on[rows], simulation.world.may_run(rows)
-    least, most, tolerance = system.min_heat[rows], system.max_heat[rows], MARGIN * system.tolerance
+    heat, on, may_run = trajectory.loads[rows], trajectory.on[rows], simulation.world.may_run(rows)
+    least, most, tolerance = (
+        system.min_heat[rows],
+        simulation.world.max_heat[rows],
+        MARGIN * system.tolerance,
+    )
     yield "unit", "is given no finite output", np.isfinite(heat)
     yield "unit", "is on while out of service", may_run | ~on
     yield "unit", "is off, which needs `commit`", system.commit | on | ~may_run
@@ -50,12 +57,63 @@ def _unit_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     yield "unit", "is above its max_heat", heat <= most + tolerance
 
     was_on = previous(trajectory.on, rows, opening.unit_on)
-    before = np.where(was_on, previous(trajectory.units, rows, opening.unit_heat), 0)
+    before = np.where(was_on, previous(trajectory.loads, rows, opening.unit_heat), 0)
     # NaN frees the ramp. Where a ramp contradicts the bounds, the bounds win.
     highest = np.maximum(before + system.step_ramp, least)
     lowest = np.minimum(before - system.step_ramp, most)
     too_fast = (heat > highest + tolerance) | (heat < lowest - tolerance)
     yield "unit", "changes faster than its ramp", ~(on & too_fast)
+
+
+def _mode_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
+    system, trajectory = simulation.world.system, simulation.trajectory
+    if not system.modes:
+        return
+    flows, load, tolerance = (
+        trajectory.modes[rows],
+        trajectory.loads[rows],
+        MARGIN * system.tolerance,
+    )
+    yield "mode", "is given no flow of 0 or more", flows >= -tolerance
+
+    def by_unit(kind: str) -> Floats:
+        chosen = np.array([mode.startswith(kind) for mode in system.mode_kind])
+        return (flows * chosen) @ (system.mode_unit[:, None] == np.arange(load.shape[1]))
+
+    bypassed, steam = by_unit(modes.BYPASS), load - by_unit(modes.CONDENSING)
+    yield "unit", "condenses more than its load", steam >= -tolerance
+    most = np.minimum(system.bypass[rows], system.power_to_heat[rows] * (steam + tolerance))
+    yield "unit", "bypasses more power than it can", bypassed <= most + tolerance
+    burnt = (load + tolerance) / system.efficiency[rows] + by_unit(modes.IDLE)
+    yield "unit", "is given more fuel than it burns", by_unit(modes.FUEL) <= burnt + tolerance
+
+
+def _running_totals(simulation: FinishedRun) -> Floats:
+    """By step and group: what its period has come to by the step's end, less rounding."""
+    system = simulation.world.system
+    used = (simulation.trajectory.groups - MARGIN * system.tolerance) * system.hours
+    for column, period in zip(used.T, system.period.T, strict=True):
+        for part in np.split(column, np.flatnonzero(np.diff(period)) + 1):
+            part[:] = part.cumsum()
+    return used
+
+
+def _group_rules(simulation: FinishedRun, rows: slice, used: Floats) -> Iterator[Rule]:
+    """A limit may be broken only while no unit that adds to it is above its lowest load."""
+    world, trajectory, opening = simulation.world, simulation.trajectory, simulation.opening
+    system, load, tolerance = world.system, trajectory.loads[rows], MARGIN * world.system.tolerance
+    over_max = trajectory.groups[rows] > system.group_max[rows] + tolerance
+    over_total = used[rows] > system.max_total[rows]
+    before = previous(trajectory.loads, rows, opening.unit_heat)
+    lowest = np.fmax(system.min_heat[rows], before - system.step_ramp)
+    is_forced = np.ones_like(over_max)
+    for group in np.flatnonzero((over_max | over_total).any(axis=0)):
+        # Above its lowest load, a unit may still use a fuel or mode that the group does not count.
+        amounts = world.meter.by_member(group, rows, load, trajectory.modes[rows])
+        adds = amounts > tolerance
+        is_forced[:, group] = ~(adds & (load > lowest + tolerance)).any(axis=1)
+    yield "group", "exceeds its max", ~over_max | is_forced
+    yield "group", "exceeds its max_total", ~over_total | is_forced
 
 
 def _minimum_times(simulation: FinishedRun, rows: slice, last_switch: Floats) -> Iterator[Rule]:

@@ -22,6 +22,7 @@ class Failure:
     cause: str  # the event: "forced_outage" or "surprise_outage"
     first: int  # the first step that starts with the asset out
     expected_steps: int
+    available: float  # the share of a unit's `max_heat` that is left
     stop: int | None = None
 
     def due_back(self, step: int) -> int:
@@ -50,19 +51,25 @@ class Outages:
     def _surprise(self, outage: Outage) -> Process:
         steps = outage.stop - outage.first
         yield self._env.timeout(outage.first)
-        yield from self._be_out(outage.asset, "surprise_outage", steps, expected=steps)
+        yield from self._be_out(outage.asset, "surprise_outage", steps, steps, outage.available)
 
     def _fail_at_random(self, forced: ForcedOutages, draws: np.random.Generator) -> Process:
         mean_repair = forced.repair_time / self._hours
         while True:
             yield self._env.timeout(draws.exponential(forced.mtbf / self._hours))
             repair = draws.exponential(mean_repair)
-            yield from self._be_out(forced.asset, "forced_outage", repair, expected=mean_repair)
+            yield from self._be_out(forced.asset, "forced_outage", repair, mean_repair, 0.0)
 
-    def _be_out(self, asset: Asset, cause: str, steps: float, expected: float) -> Process:
+    def _be_out(
+        self, asset: Asset, cause: str, steps: float, expected: float, available: float
+    ) -> Process:
         first = math.ceil(self._env.now)
         failure = Failure(
-            asset=asset, cause=cause, first=first, expected_steps=max(1, round(expected))
+            asset=asset,
+            cause=cause,
+            first=first,
+            expected_steps=max(1, round(expected)),
+            available=available,
         )
         if self._env.now + steps > first:
             self.history.append(failure)

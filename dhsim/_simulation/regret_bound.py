@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from planner import Forecast, Planner, Problem, Unit
+from planner import Forecast, Group, Planner, Problem, Unit
+from planner._shared import group_rules
 
 from .._policies import load_kernels
 from .._scenario import Scenario
@@ -64,10 +65,22 @@ def _matched_problem(simulation: FinishedRun) -> Problem:
             for pipe, sent in zip(problem.pipes, trajectory.pipes.T, strict=True)
         ],
         stores=[
-            replace(store, end_level=levels[-1], end_value=0.0, min_level=least)
+            replace(store, end_level=levels[-1], end_value=0.0, min_level=least, reserve=0.0)
             for store, levels in zip(problem.stores, trajectory.stores.T, strict=True)
             for least in [np.minimum(store.min_level, levels)]  # a run pays nothing for a low level
         ],
+        groups=[_relax_group(simulation, place) for place in range(len(problem.groups))],
+    )
+
+
+def _relax_group(simulation: FinishedRun, place: int) -> Group:
+    """Widen the limits that minimum loads broke."""
+    system, flow = simulation.world.system, simulation.trajectory.groups[:, place]
+    group = system.problem.groups[place]
+    _, period = np.unique(group_rules.period_ends(group, system.steps), return_inverse=True)
+    totals = np.bincount(period, flow * system.hours)[period]
+    return replace(
+        group, max=np.maximum(group.max, flow), max_total=np.maximum(group.max_total, totals)
     )
 
 
@@ -78,7 +91,7 @@ def _relax_violated_limits(simulation: FinishedRun, place: int) -> Unit:
     """
     system, trajectory = simulation.world.system, simulation.trajectory
     unit = system.problem.units[place]
-    on, heat = trajectory.on[:, place], trajectory.units[:, place]
+    on, heat = trajectory.on[:, place], trajectory.loads[:, place]
     switches = np.flatnonzero(np.diff(on, prepend=unit.initially_on))
     periods = np.diff(switches)[on[switches[:-1]]] * system.hours
     if unit.commit and (periods < unit.min_up - 1e-9).any():

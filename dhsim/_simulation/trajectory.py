@@ -18,6 +18,8 @@ RESULT_TABLES = {  # those of a Trajectory that a Result takes over, by the kind
     "unit": "units unit_savings",
     "pipe": "pipes pipe_savings",
     "store": "stores store_savings",
+    "mode": "modes",
+    "group": "groups group_savings",
     "node": "unmet surplus cooling exchange prices network_prices forecast forecast_day_ahead",
 }
 
@@ -55,6 +57,8 @@ class Trajectory:
 
         # What the network did.
         self.units = zeros("unit")
+        self.modes, self.groups = zeros("mode"), zeros("group")
+        self.loads = zeros("unit") if system.modes else self.units
         self.on = np.zeros(self.units.shape, dtype=bool)
         self.pipes = zeros("pipe")
         self.stores = zeros("store")
@@ -71,6 +75,7 @@ class Trajectory:
         self.unit_savings = blank("unit")
         self.pipe_savings = blank("pipe")
         self.store_savings = blank("store")
+        self.group_savings, self.total_prices = blank("group"), blank("group")
         self.plans: dict[str, MutableSequence[Any]] = {
             name: [] if kind is str else array("d" if kind is float else "q")
             for name, kind in PlanLogRow.__annotations__.items()
@@ -102,6 +107,9 @@ class Trajectory:
             self.unit_savings[step] = decision.savings.units
             self.pipe_savings[step] = decision.savings.pipes
             self.store_savings[step] = decision.savings.stores
+            if plan.group_savings.size:
+                self.group_savings[step] = plan.group_savings[row]
+                self.total_prices[step] = plan.total_prices[row]
             if decision.note:
                 for column, value in zip(self.plans.values(), decision.note, strict=True):
                     column.append(value)

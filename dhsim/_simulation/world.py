@@ -1,6 +1,7 @@
 """The world: what really happens, whatever the operator does."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import simpy
@@ -9,8 +10,9 @@ from planner import Forecast
 from planner._shared import Flags, ProblemArrays, stack
 
 from .._scenario import Scenario
-from .._scenario.model import Floats, ShockedInputs
+from .._scenario.model import Floats, ShockedInputs, SimulationInputs
 from .demand import draw_demand
+from .metering import Meter
 from .outages import Failure, Outages
 
 
@@ -29,14 +31,52 @@ def deterministic(scenario: Scenario) -> Scenario:
 
 
 def shocked_tables(shocked_inputs: ShockedInputs, steps: int) -> tuple[Floats, Floats]:
-    """Return MW of demand by step and node, and the cost per MWh by step and unit."""
+    """Return MW of demand by step and node, and the cost per MWh by step, unit and mode."""
     costs = (entry.cost for entry in shocked_inputs.rates)
     return stack(shocked_inputs.demand, steps), stack(costs, steps)
 
 
-def all_available(system: ProblemArrays, steps: int) -> dict[str, Flags]:
-    """Tables of the units and the pipes, in which to mark failures."""
-    return {kind: np.ones((steps, len(system.names[kind])), bool) for kind in ("unit", "pipe")}
+def expect(
+    system: ProblemArrays, rows: slice, demand: Floats, cost: Floats, full: Floats | None
+) -> Forecast:
+    """Tables for some steps, in which to `mark` failures. `cost` is by unit and then by mode."""
+    units = len(system.names["unit"])
+    return Forecast(
+        demand=demand,
+        cost=cost[:, :units],
+        unit_available=np.ones((len(demand), units), bool),
+        pipe_available=np.ones((len(demand), len(system.names["pipe"])), bool),
+        mode_cost=cost[:, units:] if system.modes else None,
+        max_heat=system.max_heat[rows].copy() if full is not None else None,
+    )
+
+
+def mark(tables: Forecast, rows: slice, failure: Failure, full: Floats | None, first: int) -> None:
+    """The tables begin at step `first`. `full` is from `full_max_heat`."""
+    at = rows, list(failure.asset.indices)
+    if failure.available:
+        assert tables.max_heat is not None and full is not None
+        left = failure.available * full[first : first + len(tables.max_heat)][at]
+        tables.max_heat[at] = np.minimum(tables.max_heat[at], left)
+    else:
+        getattr(tables, f"{failure.asset.kind}_available")[at] = False
+
+
+def full_max_heat(system: ProblemArrays, details: SimulationInputs) -> Floats | None:
+    """`max_heat` without the planned outages; None unless a partial outage is a surprise."""
+    partial = [outage for outage in details.outages if outage.available]
+    if not any(outage.surprise for outage in partial):
+        return None
+    left = np.ones(system.max_heat.shape)
+    for outage in partial:
+        at = slice(outage.first, outage.stop), list(outage.asset.indices)
+        left[at] = np.minimum(left[at], 1.0 if outage.surprise else outage.available)
+    return system.max_heat / left
+
+
+def cost_table(system: ProblemArrays) -> Floats:
+    """The foreseen costs, by unit and then by mode."""
+    return np.hstack([system.cost, system.mode_cost]) if system.modes else system.cost
 
 
 class World:
@@ -47,7 +87,7 @@ class World:
         self.seed, self.replication = seed, replication
         self.system = system = ProblemArrays(scenario.problem)
         details = scenario._details
-        expected, self.cost = system.demand, system.cost
+        expected, self.cost = system.demand, cost_table(system)
         if details.surprises:
             expected, self.cost = shocked_tables(details.outcome, system.steps)
         uncertainty = details.demand_uncertainty
@@ -57,7 +97,15 @@ class World:
         if uncertainty.sigma:  # a backtest's measured demand is the truth as it stands
             measured = [node for backtest in details.backtests for node in backtest.nodes]
             self.demand[:, measured] = expected[:, measured]
-        self.available = all_available(system, system.steps)  # the outage processes fill it in
+        self.meter = Meter(system, details.rates)
+        self._full = full_max_heat(system, details)
+        # The outage processes fill this in.
+        self._truth = truth = expect(system, slice(None), self.demand, self.cost, self._full)
+        self.available: dict[str, Any] = {
+            "unit": truth.unit_available,
+            "pipe": truth.pipe_available,
+        }
+        self.max_heat = system.max_heat if truth.max_heat is None else truth.max_heat
 
     def start(self, env: simpy.Environment) -> None:
         """Start the outage processes."""
@@ -69,12 +117,7 @@ class World:
 
     def truth(self) -> Forecast:
         """The realised inputs of the whole run, once every step has been revealed."""
-        return Forecast(
-            demand=self.demand,
-            cost=self.cost,
-            unit_available=self.available["unit"],
-            pipe_available=self.available["pipe"],
-        )
+        return self._truth
 
     def stamp(self, step: int) -> str:
         """When a step starts, for messages."""
@@ -84,7 +127,8 @@ class World:
         """Return a step's realised inputs, and the failures in force at its start."""
         failures = tuple(self.outages.current)
         for failure in failures:
-            self.available[failure.asset.kind][step, failure.asset.indices] = False
+            mark(self._truth, slice(step, step + 1), failure, self._full, 0)
         # Copies, since a view would lead to the future through its `base`.
-        now = {name: table[step : step + 1].copy() for name, table in vars(self.truth()).items()}
+        tables = vars(self._truth).items()
+        now = {name: table[step : step + 1].copy() for name, table in tables if table is not None}
         return Forecast(**now), failures

@@ -16,7 +16,8 @@ from .rolling_start import BLOCK, rolling_schedule
 
 _MOST_ROWS, _MOST_SWITCHES = 2500, 700  # of a window that HiGHS may check
 _MOST_NODES = 100  # of HiGHS's search tree in such a check
-_WORK_PER_STEP = 20_000  # of checks, in simplex iterations times rows
+_WORK_PER_STEP, _SAVED_WORK = 20_000, 3_000_000  # of checks, in simplex iterations times rows
+_FREE_CHECKS = 12  # in a row that find nothing, before the next has to wait
 
 
 class Committer:
@@ -30,7 +31,7 @@ class Committer:
         self._units = np.flatnonzero(system.units["commit"])
         self._joint = JointMoves(system, self._units)
         self._previous: tuple[int, Flags] | None = None  # a first step and a schedule
-        self._next_check = self._idle_checks = 0
+        self._next_check = self._idle_checks = self._work = 0
 
     def plan(self, window: Window, unit_hours: Floats, warm: bool, history: bool = False) -> Plan:
         if not warm:
@@ -38,7 +39,7 @@ class Committer:
         rules = make_rules(self._system, window, unit_hours, self._units)
         inherited, available = self._inherit(window), window.status.copy()
         if inherited.size == 0:
-            self._next_check = self._idle_checks = 0
+            self._next_check = self._idle_checks = self._work = 0
         if inherited.size == 0 and window.steps > 2 * BLOCK:
             planner = Committer(self._system, Dispatcher(self._system, None), None)
             inherited = rolling_schedule(planner.plan, self._system, window, unit_hours)
@@ -91,8 +92,8 @@ class Committer:
     def _check(self, search: Search, window: Window, rules: MinUpDown) -> None:
         """Hand a small window to HiGHS if much may be lost. Work is counted, so that runs repeat.
 
-        After a check that finds nothing better, the next one waits: twice as long each time, and
-        the longer the more work it was.
+        Checks that find nothing better draw on a budget that grows with each step. After many of
+        them in a row, the next one waits twice as long each time.
         """
         rows = window.steps * self._system.rows_per_step
         is_small = rows <= _MOST_ROWS and rules.allowed.size <= _MOST_SWITCHES
@@ -105,8 +106,11 @@ class Committer:
             work = solve_milp(search, self._system, window, rules, doubtful, nodes=_MOST_NODES)
             helped = search.objective < before - doubtful / 10
             self._idle_checks = 0 if helped else self._idle_checks + 1
-            wait = max(min(2**self._idle_checks // 4, 4 * window.steps), work // _WORK_PER_STEP)
-            self._next_check = window.first + wait
+            self._work = max(self._work, window.first * _WORK_PER_STEP) + work * (not helped)
+            wait = min(2 ** min(self._idle_checks, 30) >> _FREE_CHECKS, 4 * window.steps)
+            self._next_check = max(
+                window.first + wait, (self._work - _SAVED_WORK) // _WORK_PER_STEP
+            )
 
     def _inherit(self, window: Window) -> Flags:
         """The last plan's schedule, for as many of this window's steps as it covers."""

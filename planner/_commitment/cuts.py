@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._formulation.packed import PackedProblem, value_at
-from .._formulation.window import OFF, UNDECIDED, Window, cost_at
+from .._formulation.packed import PackedProblem
+from .._formulation.unit_margins import best_load, hourly_cost, margins_at
+from .._formulation.window import OFF, UNDECIDED, Window, load_limits
 from .._jit import inner, kernel
 from .._model.components import Flags, Floats
 from .._solver.qp import Program
@@ -49,28 +50,27 @@ def price_steps(
         local_row, held_back, next_heat = system.nodes[unit.node].local_row, 0.0, np.inf
         for t in range(window.steps - 1, -1, -1):
             step, status = window.first + t, window.status[t, u]
-            hours, fixed = system.hours[step], value_at(system, unit.fixed_cost, step)
-            low, high = value_at(system, unit.min_heat, step), value_at(system, unit.max_heat, step)
-            curve = value_at(system, unit.quadratic_cost, step)
+            hours, (low, high) = system.hours[step], load_limits(system, window, t, u)
             price = program.rows[t * system.rows_per_step + local_row].price
-            margin = price - cost_at(system, window, t, u)
-            best = min(max(margin / (2.0 * curve + 1e-300), low), high)
-            least[c, t] = estimate[c, t] = (fixed + (curve * best - margin) * best) * hours
+            margins = margins_at(program, system, window, t, u, price)
+            best, margin, curve = best_load(margins, low, high), margins.margin, margins.curve
+            least[c, t] = estimate[c, t] = hourly_cost(margins, best) * hours
             if status == OFF:
                 if held_back > 0.0:  # a start one step sooner would be one ramp further up
-                    estimate[c, t] = (fixed + (curve * low - margin) * low - held_back) * hours
+                    estimate[c, t] = (hourly_cost(margins, low) - held_back) * hours
                 held_back, next_heat = 0.0, np.inf
                 continue
-            heat = program.columns[t * system.columns_per_step + unit.heat].x / hours
+            heat = program.columns[t * system.columns_per_step + unit.load].x / hours
+            own = hourly_cost(margins, heat) * hours
             if status == UNDECIDED and high > 0.0:
-                fixed *= heat / high
-            own = (fixed + (curve * heat - margin) * heat) * hours
+                own -= margins.fixed * (1.0 - heat / high) * hours
             total += own
             if status != UNDECIDED:
                 estimate[c, t] = own
                 if heat > next_heat:  # a stop after this step would spare it the ramp down
                     estimate[c, t + 1] += own - least[c, t]
                 next_heat = heat
+                margin += margins.bonus * (heat < margins.width)
                 headroom = min(best - heat, unit.ramp * hours)
                 stuck = headroom > NEGLIGIBLE_FLOW * high
                 stuck &= margin > NEGLIGIBLE_PRICE * system.price_scale
@@ -89,7 +89,7 @@ def starts_cost(rules: MinUpDown, on: Flags) -> float:
     for c in range(len(on)):
         for t in range(on.shape[1]):
             if on[c, t] and _begins(rules, on, c, t):
-                total += rules.start_cost[c]
+                total += rules.start_cost[c, t]
     return total
 
 
@@ -113,20 +113,20 @@ def _best_block(
     for k in range(count):
         estimates[k] = cuts.estimates[0, k]
     joins = _begins(rules, on, c, a)
-    starts = (1 if state and not joins else 0) - (1 if joins and not state else 0)
+    starts = rules.start_cost[c, a] * (int(state) - int(joins))  # what more they cost
     run_end = a
     for b in span:
         if state and not rules.allowed[c, b]:
             break
         if b > a and on[c, b] and not on[c, b - 1]:
-            starts -= 1
+            starts -= rules.start_cost[c, b]
         if on[c, b] == state:
             continue
         sign, beaten = 1.0 if state else -1.0, 0
         more_starts = starts
         if b + 1 < steps and on[c, b + 1]:
-            more_starts += -1 if state else 1
-        limit = bar - more_starts * rules.start_cost[c]
+            more_starts -= sign * rules.start_cost[c, b + 1]
+        limit = bar - more_starts
         for k in range(count):
             estimates[k] += sign * cuts.costs[c, b, k]
             beaten += estimates[k] >= limit
@@ -145,7 +145,7 @@ def _best_block(
         highest = -np.inf
         for k in range(count):
             highest = max(highest, estimates[k])
-        bar, best_end = highest + more_starts * rules.start_cost[c], b
+        bar, best_end = highest + more_starts, b
     return bar, best_end
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._formulation.packed import PackedProblem, value_at, values_over
-from .._formulation.window import ON, Window, cost_at
+from .._formulation.packed import NO_SLOT, PackedProblem, values_over
+from .._formulation.unit_margins import best_load, heat_given, hourly_cost, margins_at
+from .._formulation.window import ON, Window, load_limits
 from .._jit import inner, kernel
 from .._model.components import Flags, Floats
 from .._solver.qp import Program, column_price
@@ -57,12 +58,19 @@ def copper_plate(system: PackedProblem) -> CopperPlate:
     plate = CopperPlate(np.zeros(system.rows_per_step), np.zeros(system.rows_per_step, np.int64))
     for side in ("row", "local_row"):
         plate.weight[system.nodes[side]], plate.lead[system.nodes[side]] = weight, lead - lead.min()
+    turbines = system.units[system.units["load_row"] != NO_SLOT]
+    for table in plate:
+        table[turbines["load_row"]] = table[system.nodes["row"][turbines["node"]]]
     return plate
 
 
 def allocate_stage_costs(system: PackedProblem, units: np.ndarray, stages: int) -> StageCosts:
     is_member = np.zeros(system.columns_per_step, bool)
-    is_member[system.units["heat"][units]] = True
+    for unit in system.units[units]:
+        modes = [unit[f"{name}_mode"] for name in ("idle", "condensing", "bypass")]
+        modes = [m for m in [*modes, *range(unit["first_mix"], unit["last_mix"])] if m != NO_SLOT]
+        slots = [unit[name] for name in ("load", "back_pressure", "first_fuel")]
+        is_member[[j for j in [*slots, *system.modes["column"][modes]] if j != NO_SLOT]] = True
     table, offers = np.empty((stages, 2 ** len(units))), np.empty((stages, 2, OFFERS, 2))
     return StageCosts(units, is_member, table, np.empty(stages), offers, np.empty(table.shape[1]))
 
@@ -118,20 +126,6 @@ def _offer_column(
 
 
 @inner
-def _step_on(system: PackedProblem, window: Window, u: int, t: int, price: float) -> float:
-    """The least that a unit can cost in a step on, if its heat is worth `price`."""
-    unit, step = system.units[u], window.first + t
-    low, high = value_at(system, unit.min_heat, step), value_at(system, unit.max_heat, step)
-    curve, margin = (
-        value_at(system, unit.quadratic_cost, step),
-        price - cost_at(system, window, t, u),
-    )
-    best = min(max(margin / (2.0 * curve + 1e-300), low), high)
-    fixed = value_at(system, unit.fixed_cost, step)
-    return (fixed + (curve * best - margin) * best) * system.hours[step]
-
-
-@inner
 def _raise_table(
     program: Program,
     system: PackedProblem,
@@ -153,7 +147,10 @@ def _raise_table(
         t, own = stage - plate.lead[slot], 0.0
         if 0 <= t < window.steps:
             price = program.rows[t * system.rows_per_step + slot].price + shift * plate.weight[slot]
-            own = _step_on(system, window, costs.units[k], t, price)
+            margins = margins_at(program, system, window, t, costs.units[k], price)
+            least, most = load_limits(system, window, t, costs.units[k])
+            own = hourly_cost(margins, best_load(margins, least, most))
+            own *= system.hours[window.first + t]
         for others in range(1 << k):
             sums[others | 1 << k] = sums[others] + own
     for combination in range(len(sums)):
@@ -182,11 +179,10 @@ def price_combinations(
         slot = system.nodes[unit.node].local_row
         for t in range(window.steps):
             if window.status[t, u] == ON:
-                j, step = t * system.columns_per_step + unit.heat, window.first + t
-                heat, term = program.columns[j].x, program.terms[j]
+                hours, heat = system.hours[window.first + t], heat_given(program, system, t, u)
+                load = program.columns[t * system.columns_per_step + unit.load].x / hours
                 price = program.rows[t * system.rows_per_step + slot].price
-                total += (term.cost + term.curvature * heat / 2 - price) * heat
-                total += value_at(system, unit.fixed_cost, step) * system.hours[step]
+                total += hourly_cost(margins_at(program, system, window, t, u, price), load) * hours
                 costs.heat[t + plate.lead[slot]] += plate.weight[slot] * heat
     for stage in range(len(costs.table)):
         # The best shift lies where an offer, or one of the units, comes into the money.
@@ -199,7 +195,8 @@ def price_combinations(
                 slot = system.nodes[system.units[u].node].local_row
                 t = min(max(stage - plate.lead[slot], 0), window.steps - 1)
                 price = program.rows[t * system.rows_per_step + slot].price
-                shift = (cost_at(system, window, t, u) - price) / plate.weight[slot]
+                margins = margins_at(program, system, window, t, u, price)
+                shift = -(margins.margin + margins.bonus) / plate.weight[slot]
             if abs(shift) < np.inf:
                 _raise_table(program, system, window, plate, costs, stage, shift)
     return total

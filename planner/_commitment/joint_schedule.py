@@ -21,7 +21,7 @@ class Labels(NamedTuple):
     rows: np.ndarray
     lead: np.ndarray  # a unit's step t is in stage t + lead
     to_go: Floats  # the least cost from a stage on, were there no minimum times
-    starts: Floats  # by combination: what it costs to start
+    starts: Floats  # by stage and combination: what it costs to start
     counts: np.ndarray
     costs: Floats
     parents: np.ndarray
@@ -33,7 +33,7 @@ def allocate_labels(rows: np.ndarray, lead: np.ndarray, stages: int) -> Labels:
     counts, parents = np.empty(shape[:2], np.int64), np.empty(shape, np.int64)
     to_go, free_from = np.empty(shape[:2]), np.empty((*shape, len(rows)), np.int32)
     return Labels(
-        rows, lead, to_go, np.zeros(shape[1]), counts, np.empty(shape), parents, free_from
+        rows, lead, to_go, np.zeros(shape[:2]), counts, np.empty(shape), parents, free_from
     )
 
 
@@ -41,19 +41,17 @@ def allocate_labels(rows: np.ndarray, lead: np.ndarray, stages: int) -> Labels:
 def _look_ahead(rules: MinUpDown, table: Floats, labels: Labels) -> None:
     """Fill `starts` and `to_go`, and make the combinations that outages forbid infinite."""
     stages, combinations = table.shape
-    for k in range(len(labels.rows)):
-        for others in range(1 << k):
-            labels.starts[others | 1 << k] = (
-                labels.starts[others] + rules.start_cost[labels.rows[k]]
-            )
     for m in range(combinations):
         labels.to_go[stages, m] = labels.counts[stages, m] = 0
     for stage in range(stages - 1, -1, -1):
-        to_go, out = labels.to_go[stage], 0
+        to_go, starts, out = labels.to_go[stage], labels.starts[stage], 0
         for k in range(len(labels.rows)):
             t = stage - labels.lead[k]
             if 0 <= t < rules.allowed.shape[1] and not rules.allowed[labels.rows[k], t]:
                 out |= 1 << k
+            cost = rules.start_cost[labels.rows[k], min(max(t, 0), rules.allowed.shape[1] - 1)]
+            for others in range(1 << k):
+                starts[others | 1 << k] = starts[others] + cost
         for m in range(combinations):
             table[stage, m] = np.inf if m & out else table[stage, m]
             to_go[m], labels.counts[stage, m] = table[stage, m] + labels.to_go[stage + 1, m], 0
@@ -62,7 +60,7 @@ def _look_ahead(rules: MinUpDown, table: Floats, labels: Labels) -> None:
                 on = off | 1 << k
                 if on != off:
                     stopped = to_go[off]
-                    to_go[off] = min(stopped, to_go[on] + labels.starts[1 << k])
+                    to_go[off] = min(stopped, to_go[on] + starts[1 << k])
                     to_go[on] = min(stopped, to_go[on])
 
 
@@ -110,7 +108,9 @@ def _extend(
     switched = 0
     while True:
         new = m ^ switched
-        cost = labels.costs[stage, m, label] + labels.starts[new & switched] + table[stage, new]
+        cost = (
+            labels.costs[stage, m, label] + labels.starts[stage, new & switched] + table[stage, new]
+        )
         if cost + labels.to_go[stage + 1, new] < bar:
             labels.costs[stage + 1, new, _LABELS] = cost
             labels.parents[stage + 1, new, _LABELS] = m * _LABELS + label

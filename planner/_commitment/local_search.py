@@ -5,7 +5,7 @@ from itertools import count, cycle
 
 import numpy as np
 
-from .._dispatch import Dispatcher
+from .._dispatch import Dispatcher, excess
 from .._formulation.packed import PackedProblem
 from .._formulation.window import UNDECIDED, Window
 from .._model.components import Flags, Floats
@@ -38,7 +38,7 @@ class Search:
         self.best: Plan
         self.schedule = rules.allowed
         self.objective, self.lower_bound = np.inf, -np.inf
-        self.iterations = 0
+        self._excess, self.iterations = 0.0, 0
         self.bounds: list[float] = []  # the lower bound after each iteration
 
     def relax(self, dispatcher: Dispatcher) -> list[Flags]:
@@ -47,7 +47,7 @@ class Search:
         window.status[:, rules.units] = UNDECIDED * rules.allowed.T
         priced = self._price(dispatcher, dispatcher.solve(window))
         columns = np.arange(window.steps) * self._system.columns_per_step
-        columns = columns + self._system.units["heat"][rules.units, None]
+        columns = columns + self._system.units["load"][rules.units, None]
         used = (
             dispatcher.solver.program.columns["x"][columns]
             > NEGLIGIBLE_FLOW * self._system.energy_scale
@@ -70,11 +70,15 @@ class Search:
         objective = (
             certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
         )
-        if len(self._tried) == 1 or objective < self.objective:
+        # Breaking a group's limit, however little, is worse than any cost.
+        more = excess(dispatcher.solver, self._system, window) - self._excess
+        is_tie = abs(more) <= NEGLIGIBLE_FLOW * self._system.energy_scale or objective == np.inf
+        if len(self._tried) == 1 or (objective < self.objective if is_tie else more < 0):
+            self._excess += more
             self.best = dispatcher.read(window, certificate)
             self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
             self._best_slot = k
-            if self.best.objective != certificate.objective:  # reading it had to solve again
+            if dispatcher.is_altered:
                 self._solved = None
         return priced
 
@@ -148,7 +152,7 @@ class Search:
         """What the best schedule's units cost, with income counted as positive too."""
         heat = self.flows(self.schedule)[: self._window.steps * self._system.columns_per_step]
         costs = np.abs(heat * self._dispatcher.solver.program.terms["cost"][: heat.size])
-        by_unit = costs.reshape(self._window.steps, -1)[:, self._system.units["heat"]]
+        by_unit = costs.reshape(self._window.steps, -1)[:, self._system.units["load"]]
         return float(by_unit.sum()) + starts_cost(self._rules, self.schedule)
 
     def flows(self, on: Flags) -> Floats:

@@ -14,7 +14,8 @@ from scipy import sparse
 
 from .._formulation.kernels import build
 from .._formulation.layout import program_size
-from .._formulation.packed import PackedProblem, values_over
+from .._formulation.packed import NO_SLOT, PackedProblem
+from .._formulation.unit import fill_limits
 from .._formulation.window import UNDECIDED, Window
 from .._model.components import Flags, Floats
 from .._solver.matrix import constraint_matrix
@@ -134,11 +135,9 @@ class _ScheduleModel(_Model):
         system, window, rules = self._system, self._window, self._rules
         unit, steps = system.units[rules.units[c]], np.arange(window.steps)
         hours = system.hours[window.first + steps]
-        least, most, fixed = (
-            values_over(system, unit[key], window.first + steps)
-            for key in ("min_heat", "max_heat", "fixed_cost")
-        )
-        heat = steps * system.columns_per_step + unit["heat"]
+        limits = np.empty((3, window.steps))
+        fill_limits(system, window, int(rules.units[c]), limits)
+        (least, most, fixed), heat = limits, steps * system.columns_per_step + unit["load"]
         # An undecided unit has its fixed cost spread over its output. Here it falls on `on`.
         spread = np.divide(fixed, most, out=np.zeros(steps.size), where=most > 0)
         self.variables[2, heat] -= spread / system.price_scale
@@ -151,6 +150,9 @@ class _ScheduleModel(_Model):
         power = system.energy_scale / hours  # MW for each unit of `heat`
         self.require(0.0, np.inf, (heat, 1.0), (on, -least / power))
         self.require(-np.inf, 0.0, (heat, 1.0), (on, -most / power))
+        if unit["idle_mode"] != NO_SLOT:
+            idle = steps * system.columns_per_step + system.modes["column"][unit["idle_mode"]]
+            self.require(0.0, 0.0, (idle, 1.0), (on, -self.variables[1, idle]))
         self.require(0.0, 0.0, (on, 1.0), (was_on, -1.0), (start, -1.0), (stop, 1.0))
         for changes, until, rows in (
             (start, rules.up_until[c], self.require(-np.inf, 0.0, (on, -1.0))),

@@ -20,7 +20,7 @@ _step_after = inner(step_after)
 
 class MinUpDown(NamedTuple):
     units: np.ndarray  # the committed units' indices among all
-    start_cost: Floats
+    start_cost: Floats  # by unit and step
     was_on: Flags
     locked: np.ndarray  # for how many steps each unit must stay as it was
     allowed: Flags
@@ -43,6 +43,7 @@ def _fill(
             outage += 1
         for t in range(steps - 1, -1, -1):
             step = first + t
+            rules.start_cost[c, t] = value_at(system, unit.start_cost, step)
             rules.allowed[c, t] = window.status[t, u] != OFF
             if not rules.allowed[c, t]:
                 outage = step
@@ -65,7 +66,7 @@ def make_rules(
     shape = len(units), window.steps
     rules = MinUpDown(
         units,
-        system.units["start_cost"][units],
+        np.empty(shape),
         window.unit_on[units],
         np.empty(len(units), np.int64),
         np.empty(shape, bool),
@@ -92,7 +93,7 @@ def _schedule(
                 when_on[t] = min(when_on[t], on_costs[c, t] + when_on[t + 1])
             until = rules.up_until[c, t]
             if until != NEVER:
-                starting = start_costs[c] + running[t] - running[until] + when_on[until]
+                starting = start_costs[c, t] + running[t] - running[until] + when_on[until]
                 when_off[t] = min(when_off[t], starting)
         state, until = rules.was_on[c], rules.locked[c]
         total += running[0] - running[until] + when_on[until] if state else when_off[until]
@@ -116,7 +117,7 @@ def cheapest_schedule(
 
 def nearest_schedule(rules: MinUpDown, wanted: Flags) -> Flags:
     """Repair a schedule that may break the rules, by switching on rather than off."""
-    return cheapest_schedule(rules, np.where(wanted, -10.0, 1.0), np.zeros(len(wanted)))[0]
+    return cheapest_schedule(rules, np.where(wanted, -10.0, 1.0), np.zeros(wanted.shape))[0]
 
 
 def variations(rules: MinUpDown, on: Flags, most: int) -> list[Flags]:
@@ -135,6 +136,6 @@ def variations(rules: MinUpDown, on: Flags, most: int) -> list[Flags]:
                     return list(found.values())
                 wishes = np.where(on, -1.0, 1.0)
                 wishes[row, low:high] *= -100.0
-                varied = cheapest_schedule(rules, wishes, np.zeros(len(on)))[0]
+                varied = cheapest_schedule(rules, wishes, np.zeros(on.shape))[0]
                 found[varied.tobytes()] = varied
     return list(found.values())

@@ -32,6 +32,8 @@ def rolling_schedule(
             steps=len(window.status[rows]),
             demand=window.demand[rows],
             cost=window.cost[rows],
+            mode_cost=window.mode_cost[rows],
+            max_heat=window.max_heat[rows],
             pipe_available=window.pipe_available[rows],
             status=window.status[rows].copy(),
             in_transit=arrivals[rows],
@@ -40,12 +42,14 @@ def rolling_schedule(
         schedule[:, rows] = plan.on.T
         if offset + BLOCK >= window.steps:
             break
-        was_on = part.unit_on
+        was_on, used = part.unit_on, part.group_used
         for t in range(_KEPT):
             unit_hours = (
                 np.where(plan.on[t] == was_on, unit_hours, 0) + system.hours[part.first + t]
             )
-            was_on = plan.on[t]
+            was_on, step = plan.on[t], np.array(part.first + t)
+            goes_on = values_over(system, system.groups["period_end"], step) > step + 1
+            used = (used + plan.groups[t] * system.hours[step]) * goes_on
         clock = system.clock[part.first : window.first + window.steps + 1]
         sending = part.first + np.arange(_KEPT)
         for p, pipe in enumerate(system.pipes):
@@ -53,6 +57,9 @@ def rolling_schedule(
             sent = plan.pipes[:_KEPT, p] * kept * system.hours[sending]
             arrivals[offset:, p] += rules.arrivals(clock, pipe["delay"], sent)
         part = part._replace(
-            store_levels=plan.stores[_KEPT - 1], unit_heat=plan.units[_KEPT - 1], unit_on=was_on
+            store_levels=plan.stores[_KEPT - 1],
+            unit_heat=plan.loads[_KEPT - 1],
+            unit_on=was_on,
+            group_used=used,
         )
     return schedule

@@ -2,9 +2,9 @@
 
 from .._jit import hot_kernel, inner
 from .._solver.qp import Program, clear, index_rows
-from . import node, pipe, store, unit
-from .packed import PackedProblem, value_at
-from .tables import PlanArrays, ReferencePlan
+from . import group, node, pipe, store, unit
+from .packed import NO_SLOT, PackedProblem, value_at
+from .tables import AMOUNT, PlanArrays, ReferencePlan
 from .window import Window
 
 
@@ -21,7 +21,9 @@ def _flow_limit(system: PackedProblem, window: Window) -> float:
     for step in range(window.first, window.first + window.steps):
         hours = system.hours[step]
         for producer in system.units:
-            heat += value_at(system, producer.max_heat, step) * hours
+            ratio = value_at(system, producer.power_to_heat, step)
+            gain = 1.0 if producer.bypass_mode == NO_SLOT else 1.0 + ratio
+            heat += value_at(system, producer.max_heat, step) * hours * gain
         # Heat may circle within a step, but each round loses or delays some of it.
         for arc in system.pipes:
             if arc.delay < hours:
@@ -50,6 +52,8 @@ def build(program: Program, system: PackedProblem, window: Window, complete: boo
         unit.add(program, system, window, u)
     for s in range(len(system.stores)):
         store.add(program, system, window, s)
+    for g in range(len(system.groups)):
+        group.add(program, system, window, g, complete)
     if complete:
         for s in range(len(system.stores)):
             store.add_end_level(program, system, window, s)
@@ -69,6 +73,11 @@ def read(program: Program, system: PackedProblem, window: Window, tables: PlanAr
             pipe.read(program, system, window, tables, t, p)
     for s in range(len(system.stores)):
         store.read(program, system, window, tables, s)
+    group.read(program, system, window, tables)
+    for m in range(len(system.modes)):
+        for t in range(window.steps):
+            energy = program.columns[t * system.columns_per_step + system.modes[m].column].x
+            tables.modes[AMOUNT, t, m] = energy / system.hours[window.first + t]
 
 
 @hot_kernel
@@ -80,6 +89,11 @@ def follow_plan(
         program.terms[j].centre = 0.0
     for n in range(len(system.nodes)):
         node.follow(program, system, window, reference, n)
+    for m in range(len(system.modes)):
+        planned = reference.modes[window.first - reference.first, m]
+        program.terms[system.modes[m].column].centre = planned * system.hours[window.first]
+    for g in range(len(system.groups)):
+        group.follow(program, system, window, reference, g)
     for u in range(len(system.units)):
         unit.follow(program, system, window, reference, u)
     for s in range(len(system.stores)):

@@ -5,13 +5,19 @@ from typing import Any
 import numpy as np
 
 from .._jit import Records, record_type
-from .._model import rules
+from .._model import group_rules, rules
 from .._model.components import COMPONENTS, Floats, Problem, Value
-from .._model.fields import NODE, declarations
-from . import node, pipe, store, unit
+from .._model.fields import NODE, WORDS, declarations
+from . import group, node, pipe, store, unit
 from .packed import NO_SLOT, Numbering, PackedProblem
 
-_MODULES: dict[str, Any] = {"nodes": node, "units": unit, "pipes": pipe, "stores": store}
+_MODULES: dict[str, Any] = {
+    "nodes": node,
+    "units": unit,
+    "pipes": pipe,
+    "stores": store,
+    "groups": group,
+}
 SUPPORTED_KEYS = {section: module.KEYS for section, module in _MODULES.items()}
 
 
@@ -29,6 +35,8 @@ class _Packer:
         fields: dict[str, tuple[str, list]] = {}
         for key, declared in declarations(COMPONENTS[section]).items():
             given = [getattr(part, key) for part in parts]
+            if declared.unit == WORDS:
+                continue
             if declared.by_step:
                 fields[key] = "i8", list(map(self._reference, given))
             elif declared.unit == NODE:
@@ -38,10 +46,31 @@ class _Packer:
         slots = [module.slots(part, self._numbering) for part in parts]
         for name in module.SLOTS.split():
             fields[name] = "i8", [own.get(name, NO_SLOT) for own in slots]
+        if module is group:
+            derived = [group.derived(part, self._problem) for part in parts]
+            for name in group.DERIVED.split():
+                fields[name] = "i8", [self._reference(own[name]) for own in derived]
         kind = record_type([(name, code) for name, (code, _) in fields.items()])
         return np.array(list(zip(*(column for _, column in fields.values()), strict=True)), kind)
 
-    def _reference(self, value: Value) -> int:
+    def modes_and_shares(self, units: Records) -> tuple[Records, Records]:
+        """The units must have been packed."""
+        problem, columns = self._problem, self._numbering.mode_columns
+        costs = {part.name: part.mode_costs or {} for part in problem.units}
+        slots = dict(zip(problem.modes, columns, strict=True))
+        modes = [
+            (column, self._reference(costs[name][mode])) for (name, mode), column in slots.items()
+        ]
+        shares = []
+        for g, one in enumerate(problem.groups):
+            for part, record in zip(problem.units, units, strict=True):
+                weights = group_rules.weights(one, part) if part.name in one.units else {}
+                for name, weight in weights.items():
+                    column = slots[part.name, name] if (part.name, name) in slots else record[name]
+                    shares += [(column, g, self._reference(weight))] if np.any(weight) else []
+        return _records("column cost", modes), _records("column group weight", sorted(shares))
+
+    def _reference(self, value: Value | None) -> int:
         array = np.asarray(value, dtype=float)
         if array.ndim == 0:
             self.constants.append(float(array))
@@ -50,12 +79,18 @@ class _Packer:
         return (len(self.series) - 1) * array.size
 
 
+def _records(names: str, rows: list) -> Records:
+    return np.array(rows, record_type([(name, "i8") for name in names.split()]))
+
+
 def pack(problem: Problem) -> PackedProblem:
     """Lay out a checked problem."""
     hours = np.array(problem.hours, dtype=float)
     numbering = Numbering(problem, _has_whole_delays(problem, hours))
     packer = _Packer(problem, numbering)
     tables = {section: packer.table(section) for section in _MODULES}
+    modes, shares = packer.modes_and_shares(tables["units"])
+    columns = numbering.column()
     end_value = max((np.max(part.end_value) for part in problem.stores), default=0.0)
     price = _typical_price(problem)
     return PackedProblem(
@@ -63,8 +98,11 @@ def pack(problem: Problem) -> PackedProblem:
         hours=hours,
         clock=rules.step_edges(hours),
         **tables,
+        modes=modes,
+        shares=shares,
+        first_share=np.searchsorted(shares["column"], np.arange(columns + 1)).astype(np.int64),
         rows_per_step=numbering.row(),
-        columns_per_step=numbering.column(),
+        columns_per_step=columns,
         shortest_step=float(hours.min()),
         unmet_penalty=float(problem.unmet_penalty),
         surplus_penalty=float(problem.surplus_penalty),
@@ -81,7 +119,8 @@ def program_size(system: PackedProblem, steps: int) -> tuple[int, int, int]:
     columns = steps * system.columns_per_step + len(system.stores) + len(system.pipes)
     # A pipe's heat may arrive in several steps, but its arrivals in all do not overlap.
     arrivals = (2 * steps + 2) * len(system.pipes)
-    return steps * system.rows_per_step, columns, 2 * columns + steps * len(system.units) + arrivals
+    more = steps * 2 * (len(system.units) + len(system.shares))  # ramps, fuels and groups
+    return steps * system.rows_per_step, columns, 2 * columns + more + arrivals
 
 
 def _has_whole_delays(problem: Problem, hours: Floats) -> bool:

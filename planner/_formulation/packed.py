@@ -21,6 +21,10 @@ class PackedProblem(NamedTuple):
     units: Records
     pipes: Records
     stores: Records
+    groups: Records
+    modes: Records  # each with its `column` and `cost`
+    shares: Records  # a `group` counts a `column` with a `weight`; in the order of the columns
+    first_share: np.ndarray  # by column
     rows_per_step: int
     columns_per_step: int
     shortest_step: float
@@ -41,6 +45,7 @@ class Numbering:
         self.whole_delays = self.is_network = whole_delays
         self.nodes_with_units = {unit.node for unit in problem.units}
         self.network_rows: dict[str, int] = {}
+        self.mode_columns: list[int] = []
 
 
 @inner
@@ -49,7 +54,7 @@ def value_at(system: PackedProblem, reference: int, step: int) -> float:
     return system.values[reference + step if reference >= 0 else reference]
 
 
-def values_over(system: PackedProblem, reference: int, steps: np.ndarray) -> Floats:
+def values_over(system: PackedProblem, reference: int | np.ndarray, steps: np.ndarray) -> Floats:
     """`value_at` for many steps, from Python."""
     return system.values[reference + steps * (reference >= 0)]
 

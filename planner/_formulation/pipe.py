@@ -5,8 +5,8 @@ from .._model import rules
 from .._model.components import Pipe
 from .._solver.qp import Program, add_column, add_entry
 from .._solver.tolerances import DEVIATION_COST, NEGLIGIBLE_FLOW
-from .packed import Numbering, PackedProblem, tie_break_cost, value_at
-from .store import drift_at
+from .packed import NO_SLOT, Numbering, PackedProblem, tie_break_cost, value_at
+from .store import drift_at, held_at
 from .tables import AMOUNT, NETWORK_PRICE, SAVINGS, PlanArrays, ReferencePlan
 from .window import Window, capacity_at
 
@@ -114,10 +114,14 @@ def _price_range(
     if value_at(system, system.nodes[n].cooler, step) > 0.0:
         worth = max(worth, 0.0)
     for u in range(len(system.units)):
-        unit, heat = system.units[u], reference.units[t, u]
+        unit, heat = system.units[u], reference.loads[t, u]
         if unit.node == n and reference.on[t, u]:
             marginal = value_at(system, unit.cost, step)
             marginal += 2.0 * value_at(system, unit.quadratic_cost, step) * heat
+            is_counted = system.first_share[unit.load] < system.first_share[unit.load + 1]
+            if max(unit.load_row, unit.fuel_row) != NO_SLOT or is_counted:
+                # Its `cost` is not the whole margin, but the price lies between its margins.
+                marginal = price
             if heat > value_at(system, unit.min_heat, step) + slack:
                 worth = max(worth, marginal)
             if heat < value_at(system, unit.max_heat, step) - slack:
@@ -126,7 +130,7 @@ def _price_range(
         if system.stores[s].node == n:
             if reference.stores[t, s] < value_at(system, system.stores[s].capacity, step) - slack:
                 worth = price
-            if reference.stores[t, s] > slack:
+            if reference.stores[t, s] > held_at(system, s, step) + slack:
                 cost = price
     if price >= system.unmet_penalty:
         worth = price

@@ -3,32 +3,24 @@
 import numpy as np
 
 from .._jit import hot_kernel, inner
-from .._model import rules
 from .._model.components import Store
 from .._solver.qp import Program, add_column, add_entry
 from .._solver.tolerances import BALANCE_TOLERANCE, DEVIATION_COST, NEGLIGIBLE_FLOW
+from . import reserve
 from .packed import NO_SLOT, Numbering, PackedProblem, tie_break_cost, unlimited, value_at
+from .reserve import DRAW_SHARE, END_SHARE, REFILL_SHARE, kept_at, min_level_at, reserve_at
 from .tables import AMOUNT, OWN_PRICE, SAVINGS, SURPLUS, PlanArrays, ReferencePlan
 from .window import Window
 
 KEYS = """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
-    min_level"""
-SLOTS = "row level charge spill low_level"
-REFILL_SHARE = 1 / 200  # of the unmet penalty: the price of a MWh below `min_level` for an hour
-
-_retention = inner(rules.retention)
+    min_level reserve"""
+SLOTS = "row level charge spill low_level reserve_row reserve_level refill draw"
 
 
 @inner
-def _kept(system: PackedProblem, s: int, step: int) -> float:
-    """The share of a store's level that is left after a step."""
-    return _retention(system.stores[s].loss_per_hour, system.hours[step])
-
-
-@inner
-def _min_level(system: PackedProblem, s: int, step: int) -> float:
-    store = system.stores[s]
-    return min(value_at(system, store.min_level, step), value_at(system, store.capacity, step))
+def held_at(system: PackedProblem, s: int, step: int) -> float:
+    """MWh that are not for ordinary use."""
+    return min_level_at(system, s, step) + reserve_at(system, s, step)
 
 
 def slots(store: Store, numbering: Numbering) -> dict[str, int]:
@@ -38,6 +30,9 @@ def slots(store: Store, numbering: Numbering) -> dict[str, int]:
         own["low_level"] = numbering.column()
     if "low_level" in own or not unlimited(store.max_charge, store.max_discharge):
         own |= {"row": numbering.row(), "charge": numbering.column(), "spill": numbering.column()}
+    if np.any(store.reserve):
+        own["reserve_row"] = numbering.row()
+        own |= {name: numbering.column() for name in ("reserve_level", "refill", "draw")}
     return own
 
 
@@ -46,7 +41,9 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
     """All but the last level, which `add_end_level` or `follow` adds."""
     store = system.stores[s]
     most_before = floor = window.store_levels[s]
-    program.rows[store.row].demand -= most_before * _kept(system, s, window.first)
+    program.rows[store.row].demand -= most_before * kept_at(system, s, window.first)
+    if store.reserve_row != NO_SLOT:
+        reserve.add(program, system, window, s)
     for t in range(window.steps):
         step = window.first + t
         hours, limit = system.hours[step], program.totals[0].flow_limit
@@ -59,29 +56,29 @@ def add(program: Program, system: PackedProblem, window: Window, s: int) -> None
             add_entry(program, columns + store.charge, rows + system.nodes[store.node].row, -1.0)
             add_entry(program, columns + store.charge, rows + store.row, 1.0)
             # A capacity that falls faster than the store can discharge spills surplus heat.
-            overflow = most_before * _kept(system, s, step) - discharge - capacity
+            overflow = most_before * kept_at(system, s, step) - discharge - capacity
             if overflow > 0.0:
                 j = columns + store.spill
                 add_column(program, j, 0.0, overflow, system.surplus_penalty).tie_break = 2.0
                 add_entry(program, j, rows + store.row, -1.0)
-        most_before = capacity
+        most_before, capacity = capacity, capacity - reserve_at(system, s, step)
 
         if store.low_level != NO_SLOT:
-            j, least = columns + store.low_level, _min_level(system, s, step)
-            floor, capacity = min(floor * _kept(system, s, step), least), capacity - least
+            j, least = columns + store.low_level, min_level_at(system, s, step)
+            floor, capacity = min(floor * kept_at(system, s, step), least), capacity - least
             price = REFILL_SHARE * system.unmet_penalty * hours
             program.totals[0].constant += price * least
             add_column(program, j, floor, least, -price)
             add_entry(program, j, rows + store.row, -1.0)
             if t + 1 < window.steps:
                 next_row = rows + system.rows_per_step + store.row
-                add_entry(program, j, next_row, _kept(system, s, step + 1))
+                add_entry(program, j, next_row, kept_at(system, s, step + 1))
 
         j = columns + store.level
         if t + 1 < window.steps:
             add_column(program, j, 0.0, capacity, 0.0).tie_break = tie_break_cost(step, store.level)
             add_entry(program, j, rows + store.row, -1.0)
-            kept = _kept(system, s, step + 1)
+            kept = kept_at(system, s, step + 1)
             add_entry(program, j, rows + system.rows_per_step + store.row, kept)
 
 
@@ -90,10 +87,10 @@ def add_end_level(program: Program, system: PackedProblem, window: Window, s: in
     """Two columns: the level up to `end_level`, and the level above it."""
     store, t = system.stores[s], window.steps - 1
     step, row = window.first + t, t * system.rows_per_step + store.row
-    capacity, least = value_at(system, store.capacity, step), _min_level(system, s, step)
+    capacity, least = value_at(system, store.capacity, step), held_at(system, s, step)
     wanted, shortfall = max(value_at(system, store.end_level, step), least), system.shortfall_price
     target, value = min(wanted, capacity), value_at(system, store.end_value, step)
-    program.totals[0].constant += shortfall * wanted
+    program.totals[0].constant += shortfall * (wanted - reserve_at(system, s, step))
     j = t * system.columns_per_step + store.level
     # This tie-break outweighs those on the way, so that spare heat is kept rather than dumped.
     add_column(program, j, 0.0, capacity - target, -value).tie_break = -1.5 * window.steps
@@ -103,6 +100,8 @@ def add_end_level(program: Program, system: PackedProblem, window: Window, s: in
     add_entry(program, j, row, -1.0)
     if store.low_level != NO_SLOT:
         program.terms[t * system.columns_per_step + store.low_level].cost -= value + shortfall
+    if store.reserve_row != NO_SLOT:
+        program.terms[t * system.columns_per_step + store.reserve_level].cost -= value
 
 
 @inner
@@ -113,6 +112,8 @@ def _level(program: Program, system: PackedProblem, window: Window, t: int, s: i
         level += program.columns[window.steps * system.columns_per_step + s].x
     if store.low_level != NO_SLOT:
         level += program.columns[columns + store.low_level].x
+    if store.reserve_row != NO_SLOT:
+        level += program.columns[columns + store.reserve_level].x
     return level
 
 
@@ -128,13 +129,13 @@ def forbid_low_draws(program: Program, system: PackedProblem, window: Window) ->
         store, before, drawn = system.stores[s], window.store_levels[s], False
         for t in range(window.steps if store.low_level != NO_SLOT else 0):
             step, level = window.first + t, _level(program, system, window, t, s)
-            allowed = min(before * _kept(system, s, step), _min_level(system, s, step))
+            allowed = min(before * kept_at(system, s, step), min_level_at(system, s, step))
             drawn, before = drawn or level < allowed - 3 * rounding, level
         level = window.store_levels[s]
         for t in range(window.steps if drawn else 0):
             step, columns = window.first + t, t * system.columns_per_step
-            least, planned = _min_level(system, s, step), _level(program, system, window, t, s)
-            level = max(planned, min(level * _kept(system, s, step), least))
+            least, planned = min_level_at(system, s, step), _level(program, system, window, t, s)
+            level = max(planned, min(level * kept_at(system, s, step), least))
             low, charge = program.terms[columns + store.low_level], columns + store.charge
             if level >= least - rounding and low.cost > -system.price_ceiling:
                 low.cost, changed = low.cost - system.price_ceiling, True
@@ -164,7 +165,7 @@ def read(
         if store.spill != NO_SLOT:
             spill = program.columns[columns + store.spill].x
             tables.nodes[SURPLUS, t, store.node] += spill / system.hours[step]
-        next_price = price * _kept(system, s, step)
+        next_price = price * kept_at(system, s, step)
 
 
 @inner
@@ -191,18 +192,22 @@ def follow(
     t, below = step - reference.first, system.columns_per_step + s
     program.rows[store.row].price = reference.store_prices[t, s]
     if store.charge != NO_SLOT:
-        kept = window.store_levels[s] * _kept(system, s, step)
+        kept = window.store_levels[s] * kept_at(system, s, step)
         program.terms[store.charge].centre = reference.stores[t, s] - kept
-    least = _min_level(system, s, step)
+    least = held_at(system, s, step)
     planned = max(reference.stores[t, s] - least, 0.0)
+    lowest = min(reference.stores[t, s], min_level_at(system, s, step))
     if store.low_level != NO_SLOT:
-        program.terms[store.low_level].centre = reference.stores[t, s] - planned
+        program.terms[store.low_level].centre = lowest
+    if store.reserve_row != NO_SLOT:
+        program.rows[store.reserve_row].price = reference.store_prices[t, s]
+        program.terms[store.reserve_level].centre = reference.stores[t, s] - planned - lowest
     if t + 1 == len(reference.stores):
         add_end_level(program, system, window, s)
         program.terms[below].centre = min(planned, program.columns[below].upper)
         program.terms[store.level].centre = planned - program.terms[below].centre
         return
-    worth = reference.store_prices[t + 1, s] * _kept(system, s, step + 1)
+    worth = reference.store_prices[t + 1, s] * kept_at(system, s, step + 1)
     deviation_cost = DEVIATION_COST * system.price_scale / 2
     capacity = value_at(system, store.capacity, step) - least
     planned = min(planned, capacity)
@@ -210,6 +215,9 @@ def follow(
     revised = worth - drift_at(system, window, reference, store.node)[1] * abs(worth)
     if store.low_level != NO_SLOT:
         program.terms[store.low_level].cost -= max(worth, revised) + deviation_cost
+    if store.reserve_row != NO_SLOT:  # the present shortage comes before any later one
+        most = (0.9 - DRAW_SHARE - END_SHARE) * system.unmet_penalty
+        program.terms[store.reserve_level].cost -= min(max(worth, revised), most)
     add_column(program, below, 0.0, planned, -max(worth, revised) - deviation_cost).centre = planned
     add_entry(program, below, store.row, -1.0)
     add_column(program, store.level, 0.0, capacity - planned, deviation_cost - min(worth, revised))

@@ -7,26 +7,30 @@ import numpy as np
 from .._model.components import Flags, Floats
 from .packed import PackedProblem
 
-# The first axis of each of the PlanArrays. Units, pipes and stores share theirs.
-AMOUNT, SAVINGS, OWN_PRICE = range(3)
+# The first axis of each of the PlanArrays. All but the nodes share theirs.
+AMOUNT, SAVINGS, OWN_PRICE, LOAD = range(4)
 UNMET, SURPLUS, COOLING, EXCHANGE, PRICE, NETWORK_PRICE = range(6)
 
 
 class PlanArrays(NamedTuple):
-    """By quantity, step and component. OWN_PRICE is the multiplier of a ramp or a store's row."""
+    """By quantity, step and component. OWN_PRICE is the multiplier of a ramp, store or total."""
 
     nodes: Floats
     units: Floats
     pipes: Floats
     stores: Floats
+    groups: Floats
+    modes: Floats
 
 
 def allocate_tables(system: PackedProblem, steps: int) -> PlanArrays:
     return PlanArrays(
         np.zeros((6, steps, len(system.nodes))),
-        np.zeros((3, steps, len(system.units))),
+        np.zeros((4, steps, len(system.units))),
         np.zeros((2, steps, len(system.pipes))),
         np.zeros((3, steps, len(system.stores))),
+        np.zeros((3, steps, len(system.groups))),
+        np.zeros((1, steps, len(system.modes))),
     )
 
 
@@ -45,3 +49,7 @@ class ReferencePlan(NamedTuple):
     network_prices: Floats
     store_prices: Floats
     ramp_prices: Floats
+    loads: Floats
+    modes: Floats
+    groups: Floats
+    total_prices: Floats

@@ -1,32 +1,93 @@
-"""A production unit: its heat with the bounds (1) and the cost (7), and its ramp."""
+"""A production unit: its load with the bounds (1) and the cost (7), its ramp, and its modes.
+
+An extraction or bypass turbine gets a row in which the load splits into back-pressure, condensing
+and bypass. A unit with several fuels gets a row that they feed. Both keep the program a network.
+"""
 
 import numpy as np
 
-from .._jit import inner
-from .._model.components import Unit
+from .._jit import inner, kernel
+from .._model import modes
+from .._model.components import Floats, Unit
 from .._solver.qp import Program, add_column, add_entry, add_slack
+from .group import add_shares
 from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
-from .tables import AMOUNT, EXCHANGE, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
-from .window import OFF, ON, Window, cost_at
+from .tables import AMOUNT, EXCHANGE, LOAD, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
+from .unit_margins import heat_given, margins_at
+from .window import OFF, ON, Window, cost_at, fixed_cost_at, load_limits, mode_cost_at
 
 KEYS = """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
-    commit start_cost min_up min_down initially_on"""
-SLOTS = "heat ramp_row change"
+    commit start_cost min_up min_down initially_on
+    fuel efficiency idle_fuel cop power_to_heat power_loss bypass"""
+SLOTS = """load ramp_row change load_row back_pressure fuel_row first_fuel
+    idle_mode condensing_mode bypass_mode first_mix last_mix"""
 
 
 def slots(unit: Unit, numbering: Numbering) -> dict[str, int]:
-    own = {"heat": numbering.column()}
+    """A name that ends in `_mode` or `_mix` is a position among the problem's modes."""
+    own = {"load": numbering.column()}
     if not unlimited(unit.ramp):
         own |= {"ramp_row": numbering.row(), "change": numbering.column()}
         numbering.is_network = False
+    names, first = modes.modes_of(unit), len(numbering.mode_columns)
+    numbering.mode_columns += [numbering.column() for _ in names]
+    fixed = [name for name in names if not name.startswith(modes.FUEL)]
+    own |= {f"{name}_mode": first + k for k, name in enumerate(fixed)}
+    if modes.CONDENSING in names or modes.BYPASS in names:
+        own |= {"load_row": numbering.row(), "back_pressure": numbering.column()}
+    if names != fixed:
+        own |= {"fuel_row": numbering.row(), "first_fuel": numbering.column()}
+        own |= {"first_mix": first + len(fixed), "last_mix": first + len(names)}
     return own
 
 
 @inner
+def _add_modes(
+    program: Program, system: PackedProblem, window: Window, t: int, u: int, most: float
+) -> None:
+    """`most` is the highest load, in MWh."""
+    unit, step, rows = system.units[u], window.first + t, t * system.rows_per_step
+    hours, local_row = system.hours[step], rows + system.nodes[unit.node].local_row
+    idle = value_at(system, unit.idle_fuel, step) * hours
+    fuel = most / value_at(system, unit.efficiency, step) + idle
+    ratio = value_at(system, unit.power_to_heat, step)
+    # One loop for all parts, since each call of add_entry lengthens the compilation.
+    for part in range(5 + unit.last_mix - unit.first_mix):
+        slot, mode, lower, upper = NO_SLOT, NO_SLOT, 0.0, 2.0 * most  # only the load is at a limit
+        row, entry, heat = unit.load_row, -1.0, 0.0
+        if part == 0:
+            slot, heat = unit.back_pressure, 1.0
+        elif part == 1:
+            mode = unit.condensing_mode
+        elif part == 2:
+            if ratio > 0.0:
+                mode, entry, heat = unit.bypass_mode, -1.0 / ratio, 1.0 + 1.0 / ratio
+                upper = min(upper * ratio, value_at(system, unit.bypass, step) * hours)
+        elif part == 3:
+            mode, row, upper = unit.idle_mode, unit.fuel_row, idle
+            lower = idle if window.status[t, u] == ON else 0.0
+        else:
+            slot, row, entry, upper = unit.first_fuel, unit.fuel_row, 1.0, 2.0 * fuel
+            mode = unit.first_mix + part - 5 if part > 4 else NO_SLOT
+        slot = slot if mode == NO_SLOT else system.modes[mode].column
+        if slot == NO_SLOT:
+            continue
+        j = t * system.columns_per_step + slot
+        term = add_column(program, j, lower, upper, 0.0)
+        if mode != NO_SLOT and part != 3:  # the fixed cost includes the idle fuel
+            term.cost, term.tie_break = mode_cost_at(system, window, t, mode), 1.0
+        if row != NO_SLOT:
+            add_entry(program, j, rows + row, entry)
+        add_entry(program, j, local_row, heat)
+        add_shares(program, system, window, t, slot)
+
+
+@inner
 def add(program: Program, system: PackedProblem, window: Window, u: int) -> None:
-    """A column for each step, and with a ramp, a row q_t − q_(t−1) = change."""
+    """A column for each step, and with a ramp, a row h_t − h_(t−1) = change."""
     unit = system.units[u]
-    local_row = system.nodes[unit.node].local_row
+    feeds = system.nodes[unit.node].local_row if unit.load_row == NO_SLOT else unit.load_row
+    has_modes = max(unit.load_row, unit.fuel_row, unit.idle_mode) != NO_SLOT
     before = ON if window.unit_on[u] else OFF
     # What the unit can reach. Where that misses its bounds, the ramp gives just enough.
     lowest = highest = window.unit_heat[u]
@@ -36,13 +97,14 @@ def add(program: Program, system: PackedProblem, window: Window, u: int) -> None
         if status == OFF:
             before = OFF
             continue
-        least = value_at(system, unit.min_heat, step)
-        most = value_at(system, unit.max_heat, step)
-        cost, fixed = cost_at(system, window, t, u), value_at(system, unit.fixed_cost, step)
+        least, most = load_limits(system, window, t, u)
+        cost, fixed = cost_at(system, window, t, u), fixed_cost_at(system, window, t, u)
         if status == ON:
             program.totals[0].constant += fixed * hours
         elif most > 0.0:
             least, cost = 0.0, cost + fixed / most
+        if has_modes:
+            _add_modes(program, system, window, t, u, most * hours)
 
         ramps = unit.change != NO_SLOT and status == ON
         if ramps and before == ON and not np.isnan(lowest):
@@ -60,10 +122,14 @@ def add(program: Program, system: PackedProblem, window: Window, u: int) -> None
                 most = min(most, max(least, unit.ramp * hours))
             lowest, highest, ramps = least, most, False
 
-        j = t * system.columns_per_step + unit.heat
+        j = t * system.columns_per_step + unit.load
         term = add_column(program, j, least * hours, most * hours, cost)
         term.curvature = 2.0 * value_at(system, unit.quadratic_cost, step) / hours
-        add_entry(program, j, rows + local_row, 1.0)
+        add_entry(program, j, rows + feeds, 1.0)
+        if unit.fuel_row != NO_SLOT:
+            per_load = 1.0 / value_at(system, unit.efficiency, step)
+            add_entry(program, j, rows + unit.fuel_row, -per_load)
+        add_shares(program, system, window, t, unit.load)
         if ramps and t > 0:
             add_entry(program, j, rows + unit.ramp_row, 1.0)
         stays_on = status == ON and t + 1 < window.steps and window.status[t + 1, u] == ON
@@ -83,19 +149,20 @@ def read(
     for t in range(window.steps - 1, -1, -1):
         step, rows = window.first + t, t * system.rows_per_step
         hours = system.hours[step]
-        heat = program.columns[t * system.columns_per_step + unit.heat].x
-        tables.units[AMOUNT, t, u] = heat / hours
-        tables.nodes[EXCHANGE, t, unit.node] -= heat / hours
+        load = program.columns[t * system.columns_per_step + unit.load].x
+        heat = heat_given(program, system, t, u) / hours
+        tables.units[AMOUNT, t, u], tables.units[LOAD, t, u] = heat, load / hours
+        tables.nodes[EXCHANGE, t, unit.node] -= heat
         ramp_price = 0.0
         if unit.ramp_row != NO_SLOT:
             row = program.rows[rows + unit.ramp_row]
             ramp_price = row.price if row.last > row.first else 0.0
         tables.units[OWN_PRICE, t, u] = ramp_price
-        if window.status[t, u] == ON and heat >= value_at(system, unit.max_heat, step) * hours:
-            earns = (program.rows[rows + local_row].price + ramp_price) * hours
-            costs = cost_at(system, window, t, u) * hours + next_ramp_price
-            costs += 2.0 * value_at(system, unit.quadratic_cost, step) * heat
-            tables.units[SAVINGS, t, u] = max(earns - costs, 0.0)
+        if window.status[t, u] == ON and load >= load_limits(system, window, t, u)[1] * hours:
+            own = margins_at(program, system, window, t, u, program.rows[rows + local_row].price)
+            margin = own.margin + own.bonus * (load < own.width * hours) + ramp_price
+            saving = margin * hours - next_ramp_price - 2.0 * own.curve * load
+            tables.units[SAVINGS, t, u] = max(saving, 0.0)
         next_ramp_price = ramp_price * hours
 
 
@@ -103,9 +170,33 @@ def read(
 def follow(
     program: Program, system: PackedProblem, window: Window, reference: ReferencePlan, u: int
 ) -> None:
-    """A change of heat carries the multiplier of the next step's ramp."""
+    """A change of load carries the multiplier of the next step's ramp. Modes have their centres."""
     unit, step, t = system.units[u], window.first, window.first - reference.first
-    program.terms[unit.heat].centre = reference.units[t, u] * system.hours[step]
+    terms, load = program.terms, reference.loads[t, u] * system.hours[step]
+    terms[unit.load].centre = load
     if unit.ramp_row != NO_SLOT and t + 1 < len(reference.units):
         ramp_price = reference.ramp_prices[t + 1, u]
-        program.terms[unit.heat].cost += ramp_price * system.hours[step + 1] / system.hours[step]
+        terms[unit.load].cost += ramp_price * system.hours[step + 1] / system.hours[step]
+    if unit.load_row != NO_SLOT:
+        program.rows[unit.load_row].price = reference.network_prices[t, unit.node]
+        heat, ratio = (
+            reference.units[t, u] * system.hours[step],
+            value_at(system, unit.power_to_heat, step),
+        )
+        if unit.bypass_mode != NO_SLOT and ratio > 0.0:
+            heat -= terms[system.modes[unit.bypass_mode].column].centre * (1.0 + 1.0 / ratio)
+        terms[unit.back_pressure].centre = heat
+    if unit.fuel_row != NO_SLOT:
+        fuel = load / value_at(system, unit.efficiency, step)
+        fuel += value_at(system, unit.idle_fuel, step) * system.hours[step] * reference.on[t, u]
+        for mode in range(unit.first_mix, unit.last_mix):
+            fuel -= terms[system.modes[mode].column].centre
+        program.rows[unit.fuel_row].price, terms[unit.first_fuel].centre = 0.0, fuel
+
+
+@kernel
+def fill_limits(system: PackedProblem, window: Window, u: int, limits: Floats) -> None:
+    """Rows of a unit's least load, highest load and fixed cost, by step."""
+    for t in range(window.steps):
+        limits[0, t], limits[1, t] = load_limits(system, window, t, u)
+        limits[2, t] = fixed_cost_at(system, window, t, u)

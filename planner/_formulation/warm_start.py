@@ -19,7 +19,7 @@ def _merit_price(program: Program, system: PackedProblem, t: int) -> float:
             demand += program.rows[rows + node.local_row].demand
     low, high = system.unmet_penalty, -system.surplus_penalty
     for unit in system.units:
-        column, term = program.columns[columns + unit.heat], program.terms[columns + unit.heat]
+        column, term = program.columns[columns + unit.load], program.terms[columns + unit.load]
         if column.lower < column.upper:
             low = min(low, term.cost)
             high = max(high, term.cost + term.curvature * column.upper)
@@ -29,7 +29,7 @@ def _merit_price(program: Program, system: PackedProblem, t: int) -> float:
     for _ in range(20):
         price, supply = (low + high) / 2, 0.0
         for unit in system.units:
-            column, term = program.columns[columns + unit.heat], program.terms[columns + unit.heat]
+            column, term = program.columns[columns + unit.load], program.terms[columns + unit.load]
             if column.lower < column.upper:
                 x_unclipped = (price - term.cost) / (term.curvature + 1e-300)
                 supply += min(max(x_unclipped, column.lower), column.upper)
@@ -51,6 +51,13 @@ def start_cold(program: Program, system: PackedProblem, steps: int) -> None:
         for unit in system.units:
             if unit.ramp_row != NO_SLOT:
                 program.rows[rows + unit.ramp_row].price = 0.0
+            if unit.fuel_row != NO_SLOT:
+                program.rows[rows + unit.fuel_row].price = 0.0
+        for group in system.groups:
+            if group.row != NO_SLOT:
+                program.rows[rows + group.row].price = 0.0
+            if group.total_row != NO_SLOT:
+                program.rows[rows + group.total_row].price = 0.0
     for j in range(program.totals[0].columns):
         program.terms[j].centre = 0.0
 

@@ -9,19 +9,22 @@ from .._jit import hot_kernel, inner
 from .._model.components import Flags, Floats, ProblemError
 from .._plan import Forecast, State
 from .._solver.tolerances import STATE_ROUNDING
-from .packed import PackedProblem, value_at
+from .packed import NO_SLOT, PackedProblem, value_at
 
 OFF, ON, UNDECIDED = 0, 1, 2
 
 _NO_VALUES = np.zeros((0, 0))
+_NO_AMOUNTS = np.zeros(0)
 _NO_FLAGS = np.zeros((0, 0), dtype=bool)
 _NO_FORECAST = Forecast()
 _ERRORS = (
     "",
     "forecast.demand must be finite and not negative",
-    "forecast.cost must be finite",
+    "forecast.cost and forecast.mode_cost must be finite",
     "state.store_levels must be finite and not negative",
     "state.in_transit must be finite and not negative",
+    "forecast.max_heat must be from 0 to the problem's max_heat",
+    "state.group_used must be finite",
 )
 
 
@@ -30,14 +33,17 @@ class Window(NamedTuple):
 
     first: int
     steps: int
-    demand: Floats  # this table and the next two have no rows where the system's values hold
+    demand: Floats  # this table and the next four have no rows where the system's values hold
     cost: Floats
+    mode_cost: Floats
+    max_heat: Floats
     pipe_available: Flags
     status: NDArray[np.int8]  # of each unit in each step: OFF, ON or UNDECIDED
     store_levels: Floats
     in_transit: Floats
     unit_heat: Floats
     unit_on: Flags
+    group_used: Floats
 
 
 @inner
@@ -52,6 +58,32 @@ def cost_at(system: PackedProblem, window: Window, t: int, u: int) -> float:
     if len(window.cost):
         return window.cost[t, u]
     return value_at(system, system.units[u].cost, window.first + t)
+
+
+@inner
+def mode_cost_at(system: PackedProblem, window: Window, t: int, m: int) -> float:
+    if len(window.mode_cost):
+        return window.mode_cost[t, m]
+    return value_at(system, system.modes[m].cost, window.first + t)
+
+
+@inner
+def fixed_cost_at(system: PackedProblem, window: Window, t: int, u: int) -> float:
+    """With the idle fuel."""
+    unit, step = system.units[u], window.first + t
+    fixed = value_at(system, unit.fixed_cost, step)
+    if unit.idle_mode == NO_SLOT:
+        return fixed
+    idle = value_at(system, unit.idle_fuel, step)
+    return fixed + idle * mode_cost_at(system, window, t, unit.idle_mode)
+
+
+@inner
+def load_limits(system: PackedProblem, window: Window, t: int, u: int) -> tuple[float, float]:
+    least = value_at(system, system.units[u].min_heat, window.first + t)
+    if len(window.max_heat):
+        return min(least, window.max_heat[t, u]), window.max_heat[t, u]
+    return least, value_at(system, system.units[u].max_heat, window.first + t)
 
 
 @inner
@@ -83,6 +115,18 @@ def _prepare(system: PackedProblem, window: Window) -> int:
         for u in range(len(system.units)):
             if not abs(window.cost[t, u]) < np.inf:
                 return 2
+    for t in range(len(window.mode_cost)):
+        for m in range(len(system.modes)):
+            if not abs(window.mode_cost[t, m]) < np.inf:
+                return 2
+    for t in range(len(window.max_heat)):
+        for u in range(len(system.units)):
+            most = value_at(system, system.units[u].max_heat, window.first + t)
+            if not 0.0 <= window.max_heat[t, u] <= most:
+                return 5
+    for used in window.group_used:
+        if not abs(used) < np.inf:
+            return 6
     rounding = STATE_ROUNDING * system.energy_scale
     for s in range(len(system.stores)):
         if not -rounding <= window.store_levels[s] < np.inf:
@@ -101,7 +145,16 @@ def make_window(
     """A window in which every unit that may run is ON."""
     units, pipes = len(system.units), len(system.pipes)
     forecast = forecast or _NO_FORECAST
-    demand, cost, pipe_available = _NO_VALUES, _NO_VALUES, _NO_FLAGS
+    demand = cost = mode_cost = max_heat = _NO_VALUES
+    pipe_available, groups, used = _NO_FLAGS, len(system.groups), _NO_AMOUNTS
+    if groups:
+        # Those who use no totals need not keep count.
+        counts = len(state.group_used) or (system.groups["total_row"] != NO_SLOT).any()
+        used = _table("state.group_used", state.group_used if counts else [0] * groups, (groups,))
+    if forecast.mode_cost is not None:
+        mode_cost = _table("forecast.mode_cost", forecast.mode_cost, (steps, len(system.modes)))
+    if forecast.max_heat is not None:
+        max_heat = _table("forecast.max_heat", forecast.max_heat, (steps, units))
     if forecast.demand is not None:
         demand = _table("forecast.demand", forecast.demand, (steps, len(system.nodes)))
     if forecast.cost is not None:
@@ -114,12 +167,15 @@ def make_window(
         steps,
         demand,
         cost,
+        mode_cost,
+        max_heat,
         pipe_available,
         np.empty((steps, units), np.int8),
         _table("state.store_levels", state.store_levels, (len(system.stores),)),
         _table("state.in_transit", state.in_transit, (len(state.in_transit), pipes)),
         _table("state.unit_heat", state.unit_heat, (units,)),
         _table("state.unit_on", state.unit_on, (units,), bool),
+        used,
     )
     if error := _prepare(system, window):
         raise ProblemError(_ERRORS[error])

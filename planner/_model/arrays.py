@@ -43,6 +43,13 @@ class ProblemArrays:
         self.unit_node = nodes_of(problem.units, "node")
         self.store_node = nodes_of(problem.stores, "node")
         self.source, self.target = (nodes_of(problem.pipes, end) for end in ("source", "target"))
+        self.modes = problem.modes
+        self.names["mode"] = [f"{unit} {mode}" for unit, mode in self.modes]
+        place = {name: index for index, name in enumerate(self.names["unit"])}
+        self.mode_unit: Indices = np.array([place[unit] for unit, _ in self.modes], dtype=np.intp)
+        self.mode_kind = np.array([mode for _, mode in self.modes], dtype=object)
+        costs = ((problem.units[place[unit]].mode_costs or {})[mode] for unit, mode in self.modes)
+        self.mode_cost = stack(costs, self.steps)
         self.scheduled: Flags = self.values("units", "on") > 0.5
         self.commit: Flags = self.values("units", "commit") > 0.5
         self.step_ramp = self.ramp * self.hours  # MW from one step to the next

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .components import COMPONENTS, Problem, ProblemError, Unit
-from .fields import NODE, ValueRange, declarations, keys_in_use
+from .components import COMPONENTS, QUANTITIES, Group, Problem, ProblemError, Unit
+from .fields import NODE, WORDS, ValueRange, declarations, keys_in_use
+from .group_rules import has_total
+from .modes import modes_of
 
 
 def check_problem(problem: Problem) -> None:
@@ -47,13 +49,19 @@ def _errors(problem: Problem) -> Iterator[str]:
                 yield f"{_label(part)}: the name is used more than once"
             errors = list(_key_errors(kind, part, hours.size, node_names))
             if not errors and isinstance(part, Unit):
-                errors += _unit_errors(part)
+                errors += _unit_errors(part, hours.size)
+            if not errors and isinstance(part, Group):
+                errors += _group_errors(part, problem)
             yield from (f"{_label(part)}: {error}" for error in errors)
 
 
 def _key_errors(kind: type, part: Any, steps: int, nodes: set[str]) -> Iterator[str]:
     for key, declared in declarations(kind).items():
-        if (given := getattr(part, key)) is None or given is declared.default:
+        if (
+            (given := getattr(part, key)) is None
+            or given is declared.default
+            or declared.unit == WORDS
+        ):
             continue
         if declared.unit == NODE:
             error = None if given in nodes else f"names no node: {given!r}"
@@ -64,11 +72,36 @@ def _key_errors(kind: type, part: Any, steps: int, nodes: set[str]) -> Iterator[
             yield f"{key} {error}"
 
 
-def _unit_errors(unit: Unit) -> Iterator[str]:
+def _unit_errors(unit: Unit, steps: int) -> Iterator[str]:
     if np.any(np.greater(unit.min_heat, unit.max_heat) & np.equal(unit.on, 1)):
         yield "min_heat is above max_heat while the unit may be on"
-    if not unit.commit and (unit.start_cost or unit.min_up or unit.min_down):
+    if not unit.commit and (np.any(unit.start_cost) or unit.min_up or unit.min_down):
         yield "start_cost, min_up and min_down need commit=True"
+    if sorted(unit.mode_costs or ()) != sorted(modes := modes_of(unit)):
+        yield f"mode_costs must give the cost of each of its modes, {modes}"
+    for mode, cost in (unit.mode_costs or {}).items():
+        if error := _value_error(np.asarray(cost, dtype=float), [(), (steps,)], ValueRange()):
+            yield f"the cost of mode {mode!r} {error}"
+
+
+def _group_errors(group: Group, problem: Problem) -> Iterator[str]:
+    units = {unit.name: unit for unit in problem.units}
+    if isinstance(group.units, str) or not units.keys() >= set(group.units):
+        yield f"units must list names of units, not {group.units!r}"
+    elif (
+        group.of == "co2"
+        and min(
+            (tonnes for name in group.units for tonnes in (units[name].fuel or {}).values()),
+            default=0,
+        )
+        < 0
+        and (np.isfinite(group.max).any() or has_total(group))
+    ):
+        yield "a limit on CO2 cannot count a fuel whose CO2 is negative"
+    if group.of not in QUANTITIES:
+        yield f"of must be one of {', '.join(QUANTITIES)}, not {group.of!r}"
+    if np.any(np.greater(group.min_total, group.max_total)):
+        yield "min_total is above max_total"
 
 
 def _value_error(value: np.ndarray, shapes: list, allowed: ValueRange) -> str | None:
@@ -81,6 +114,8 @@ def _value_error(value: np.ndarray, shapes: list, allowed: ValueRange) -> str | 
         return "must be finite"
     if least < 0 and allowed.low == 0:
         return f"must not be negative, but is {least}"
+    if least == 0 and allowed.open_low:
+        return "must be above 0"
     if most > 1 and allowed.high == 1:
         return f"is a share, at most 1, but is {most}"
     return "must be 0 or 1" if allowed.switch and allowed.broken(value).any() else None

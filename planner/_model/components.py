@@ -3,7 +3,7 @@
 Power is MW, as the mean over a step; energy is MWh; prices are per MWh; times are hours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -12,7 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .fields import ANY, LIMIT, LOSS, NODE, SWITCH, declare
+from .fields import ANY, LIMIT, LOSS, NODE, POSITIVE, SWITCH, WORDS, declare
+from .modes import modes_of
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -22,7 +23,8 @@ Value: TypeAlias = float | Sequence[float] | Floats
 
 _value = partial(declare, by_step=True)
 _limit = partial(_value, logged="always")
-_WITHIN_CAPACITY = {"at_most": "capacity", "logged": "if used"}
+_SHARE = {"share_of": "capacity"}
+_WITHIN_CAPACITY = {"at_most": "capacity", "logged": "if used", **_SHARE}
 
 
 class ProblemError(ValueError):
@@ -46,26 +48,38 @@ class Node:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Unit:
-    """A producer on a node's local side, with the bounds (1) on its heat q.
+    """A producer on a node's local side, with the bounds (1) on its load h.
 
-    An hour on costs α²q² + α¹q + α⁰, as in (7): `quadratic_cost`, `cost` and `fixed_cost`.
+    An hour on costs α²h² + α¹h + α⁰, as in (7): `quadratic_cost`, `cost` and `fixed_cost`. The
+    load is its heat, unless it has `power_loss` or a `bypass`. These, `idle_fuel` and further
+    fuels are its modes, and each has an entry in `mode_costs`.
     """
 
     name: str
     node: str = declare("Where it stands.", NODE)
-    max_heat: Value = _limit("The most heat while on.", "MW")
-    min_heat: Value = _limit("The least heat while on.", "MW", 0.0)
+    max_heat: Value = _limit("The highest load while on.", "MW")
+    min_heat: Value = _limit("The lowest load while on.", "MW", 0.0)
     cost: Value = _value("With fuel, CO2 and electricity.", "per MWh", 0.0, ANY)
-    quadratic_cost: Value = _value("An hour costs this × q².", "", 0.0)
+    quadratic_cost: Value = _value("An hour costs this × its load, squared.", "", 0.0)
     fixed_cost: Value = _value("The cost of being on.", "per hour", 0.0, ANY)
     on: Value = _value("0 or 1: when it runs, or with `commit`, when it may.", "", 1.0, SWITCH)
-    ramp: float = declare("The fastest change, up and down.", "MW per hour", inf, LIMIT)
-    initial_heat: float | None = declare("Before the run; `ramp` counts from it.", "MW", None)
+    ramp: float = declare("The fastest change of load, up and down.", "MW per hour", inf, LIMIT)
+    initial_heat: float | None = declare(
+        "The load before the run; `ramp` counts from it.", "MW", None
+    )
     commit: bool = declare("Unit commitment: the planner chooses when it is on.", "", False)
-    start_cost: float = declare("Needs `commit`.", "per start", 0.0)
+    start_cost: Value = _value("Needs `commit`.", "per start", 0.0)
     min_up: float = declare("The least time on after a start; needs `commit`.", "h", 0.0)
     min_down: float = declare("The least time off after a stop; needs `commit`.", "h", 0.0)
     initially_on: bool = declare("It was on before the run, and had been for long.", "", False)
+    fuel: Mapping[str, float] | None = declare("Tonnes of CO2 per MWh, by fuel.", WORDS, None)
+    efficiency: Value = _value("It burns its load / `efficiency` of fuel.", "", 1.0, POSITIVE)
+    idle_fuel: Value = _value("Fuel that it also burns whenever it is on.", "MW", 0.0)
+    cop: Value | None = _value("It buys its heat / `cop` of electricity.", "", None, POSITIVE)
+    power_to_heat: Value = _value("Cb: a CHP sells this × its load of electricity.", "", 0.0)
+    power_loss: Value | None = _value("Cv of an extraction CHP: power lost per heat.", "", None)
+    bypass: Value = _value("The most power that it can turn into heat.", "MW", 0.0, LIMIT)
+    mode_costs: Mapping[str, Value] | None = declare("Per MWh.", WORDS, None, derived=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,13 +103,32 @@ class Store:
     name: str
     node: str = declare("Where it stands.", NODE)
     capacity: Value = _limit("The most heat held.", "MWh")
-    initial: float = declare("Heat held at the start.", "MWh", 0.0, at_most="capacity")
+    initial: float = declare("Heat held at the start.", "MWh", 0.0, at_most="capacity", **_SHARE)
     loss_per_hour: float = declare("The share of its heat lost in an hour.", "", 0.0, LOSS)
     max_charge: Value = _limit("The most net charge.", "MW", inf, LIMIT)
     max_discharge: Value = _limit("The most net discharge.", "MW", inf, LIMIT)
-    end_level: Value = _value("Heat that it should hold at each plan's end.", "MWh", 0.0)
+    end_level: Value = _value("Heat that it should hold at each plan's end.", "MWh", 0.0, **_SHARE)
     end_value: Value = _value("The worth of heat held at a plan's end.", "per MWh", 0.0, ANY)
     min_level: Value = _value("Heat that is never drawn.", "MWh", 0.0, **_WITHIN_CAPACITY)
+    reserve: Value = _value("Heat above that, kept for shortages.", "MWh", 0.0, **_WITHIN_CAPACITY)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Group:
+    """Sums one quantity over some units, and may limit it. CO2 is in tonnes, in place of MWh."""
+
+    name: str
+    units: Sequence[str] = declare("The units that it sums.", WORDS)
+    of: str = declare("`heat`, `fuel`, `bought`, `sold` or `co2`.", WORDS, "heat")
+    fuel: str | None = declare('With `of = "fuel"`: count only this one.', WORDS, None)
+    max: Value = _value("The most in every step.", "MW", inf, LIMIT, logged="always")
+    max_total: Value = _value("The most in a step's period.", "MWh", inf, LIMIT)
+    min_total: Value = _value("Take or pay: the least in a step's period.", "MWh", 0.0)
+    shortfall_price: float = declare("The price of falling short of `min_total`.", "per MWh", 0.0)
+    period: Value = _value("A new period begins where this changes.", "", 0.0, ANY, derived=True)
+
+
+QUANTITIES = ("heat", "fuel", "bought", "sold", "co2")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,9 +140,21 @@ class Problem:
     units: Sequence[Unit] = ()
     pipes: Sequence[Pipe] = ()
     stores: Sequence[Store] = ()
+    groups: Sequence[Group] = ()
     unmet_penalty: float = 10_000.0  # per MWh
     surplus_penalty: float = 10_000.0
 
+    @property
+    def modes(self) -> list[tuple[str, str]]:
+        """The unit and the mode of each column in a table of modes."""
+        return [(unit.name, mode) for unit in self.units for mode in modes_of(unit)]
 
-COMPONENTS: dict[str, type] = {"nodes": Node, "units": Unit, "pipes": Pipe, "stores": Store}
+
+COMPONENTS: dict[str, type] = {
+    "nodes": Node,
+    "units": Unit,
+    "pipes": Pipe,
+    "stores": Store,
+    "groups": Group,
+}
 """By the name of their field in a Problem, which is also their section in a scenario."""

@@ -41,9 +41,11 @@ ANY = ValueRange()
 AMOUNT = ValueRange("a finite number, 0 or more", low=0)
 LIMIT = ValueRange("0 or more (inf for no limit)", low=0, unlimited=True)
 LOSS = ValueRange("a share from 0 to below 1 (write 2 % as 0.02)", low=0, high=1, open_high=True)
+POSITIVE = ValueRange("a finite number above 0", low=0, open_low=True)
 SWITCH = ValueRange("0 or 1", switch=True)
 
 NODE = "node"  # the "unit" of a key that names a node
+WORDS = "words"  # the "unit" of a key that holds other names, and is not packed
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Declaration:
     alias: str | None = None  # its name in a scenario file, if that differs
     at_most: str | None = None  # a key that it may not exceed in a scenario
     logged: Literal["never", "always", "if used"] = "never"  # in limits.csv
+    share_of: str | None = None  # a key of which a scenario may give it as a share
+    derived: bool = False  # a scenario works it out, and has no such key
 
 
 def declare(*details: Any, **options: Any) -> Any:
@@ -74,8 +78,13 @@ def declarations(component: type) -> dict[str, Declaration]:
 
 
 def keys_in_use(component: Any) -> Iterator[str]:
-    """The keys that differ from their defaults in any step."""
+    """The keys that differ from their defaults in any step. A single name needs no support."""
     for key, declared in declarations(type(component)).items():  # type: ignore[arg-type]
         given = getattr(component, key)
-        if given is not declared.default and np.any(np.asarray(given) != declared.default):
+        if given is declared.default or declared.derived:
+            continue
+        if declared.unit == WORDS:
+            if not isinstance(given, str) and len(given) > 1:
+                yield key
+        elif np.any(np.asarray(given) != declared.default):
             yield key

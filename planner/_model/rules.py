@@ -84,4 +84,5 @@ def initial_state(problem: Problem) -> State:
         # A unit with a given schedule does not start at the first step: it has been running.
         unit_on=np.array([unit.initially_on or not unit.commit for unit in units], dtype=bool),
         unit_hours=np.full(len(units), np.inf),
+        group_used=np.zeros(len(problem.groups)),
     )

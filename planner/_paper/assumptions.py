@@ -10,8 +10,10 @@ from .._model.rules import arrival_span, step_edges
 
 SUPPORTED_KEYS = {
     "nodes": "demand pumping_cost max_import max_export cooler",
-    # The last two only matter together with keys that are refused.
-    "units": "node max_heat min_heat cost quadratic_cost fixed_cost on initial_heat initially_on",
+    # Those on the second line only matter together with keys that are refused.
+    "units": """node max_heat min_heat cost quadratic_cost fixed_cost on
+        initial_heat initially_on efficiency cop power_to_heat""",
+    "groups": "units",
     "pipes": "source target capacity delay loss initial_flow end_flow",
     "stores": "node capacity initial loss_per_hour end_level end_value",
 }

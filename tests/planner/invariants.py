@@ -24,8 +24,9 @@ def assert_feasible(problem, plan):
     for u, unit in enumerate(problem.units):
         spare[:, index[unit.node]] += plan.units[:, u]
         assert (plan.on[:, u] <= unit.on).all()
-        assert (plan.units[:, u] <= plan.on[:, u] * unit.max_heat + slack).all()
-        assert (plan.units[:, u] >= plan.on[:, u] * unit.min_heat - slack).all()
+        load = (plan.loads if plan.loads.size else plan.units)[:, u]
+        assert (load <= plan.on[:, u] * unit.max_heat + slack).all()
+        assert (load >= plan.on[:, u] * unit.min_heat - slack).all()
     for p, pipe in enumerate(problem.pipes):
         assert (plan.pipes[:, p] <= np.add(pipe.capacity, slack)).all()
         spare[:, index[pipe.source]] -= plan.pipes[:, p]

@@ -47,14 +47,18 @@ def formulate(problem, schedule=None):
     """With a `schedule`, by step and unit, it is followed; otherwise commitment is left open."""
     model, hours = Model(), np.asarray(problem.hours)
     local, network, arriving = defaultdict(list), defaultdict(list), defaultdict(float)
+    quantities = {}
     for u, unit in enumerate(problem.units):
         if unit.commit and schedule is None:
-            heats = _committed_unit(model, unit, hours)
+            loads = _committed_unit(model, unit, hours)
         else:
             on = np.broadcast_to(unit.on, hours.shape) if schedule is None else schedule[:, u]
-            heats = _scheduled_unit(model, unit, hours, on)
-        for t, heat in enumerate(heats):
-            local[unit.node, t].append((heat, 1))
+            loads = _scheduled_unit(model, unit, hours, on)
+        for t, (load, on) in enumerate(loads):
+            quantities[unit.name, t] = _plant(model, unit, t, hours[t], load, on)
+            local[unit.node, t] += quantities[unit.name, t]["heat"]
+    for group in problem.groups:
+        _group(model, group, hours, quantities)
     for pipe in problem.pipes:
         _pipe(model, problem, pipe, network, arriving)
     for store in problem.stores:
@@ -74,6 +78,51 @@ def formulate(problem, schedule=None):
     return model
 
 
+def _plant(model, unit, t, tau, load, on):
+    """What a unit gives and takes in a step, each as a list of terms."""
+    costs = {mode: at(cost, t) * tau for mode, cost in (unit.mode_costs or {}).items()}
+    ratio, heat = at(unit.power_to_heat, t), [(load, 1)]
+    sold, steam = [(load, ratio)], [(load, -1)]
+    if unit.power_loss is not None:
+        condensed = model.add(linear=costs["condensing"])
+        heat, steam = [*heat, (condensed, -1)], [*steam, (condensed, 1)]
+        sold.append((condensed, at(unit.power_loss, t)))
+    if at(unit.bypass, t):
+        bypassed = model.add(0, at(unit.bypass, t), costs["bypass"])
+        heat, steam = [*heat, (bypassed, 1)], [*steam, (bypassed, 1 / ratio)]
+        sold.append((bypassed, -1))
+    if len(steam) > 1:
+        model.require(steam, high=0)
+    burnt = {name: model.add(linear=costs.get(f"fuel:{name}", 0)) for name in unit.fuel or ()}
+    if burnt:
+        idle = model.add(linear=costs.get("idle", 0))
+        model.require([(idle, 1), (on, -at(unit.idle_fuel, t))], 0, 0)
+        needed = [(load, -1 / at(unit.efficiency, t)), (idle, -1)]
+        model.require([(fuel, 1) for fuel in burnt.values()] + needed, 0, 0)
+    return {
+        "heat": heat,
+        "sold": sold,
+        "bought": [] if unit.cop is None else [(j, one / at(unit.cop, t)) for j, one in heat],
+        "fuel": [(fuel, 1) for fuel in burnt.values()],
+        "co2": [(fuel, unit.fuel[name]) for name, fuel in burnt.items()],
+        **{f"fuel {name}": [(fuel, 1)] for name, fuel in burnt.items()},
+    }
+
+
+def _group(model, group, hours, quantities):
+    """Its limits are hard here, so the minimum loads must be able to keep them."""
+    of, totals = f"fuel {group.fuel}" if group.fuel else group.of, defaultdict(list)
+    for t, tau in enumerate(hours):
+        amount = model.add(0, at(group.max, t))
+        terms = [term for name in group.units for term in quantities[name, t].get(of, [])]
+        model.require([*terms, (amount, -1)], 0, 0)
+        limits = at(group.period, t), at(group.min_total, t), at(group.max_total, t)
+        totals[limits].append((amount, tau))
+    for (_, least, most), terms in totals.items():
+        model.require([*terms, (model.add(linear=group.shortfall_price), 1)], low=least)
+        model.require(terms, high=most)
+
+
 def _scheduled_unit(model, unit, hours, on):
     heats, was_on = [], unit.initially_on or not unit.commit
     reach = None if unit.initial_heat is None else (unit.initial_heat, unit.initial_heat)
@@ -82,7 +131,7 @@ def _scheduled_unit(model, unit, hours, on):
         ramp = unit.ramp * tau
         if on[t] and not was_on:
             high = min(high, max(low, ramp))
-            model.constant += unit.start_cost
+            model.constant += at(unit.start_cost, t)
         heat = model.add(low, high, at(unit.cost, t) * tau, at(unit.quadratic_cost, t) * tau)
         model.constant += at(unit.fixed_cost, t) * tau * on[t]
         if on[t] and was_on and reach and ramp < np.inf:
@@ -95,7 +144,8 @@ def _scheduled_unit(model, unit, hours, on):
             low, high = max(low, reach[0] - down), min(high, reach[1] + up)
         heats.append(heat)
         reach, was_on = (low, high), on[t]
-    return heats
+    flags = [model.add(float(flag), float(flag)) if unit.fuel else None for flag in on]
+    return zip(heats, flags, strict=True)
 
 
 def _committed_unit(model, unit, hours):
@@ -109,7 +159,7 @@ def _committed_unit(model, unit, hours):
         low, high = at(unit.min_heat, t), at(unit.max_heat, t)
         heat = model.add(linear=at(unit.cost, t) * tau)
         on = model.add(0, at(unit.on, t), at(unit.fixed_cost, t) * tau, integer=True)
-        starts.append(model.add(0, 1, unit.start_cost))
+        starts.append(model.add(0, 1, at(unit.start_cost, t)))
         stops.append(model.add(0, 1))
         model.require([(heat, 1), (on, -low)], low=0)
         model.require([(heat, 1), (on, -high)], high=0)
@@ -126,7 +176,7 @@ def _committed_unit(model, unit, hours):
             if previous is not None:
                 model.require([(heat, 1), (previous, -1), (starts[t], -big)], high=ramp)
                 model.require([(previous, 1), (heat, -1), (stops[t], -big)], high=ramp)
-        heats.append(heat)
+        heats.append((heat, on))
         was_on, previous = on, heat
     return heats
 
@@ -151,7 +201,7 @@ def _pipe(model, problem, pipe, network, arriving):
 
 def _store(model, problem, store, network):
     level, last = model.add(store.initial, store.initial), len(problem.hours) - 1
-    floor = store.initial
+    floor, reserves = store.initial, []
     for t, tau in enumerate(problem.hours):
         charge = model.add(-at(store.max_discharge, t), at(store.max_charge, t))
         spill = model.add(linear=problem.surplus_penalty)
@@ -161,13 +211,27 @@ def _store(model, problem, store, network):
         # The convex part of `min_level`: what standing loss leaves of it, and a price on the rest.
         least = min(at(store.min_level, t), at(store.capacity, t))
         floor = min(floor * kept, least)
-        if least:
+        # The reserve is a part of the level, with prices on being low and on falling.
+        size, held = min(at(store.reserve, t), at(store.capacity, t) - least), []
+        if np.any(store.reserve):
+            before = reserves[-1][1] if t else min(max(store.initial - least, 0), size)
+            earlier = reserves[-1][0] if t else model.add(before, before)
+            price = problem.unmet_penalty * (tau / 200 + 0.15 * (t == last))
+            reserves.append((model.add(0, size, -price), size))
+            model.constant += price * size
+            drawn, held = model.add(linear=0.6 * problem.unmet_penalty), [(reserves[-1][0], -1)]
+            fall = [(earlier, kept), *held, (drawn, -1)]
+            model.require(fall, high=max(before * kept - size, 0))
+            model.require([(level, 1), *held], high=at(store.capacity, t) - size)
+        if least or held:
             missing = model.add(0, least - floor, problem.unmet_penalty / 200 * tau)
-            model.require([(level, 1), (missing, 1)], low=least)
+            model.require([(level, 1), (missing, 1), *held], low=least)
         model.require([(level, 1), (previous, -kept), (charge, -tau), (spill, 1)], 0, 0)
         network[store.node, t].append((charge, -1))
     shortfall = model.add(linear=problem.unmet_penalty / 2)
-    model.require([(level, 1), (shortfall, 1)], low=max(at(store.end_level, last), least))
+    model.require(
+        [(level, 1), (shortfall, 1), *held], low=max(at(store.end_level, last) - size, least)
+    )
 
 
 def scales(problem):

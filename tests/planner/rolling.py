@@ -3,6 +3,7 @@
 import numpy as np
 
 from planner import Forecast, State
+from tests.planner.reference import at
 
 
 def advance(problem, state, plan):
@@ -16,13 +17,21 @@ def advance(problem, state, plan):
         arriving = np.minimum(ends, pipe.delay + hours[step]) - np.maximum(begins, pipe.delay)
         arriving = np.where(arriving > 1e-9, arriving, 0)[1:]
         in_transit[: len(arriving), p] += plan.pipes[0, p] * (1 - loss) * arriving
-    unchanged = plan.on[0] == state.unit_on
+    unchanged, following = plan.on[0] == state.unit_on, min(step + 1, len(hours) - 1)
     return State(
         store_levels=plan.stores[0],
         in_transit=in_transit,
-        unit_heat=plan.units[0],
+        unit_heat=(plan.loads if plan.loads.size else plan.units)[0],
         unit_on=plan.on[0],
         unit_hours=np.where(unchanged, state.unit_hours, 0) + hours[step],
+        group_used=np.array(
+            [
+                (used + flow * hours[step]) * (at(one.period, step) == at(one.period, following))
+                for one, used, flow in zip(
+                    problem.groups, state.group_used, plan.groups[:1].ravel(), strict=True
+                )
+            ]
+        ),
     )
 
 

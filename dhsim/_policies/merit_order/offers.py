@@ -15,7 +15,8 @@ from .time_expanded_network import TimeExpandedNetwork
 SUPPORTED_KEYS = {
     "nodes": "demand pumping_cost max_import max_export cooler",
     "units": """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
-        commit start_cost min_up min_down initially_on""",
+        commit start_cost min_up min_down initially_on efficiency cop power_to_heat""",
+    "groups": "units",
     "pipes": "source target capacity delay loss initial_flow end_flow",
     "stores": """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
         min_level""",

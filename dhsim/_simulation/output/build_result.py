@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from planner._shared import Floats, ProblemArrays
+from planner._shared import Floats, ProblemArrays, stack
 
 from ... import __version__
 from ..._results import Result, without_folders
@@ -17,8 +17,9 @@ from ..limit_checks import check_limits
 from ..trajectory import RESULT_TABLES
 from .event_tables import event_log, limit_log, plan_log
 from .gaps import gap_remark
+from .group_tables import group_totals, group_warnings
 from .rounding import round_small_values
-from .totals import counterflow, round_total, summarise, unit_totals
+from .totals import counterflow, round_total, summarise, unit_tables, unit_totals
 
 NOTABLE_COUNTERFLOW = 1e-6  # of the demand
 
@@ -40,7 +41,8 @@ def build_result(
     units, plans = unit_totals(simulation), plan_log(simulation)
     events, limits = event_log(simulation), limit_log(world)
     both_ways, two_way_pipes = counterflow(system, trajectory.pipes)
-    summary = summarise(simulation, balance, units, both_ways)
+    groups = group_totals(simulation)
+    summary = summarise(simulation, balance, units, both_ways, groups["shortfall_cost"].sum())
     if command == "plan":
         note = plans.iloc[0]
         summary |= {key: round_total(note[key]) for key in ("objective", "lower_bound", "gap")}
@@ -51,7 +53,7 @@ def build_result(
     def table(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(values, index=times, columns=pd.Index(names, dtype=str), copy=False)
 
-    spot = scenario._details.market.electricity
+    spot, recorded = scenario._details.market.electricity, scenario._details.recorded
     market = table(np.empty((system.steps, 0)), [])
     if spot is not None:
         market = table(np.full(system.steps, spot, dtype=float)[:, None], ["electricity"])
@@ -59,10 +61,17 @@ def build_result(
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
     gross_cost = units.filter(like="_cost").abs().to_numpy().sum() + summary["pumping_cost"]
-    gap, is_warning = gap_remark(scenario, plans, gross_cost + summary["penalty"])
+    gap, is_warning = gap_remark(
+        scenario, plans, gross_cost + summary["penalty"] + summary["shortfall_cost"]
+    )
     return Result(
         summary=summary,
-        warnings=(*scenario.warnings, *_warnings(summary), *[gap] * is_warning),
+        warnings=(
+            *scenario.warnings,
+            *_warnings(summary),
+            *group_warnings(groups),
+            *[gap] * is_warning,
+        ),
         scenario=scenario.to_dict(),
         about={
             "command": command,
@@ -83,6 +92,9 @@ def build_result(
             for kind, names in RESULT_TABLES.items()
             for name in names.split()
         },
+        **{name: table(one, system.names["unit"]) for name, one in unit_tables(simulation).items()},
+        recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
+        group_totals=groups,
         on=table(trajectory.on.astype(np.int64), system.names["unit"]),
         demand=table(np.require(world.demand, requirements="W"), system.names["node"]),
         in_pipes=table(balance.in_pipes, system.names["pipe"]),
@@ -118,6 +130,7 @@ def _topology(system: ProblemArrays) -> dict[str, Any]:
                 "commit": bool(unit.commit),
                 "ramp": float(unit.ramp) if math.isfinite(unit.ramp) else None,
                 "min_down_hours": float(unit.min_down),
+                "fuels": list(unit.fuel or ()),
             }
             for unit in problem.units
         ],
@@ -128,5 +141,10 @@ def _topology(system: ProblemArrays) -> dict[str, Any]:
         "stores": [
             {"name": store.name, "node": store.node, "initial_mwh": float(store.initial)}
             for store in problem.stores
+        ],
+        "modes": [{"unit": unit, "mode": mode} for unit, mode in system.modes],
+        "groups": [
+            {"name": group.name, "units": list(group.units), "of": group.of, "fuel": group.fuel}
+            for group in problem.groups
         ],
     }

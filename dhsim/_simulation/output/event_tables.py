@@ -128,12 +128,15 @@ def _changes(world: World) -> Iterator[Changes]:
     in_service = {"unit": world.may_run(slice(None)), "pipe": world.available["pipe"]}
     limits = [
         (section, key, declared.logged)
-        for section in ("units", "pipes", "stores", "nodes")
+        for section in ("units", "pipes", "stores", "nodes", "groups")
         for key, declared in declarations(COMPONENTS[section]).items()
         if declared.logged != "never"
     ]
     for section, limit, logged in limits:
-        kind, table = section[:-1], system.values(section, limit)
+        kind, table = (
+            section[:-1],
+            world.max_heat if limit == "max_heat" else system.values(section, limit),
+        )
         for column, name in enumerate(system.names[kind]):
             values = table[:, column]
             if logged == "if used" and not values.any():

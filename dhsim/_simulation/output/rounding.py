@@ -18,13 +18,25 @@ def round_small_values(simulation: FinishedRun, in_pipes: Floats) -> None:
     costs = [cost for unit in system.problem.units if (cost := np.mean(np.abs(unit.cost)))]
     least = PRICE_TOLERANCE * (float(np.median(costs)) if costs else 1.0)
     for rows in blocks(system):
-        for flow in (trajectory.units, trajectory.pipes, trajectory.exchange):
+        for flow in (
+            trajectory.units,
+            trajectory.loads,
+            trajectory.modes,
+            trajectory.groups,
+            trajectory.pipes,
+            trajectory.exchange,
+        ):
             _zero_below(flow[rows], system.tolerance / 10)
         _zero_below(trajectory.stores[rows], system.tolerance / 10 * system.hours)
         _zero_below(in_pipes[rows], system.tolerance * system.hours)
-        for price in (trajectory.prices, trajectory.network_prices):
+        for price in (trajectory.prices, trajectory.network_prices, trajectory.total_prices):
             _round_prices(price[rows], least)
-        for saving in (trajectory.unit_savings, trajectory.pipe_savings, trajectory.store_savings):
+        for saving in (
+            trajectory.unit_savings,
+            trajectory.pipe_savings,
+            trajectory.store_savings,
+            trajectory.group_savings,
+        ):
             _round_prices(saving[rows], least * system.hours)
 
 

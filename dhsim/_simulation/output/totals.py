@@ -10,6 +10,7 @@ from planner._shared import Flags, Floats, ProblemArrays
 
 from ..engine import FinishedRun
 from ..physics import EnergyBalance
+from ..trajectory import blocks
 
 QUANTITIES = ("fuel_mwh", "bought_mwh", "sold_mwh", "co2_t")
 COSTS_PER_MWH = ("variable_cost", "fuel_cost", "co2_cost", "bought_cost", "sold_cost")
@@ -24,7 +25,7 @@ def running(simulation: FinishedRun, unit: int) -> tuple[Flags, Flags]:
     if system.commit[unit]:
         runs, before = trajectory.on[:, unit], opening.unit_on[unit]
     else:
-        runs = trajectory.units[:, unit] > system.tolerance
+        runs = trajectory.loads[:, unit] > system.tolerance
         before = runs[0] if np.isnan(opening.unit_heat[unit]) else opening.unit_heat[unit] > 0
     return runs, np.append(before, runs[:-1])
 
@@ -33,30 +34,54 @@ def unit_totals(simulation: FinishedRun) -> pd.DataFrame:
     """Return a row per unit. The columns that end in `_cost` add up to `cost`."""
     world, trajectory = simulation.world, simulation.trajectory
     system, hours = world.system, world.system.hours
-    units, rates = system.problem.units, world.scenario._details.rates
+    units, flows = system.problem.units, (trajectory.loads, trajectory.modes)
     steps_run, starts = np.zeros((2, len(units)), dtype=np.int64)
     for unit in range(len(units)):
         runs, ran = running(simulation, unit)
         steps_run[unit], starts[unit] = runs.sum(), (runs & ~ran).sum()
 
-    costs = {key: _billed(rates, key, trajectory.units) * hours for key in COSTS_PER_MWH} | {
-        "quadratic_cost": _billed(units, "quadratic_cost", trajectory.units, power=2) * hours,
+    costs = {key: world.meter.totals(key, *flows) for key in COSTS_PER_MWH} | {
+        "quadratic_cost": _billed(units, "quadratic_cost", trajectory.loads, power=2) * hours,
         "fixed_cost": _billed(units, "fixed_cost", trajectory.on) * hours,
-        "start_cost": starts * system.commit * system.start_cost,
+        "start_cost": _billed(units, "start_cost", _starts(simulation)),
     }
     return pd.DataFrame(
         {
             "unit": system.names["unit"],
             "node": [unit.node for unit in units],
-            "fuel": [entry.fuel or "" for entry in rates],
+            "fuel": [" + ".join(unit.fuel or ()) for unit in units],
             "heat_mwh": trajectory.units.sum(axis=0) * hours,
             "running_hours": steps_run * hours,
             "starts": starts,
-            **{key: _billed(rates, key, trajectory.units) * hours for key in QUANTITIES},
+            **{key: world.meter.totals(key, *flows) for key in QUANTITIES},
             "cost": sum(costs.values()),
             **costs,
         }
     ).astype({"unit": str, "node": str, "fuel": str})
+
+
+def unit_tables(simulation: FinishedRun) -> dict[str, Floats]:
+    """By step and unit: MW of power sold less bought, MW of fuel, and the step's cost."""
+    system, trajectory = simulation.world.system, simulation.trajectory
+
+    def metered(*names: str) -> Floats:
+        return simulation.world.meter.by_unit(names, trajectory.loads, trajectory.modes)
+
+    power, costs = metered("sold_mwh"), metered(*COSTS_PER_MWH)
+    power -= metered("bought_mwh")
+    for rows in blocks(system):
+        costs[rows] += system.quadratic_cost[rows] * trajectory.loads[rows] ** 2
+        costs[rows] += system.fixed_cost[rows] * trajectory.on[rows]
+        power[rows][np.abs(power[rows]) <= system.tolerance / 10] = 0.0
+    costs *= system.hours
+    starts = _starts(simulation)
+    costs[starts] += system.start_cost[starts]
+    return {"power": power, "fuel": metered("fuel_mwh"), "costs": costs}
+
+
+def _starts(simulation: FinishedRun) -> Flags:
+    on = simulation.trajectory.on
+    return on & ~np.vstack([simulation.opening.unit_on, on[:-1]]) & simulation.world.system.commit
 
 
 def _billed(components: Sequence[Any], rate: str, table: np.ndarray, power: int = 1) -> Floats:
@@ -81,7 +106,11 @@ def counterflow(system: ProblemArrays, sent: Floats) -> tuple[Floats, list[str]]
 
 
 def summarise(
-    simulation: FinishedRun, balance: EnergyBalance, units: pd.DataFrame, both_ways: Floats
+    simulation: FinishedRun,
+    balance: EnergyBalance,
+    units: pd.DataFrame,
+    both_ways: Floats,
+    shortfall_cost: float,
 ) -> dict[str, Any]:
     """Return the totals of summary.json. All repeat exactly, so none is a timing."""
     world, trajectory = simulation.world, simulation.trajectory
@@ -89,7 +118,7 @@ def summarise(
     pumping = _billed(problem.nodes, "pumping_cost", trajectory.exchange, power=2).sum() * hours
     unmet, surplus = trajectory.unmet.sum() * hours, trajectory.surplus.sum() * hours
     totals = {
-        "cost": units["cost"].sum() + pumping,
+        "cost": units["cost"].sum() + pumping + shortfall_cost,
         "penalty": unmet * problem.unmet_penalty + surplus * problem.surplus_penalty,
         "demand_mwh": world.demand.sum() * hours,
         "unmet_mwh": unmet,
@@ -106,6 +135,7 @@ def summarise(
         "sold_mwh": units["sold_mwh"].sum(),
         "pumping_cost": pumping,
         "start_cost": units["start_cost"].sum(),
+        "shortfall_cost": shortfall_cost,
     }
     return {
         "steps": system.steps,

@@ -40,6 +40,7 @@ class EnergyFlow:
         sent = trajectory.pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
         charging = trajectory.charging[step] = self._vector(decision.charging, "charging", "store")
         on = trajectory.on[step] = self._switches(step, decision, heat)
+        loads, used = self._meter_units(step, decision, heat, on)
 
         arrivals, in_transit = self._move_along_pipes(step, sent)
         levels = system.retention * state.store_levels + charging * system.hours
@@ -57,10 +58,27 @@ class EnergyFlow:
         self.state = State(
             store_levels=levels,
             in_transit=in_transit,
-            unit_heat=heat,
+            unit_heat=loads,
             unit_on=on,
             unit_hours=np.where(on == state.unit_on, state.unit_hours, 0) + system.hours,
+            group_used=used,
         )
+
+    def _meter_units(
+        self, step: int, decision: Decision, heat: Floats, on: np.ndarray
+    ) -> tuple[Floats, Floats]:
+        """Return the units' loads, and what the groups have used of the next step's period."""
+        system, trajectory, meter = self._system, self.trajectory, self._world.meter
+        loads, modes, used = heat, trajectory.modes[step], self.state.group_used
+        if system.modes:
+            modes[:] = self._vector(decision.modes, "modes", "mode")
+            meter.set_idle_fuel(step, on, modes)
+            loads = trajectory.loads[step] = meter.loads(heat, modes)
+        if len(used):
+            amounts = trajectory.groups[step] = meter.by_group(step, loads, modes)
+            goes_on = system.period[step] == system.period[min(step + 1, system.steps - 1)]
+            used = (used + amounts * system.hours) * goes_on
+        return loads, used
 
     def _switches(self, step: int, decision: Decision, heat: Floats) -> np.ndarray:
         if decision.on is not None:

@@ -26,6 +26,7 @@ def tables(table=ScenarioKeys):
     for field in keys_of(table).values():
         if inner := table_in(field):
             found |= tables(inner)
+    found.pop("OutageKeys", None)  # those of units, which have one more key, stand for them
     return found
 
 
@@ -53,14 +54,14 @@ def default_of(field):
 
 
 def limits_table():
-    components = "nodes, units, pipes, stores, series, models, fuels and shocks"
+    components = "nodes, units, pipes, stores, groups, series, models, fuels and shocks"
     return f"""| what | limit |
 |---|---|
 | steps in a run | {size_limits.MAX_STEPS:,} |
 | nodes | {size_limits.MAX_NODES:,} |
 | {components} together | {size_limits.MAX_COMPONENTS:,} |
 | their number × the run's steps | {size_limits.MAX_RUN_SIZE:,} |
-| nodes, units, pipes and stores × a plan's steps | {size_limits.MAX_PLAN_SIZE:,} |
+| nodes, units, pipes, stores and groups × a plan's steps | {size_limits.MAX_PLAN_SIZE:,} |
 | pipes × the steps of the longest delay | {size_limits.MAX_PLAN_SIZE:,} |
 | a scenario file | {size_limits.MAX_FILE_BYTES // 10**6} MB |
 | depth of `extends` | {size_limits.MAX_EXTENDS} |

@@ -18,10 +18,12 @@ SYSTEM = {
     },
     "pipes": {"x": {"from": "plant", "to": "x", "delay": "1h", "initial_flow": 4}},
     "stores": {"x": {"node": "x", "capacity": 8, "initial": 4}},
+    "groups": {"x": {"units": ["x"]}},
 }
 COMMITTED = {"units.x.commit": True, "units.x.min_heat": 6, "units.x.fixed_cost": 300}
 BRIEF_PEAKS = COMMITTED | {"nodes.x.demand": [0, 0, 18, 0, 0, 18, 0, 0], "stores.x": None}
 BRIEF_PEAKS["units.x.node"] = "x"
+CHP = {"units.x.power_to_heat": 0.5}
 OUTAGE = [{"start": "2025-01-01 01:00", "duration": "2h"}]
 FAILING = {"mtbf": "2h", "repair_time": "1h"}
 
@@ -51,6 +53,25 @@ CHANGES = {
     "units.efficiency": (0.5, {}),
     "units.power_to_heat": (0.5, {}),
     "units.cop": (3, {}),
+    "units.idle_fuel": (2, {}),
+    "units.max_fuel": (6, {}),
+    "units.total_efficiency": (0.5, {}),
+    "units.condensing_efficiency": (0.3, CHP | {"units.x.power_loss": 0.15}),
+    "units.power_loss": (0.15, CHP),
+    "units.bypass": (2, CHP),
+    "units.buy_fee": (5, {"units.x.cop": 3}),
+    "units.sell_fee": (5, CHP),
+    "units.opens": ("2025-01-01 02:00", {}),
+    "units.closes": ("2025-01-01 02:00", {}),
+    "groups.units": (["peak"], {"groups.x.max": 5}),
+    "groups.of": ("fuel", {"groups.x.max": 8, "units.x.efficiency": 0.5}),
+    "groups.fuel": ("oil", {"groups.x": {"units": ["x", "peak"], "of": "fuel", "max": 8}}),
+    "groups.max": (5, {}),
+    "groups.max_total": (20, {}),
+    "groups.min_total": (500, {"groups.x.min_total": 1, "groups.x.shortfall_price": 5}),
+    "groups.shortfall_price": (9, {"groups.x.min_total": 500, "groups.x.shortfall_price": 5}),
+    "groups.per": ("day", {"groups.x.max_total": 40}),
+    "stores.reserve": (4, {}),
     "pipes.from": ("far", {}),
     "pipes.to": ("far", {}),
     "pipes.capacity": (5, {}),
@@ -79,6 +100,7 @@ KEYS = [
     f"{section}.{key}"
     for section in COMPONENTS
     for key in keys_of(table_in(keys_of(ScenarioKeys)[section]))
+    if key != "recorded"  # it only serves the report
 ]
 POLICIES = {
     "newton": {},

@@ -1,0 +1,102 @@
+"""Groups of units, with their periods and their records."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+import pandas as pd
+
+from planner import Group, Unit
+from planner._shared import group_rules
+
+from .._messages import Key, listing, shown
+from .document import Document
+from .model import Floats, Profile
+from .profiles import Profiles, make_component, settled
+from .schema import GroupKeys, ScenarioKeys
+from .time_grid import Clock
+
+_FREQUENCIES = {"year": "Y", "month": "M", "day": "D"}
+_WHAT_COUNTS = {
+    "heat": "gives heat",
+    "fuel": "burns such fuel",
+    "bought": "has a `cop`",
+    "sold": "has `power_to_heat`",
+    "co2": "burns a fuel with `co2`",
+}
+
+
+def build_groups(
+    scenario: ScenarioKeys, units: Sequence[Unit], profiles: Profiles
+) -> tuple[Group, ...]:
+    groups = []
+    for name, keys in scenario.groups.items():
+        at, document = ("groups", name), profiles.document
+        values = profiles.of(keys, at)
+        for unit in keys.units or ():
+            profiles.refers("units", unit, (*at, "units"))
+        profiles.refers("fuels", keys.fuel, (*at, "fuel"))
+        profiles.refers("series", keys.recorded, (*at, "recorded"))
+        values["period"], share = _periods(keys.per, profiles.clock)
+        values |= {key: settled(getattr(keys, key) * share) for key in ("max_total", "min_total")}
+        groups.append(make_component(Group, name, keys, values))
+        if not document.has_error(*at):
+            _check_keys(keys, at, document)
+            _check_members(groups[-1], units, at, document)
+    return tuple(groups)
+
+
+def _periods(per: str, clock: Clock | None) -> tuple[Profile, Profile]:
+    """By step: the number of its period, and the share of that period that the run covers."""
+    if per == "run" or clock is None:
+        return 0.0, 1.0
+    times = clock.times()
+    periods = times.tz_localize(None).to_period(_FREQUENCIES[per])
+    number, distinct = pd.factorize(periods)
+    begins, ends = (
+        edge.to_timestamp().tz_localize(
+            times.tz, ambiguous=np.ones(len(edge), bool), nonexistent="shift_forward"
+        )
+        for edge in (distinct, distinct + 1)
+    )
+    covered = np.bincount(number) * clock.step.total_seconds()
+    shares: Floats = covered / (ends - begins).total_seconds().to_numpy()
+    return settled(number.astype(float)), settled(shares[number])
+
+
+def _check_keys(keys: GroupKeys, at: Key, document: Document) -> None:
+    def given(name: str) -> bool:
+        return document.get(*at, name) is not None
+
+    if keys.fuel and keys.of != "fuel":
+        document.add_error((*at, "fuel"), 'goes with of = "fuel"; set that, or remove this key')
+    if keys.min_total and not given("shortfall_price"):
+        reason = "needs a `shortfall_price`, which is paid for each MWh or tonne that is missing"
+        document.add_error((*at, "min_total"), reason)
+    if given("shortfall_price") and not given("min_total"):
+        document.add_error((*at, "shortfall_price"), "needs a `min_total`; give one, or remove it")
+    if keys.min_total > keys.max_total:
+        reason = f"{shown(keys.min_total)} is above max_total, {shown(keys.max_total)}; lower it"
+        document.add_error((*at, "min_total"), reason)
+    if given("per") and not (given("max_total") or given("min_total")):
+        reason = "applies to `max_total` and `min_total`, and not to `max`; give one of those"
+        document.add_error((*at, "per"), reason)
+    if len(set(keys.units)) < len(keys.units):
+        document.add_error((*at, "units"), "names a unit twice; name each once")
+
+
+def _check_members(group: Group, units: Sequence[Unit], at: Key, document: Document) -> None:
+    members = [unit for unit in units if unit.name in group.units]
+    if any(document.has_error("units", unit.name) for unit in members):
+        return
+    weights = {unit.name: group_rules.weights(group, unit).values() for unit in members}
+    if not any(np.any(weight) for own in weights.values() for weight in own):
+        reason = f"would always be 0, since none of its units {_WHAT_COUNTS[group.of]}"
+        document.warn(at, f"{reason}; check `units` and `of`")
+    negative = [name for name, own in weights.items() if any(np.any(np.less(w, 0)) for w in own)]
+    if negative and (np.min(group.max) < inf or group_rules.has_total(group)):
+        document.add_error(
+            (*at, "units"),
+            f"a limit cannot count the negative CO2 of {listing(map(shown, negative))}; leave "
+            "them out of the group",
+        )

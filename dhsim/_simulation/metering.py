@@ -1,0 +1,79 @@
+"""What the units burn, trade, emit and cost, from their loads and modes at the realised rates.
+
+A *part* is a unit's load or one of its modes. Tables of parts have the units first.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from planner import Group
+from planner._shared import Flags, Floats, ProblemArrays, modes, stack
+
+from .._scenario.model import Profile, UnitRates
+
+_RATE_OF = {"heat": "heat_mwh", "fuel": "fuel_mwh", "bought": "bought_mwh", "sold": "sold_mwh"}
+
+
+class Meter:
+    def __init__(self, system: ProblemArrays, rates: tuple[UnitRates, ...]) -> None:
+        self._system, self._rates = system, rates
+        self._units = len(system.names["unit"])
+        self._unit_of = np.append(np.arange(self._units), system.mode_unit)
+        self._weights = [self._group_weights(group) for group in system.problem.groups]
+        self._heat_rates = np.array([entry.heat_mwh for entry in rates[self._units :]])
+        self._idle = np.flatnonzero(system.mode_kind == modes.IDLE)
+
+    def loads(self, heat: Floats, mode_flows: Floats) -> Floats:
+        """MW, in one step."""
+        return heat - np.bincount(self._system.mode_unit, self._heat_rates * mode_flows, len(heat))
+
+    def set_idle_fuel(self, step: int, on: Flags, mode_flows: Floats) -> None:
+        units = self._system.mode_unit[self._idle]
+        mode_flows[self._idle] = self._system.idle_fuel[step, units] * on[units]
+
+    def by_unit(self, names: Iterable[str], loads: Floats, mode_flows: Floats) -> Floats:
+        """By step and unit, the sum of some of the UnitRates, for an hour."""
+        table = np.zeros(loads.shape)
+        for name in names:
+            for entry, unit, flow in self._parts(loads, mode_flows):
+                if np.any(rate := getattr(entry, name)):
+                    table[:, unit] += rate * flow
+        return table
+
+    def totals(self, name: str, loads: Floats, mode_flows: Floats) -> Floats:
+        """By unit, over the run."""
+        sums = [
+            np.sum(getattr(one, name) * flow) for one, _, flow in self._parts(loads, mode_flows)
+        ]
+        return np.bincount(self._unit_of, sums, self._units) * self._system.hours
+
+    def by_member(self, group: int, rows: int | slice, loads: Floats, mode_flows: Floats) -> Floats:
+        """A group's quantity, with the units on the last axis. The flows are those of `rows`."""
+        parts, weights = self._weights[group]
+        amounts = weights[rows] * np.concatenate([loads, mode_flows], axis=-1)[..., parts]
+        return amounts @ (self._unit_of[parts, None] == np.arange(self._units))
+
+    def by_group(self, rows: int | slice, loads: Floats, mode_flows: Floats) -> Floats:
+        """MW or tonnes an hour, with the groups on the last axis."""
+        flows = np.concatenate([loads, mode_flows], axis=-1)
+        amounts = np.empty((*flows.shape[:-1], len(self._weights)))
+        for group, (parts, weights) in enumerate(self._weights):
+            amounts[..., group] = (weights[rows] * flows[..., parts]).sum(axis=-1)
+        return amounts
+
+    def _parts(self, loads: Floats, mode_flows: Floats) -> Iterable[tuple[UnitRates, int, Floats]]:
+        return zip(self._rates, self._unit_of, [*loads.T, *mode_flows.T], strict=True)
+
+    def _group_weights(self, group: Group) -> tuple[np.ndarray, Floats]:
+        members = np.isin(self._system.names["unit"], list(group.units))
+        parts = np.flatnonzero(members[self._unit_of])
+        return parts, stack((self._weight(group, part) for part in parts), self._system.steps)
+
+    def _weight(self, group: Group, part: int) -> Profile:
+        entry, first_fuel = self._rates[part], self._rates[self._unit_of[part]].fuel
+        if group.fuel is None:
+            return getattr(entry, _RATE_OF.get(group.of, "co2_t"))
+        if entry.fuel == first_fuel:
+            return entry.fuel_mwh if group.fuel == first_fuel else 0.0
+        return float(group.fuel == entry.fuel) - float(group.fuel == first_fuel)

@@ -1,0 +1,205 @@
+"""A group: a row for its `max` in each step, and a row for its totals in each period.
+
+A period's row lies in the last of its steps that the window has. Both kinds of row are optional,
+so they cost no time while they do not bind.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit import Record, inner
+from .._model import group_rules
+from .._model.components import Group, Problem
+from .._solver.qp import Program, add_column, add_entry, add_slack
+from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
+from .tables import AMOUNT, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
+from .window import Window
+
+KEYS = "units of fuel max max_total min_total shortfall_price"
+SLOTS = "row amount excess total_row total shortfall advance total_excess"
+DERIVED = "most least_heat most_heat period_end demand_left least_left most_left"
+ADVANCE_SHARE = 0.6  # of the unmet penalty: the price of heat from the later plans' part of a total
+
+
+def slots(group: Group, numbering: Numbering) -> dict[str, int]:
+    own = {}
+    if not unlimited(group.max):
+        own |= {"row": numbering.row(), "amount": numbering.column(), "excess": numbering.column()}
+    if group_rules.has_total(group):
+        own["total_row"] = numbering.row()
+        own |= {k: numbering.column() for k in ("total", "shortfall", "advance", "total_excess")}
+    if own:
+        numbering.is_network = False
+    return own
+
+
+def derived(group: Group, problem: Problem) -> dict[str, Any]:
+    """The names that end in `_left` are sums from a step to the end of its period."""
+    reach, hours = group_rules.reach(group, problem), np.asarray(problem.hours, float)
+    values = dict.fromkeys(DERIVED.split(), 0.0) | reach._asdict()
+    if group_rules.has_total(group):
+        ends = values["period_end"] = group_rules.period_ends(group, len(hours))
+        demand = sum(np.asarray(node.demand, float) for node in problem.nodes)
+        demand = demand + 1e-9 * (np.mean(demand) or 1.0)  # with no demand, time decides
+        most = np.maximum(np.minimum(reach.most, group.max), reach.least)
+        for name, power in ("demand", demand), ("least", reach.least), ("most", most):
+            values[f"{name}_left"] = group_rules.until_period_end(power * hours, ends)
+    return values
+
+
+@inner
+def _period_end(system: PackedProblem, group: Record, step: int) -> int:
+    return int(value_at(system, group.period_end, step))
+
+
+@inner
+def _total_row(system: PackedProblem, window: Window, group: Record, t: int) -> int:
+    last = min(_period_end(system, group, window.first + t) - window.first, window.steps) - 1
+    return last * system.rows_per_step + group.total_row
+
+
+@inner
+def add_shares(program: Program, system: PackedProblem, window: Window, t: int, slot: int) -> None:
+    """Enter a unit's open column in the rows of the groups that count it."""
+    j = t * system.columns_per_step + slot
+    for k in range(system.first_share[slot], system.first_share[slot + 1]):
+        group = system.groups[system.shares[k].group]
+        weight = value_at(system, system.shares[k].weight, window.first + t)
+        if group.row != NO_SLOT:
+            add_entry(program, j, t * system.rows_per_step + group.row, weight)
+        if group.total_row != NO_SLOT:
+            add_entry(program, j, _total_row(system, window, group, t), weight)
+
+
+@inner
+def share_price(
+    program: Program, system: PackedProblem, window: Window, t: int, slot: int
+) -> float:
+    """What the groups' shadow prices add to the earnings of a unit's column."""
+    total = 0.0
+    for k in range(system.first_share[slot], system.first_share[slot + 1]):
+        group, price = system.groups[system.shares[k].group], 0.0
+        if group.row != NO_SLOT:
+            price += program.rows[t * system.rows_per_step + group.row].price
+        if group.total_row != NO_SLOT:
+            price += program.rows[_total_row(system, window, group, t)].price
+        total += price * value_at(system, system.shares[k].weight, window.first + t)
+    return total
+
+
+@inner
+def _excess_price(system: PackedProblem, group: Record) -> float:
+    """More than the heat can be worth, so that only what cannot be helped breaks a limit."""
+    return 2.0 * system.price_ceiling * value_at(system, group.most_heat, 0)
+
+
+@inner
+def _add_relief(program: Program, j: int, i: int, sign: float, most: float, price: float) -> None:
+    add_column(program, j, 0.0, most, price)
+    add_entry(program, j, i, sign)
+
+
+@inner
+def _add_total(
+    program: Program, system: PackedProblem, window: Window, g: int, span: range, is_plan: bool
+) -> None:
+    """A `span` of steps gets the part of what is left that its demand is of the period's.
+
+    What minimum loads will need later is set aside, and what cannot be used later is used now.
+    """
+    group, first, last = system.groups[g], span.start, span.stop - 1
+    used = window.group_used[g] if first == window.first else 0.0
+    left = value_at(system, group.max_total, first) - used
+    owed = max(value_at(system, group.min_total, first) - used, 0.0)
+    later = least_later = most_later = 0.0
+    if span.stop < _period_end(system, group, first):
+        later = value_at(system, group.demand_left, span.stop)
+        later /= value_at(system, group.demand_left, first)
+        least_later = value_at(system, group.least_left, span.stop)
+        most_later = value_at(system, group.most_left, span.stop)
+    least = value_at(system, group.least_left, first)
+    reach = system.energy_scale
+    for step in span:
+        reach += value_at(system, group.most, step) * system.hours[step]
+    limit = min(max(left - least_later, 0.0), reach)
+    allowed, due = limit, 0.0
+    if is_plan:
+        if left < np.inf:
+            allowed = min(
+                max(left - min(least_later + later * max(left - least, 0.0), most_later), 0.0),
+                limit,
+            )
+        due = max(owed - min(least_later + later * max(owed - least, 0.0), most_later), 0.0)
+
+    columns = (last - window.first) * system.columns_per_step
+    row = _total_row(system, window, group, last - window.first)
+    # More can be due than the units can take. The shortfall then makes up the difference.
+    add_slack(program, columns + group.total, row, min(due, allowed), allowed)
+    program.totals[0].constant += group.shortfall_price * max(due - allowed, 0.0)
+    _add_relief(
+        program, columns + group.shortfall, row, 1.0, min(due, allowed), group.shortfall_price
+    )
+    price = ADVANCE_SHARE * system.unmet_penalty * value_at(system, group.least_heat, 0)
+    _add_relief(program, columns + group.advance, row, -1.0, limit - allowed, price)
+    price = _excess_price(system, group)
+    _add_relief(program, columns + group.total_excess, row, -1.0, reach - limit, price)
+
+
+@inner
+def add(program: Program, system: PackedProblem, window: Window, g: int, is_plan: bool) -> None:
+    """In real-time balancing, the plan's shadow price takes the place of the spreading."""
+    group, end = system.groups[g], window.first + window.steps
+    for t in range(window.steps if group.row != NO_SLOT else 0):
+        step, columns = window.first + t, t * system.columns_per_step
+        row, hours = t * system.rows_per_step + group.row, system.hours[step]
+        reach = value_at(system, group.most, step) * hours + system.energy_scale
+        limit = min(value_at(system, group.max, step) * hours, reach)
+        add_slack(program, columns + group.amount, row, -system.energy_scale, limit)
+        price = _excess_price(system, group)
+        _add_relief(program, columns + group.excess, row, -1.0, reach - limit, price)
+    step = window.first if group.total_row != NO_SLOT else end
+    while step < end:
+        span = range(step, min(_period_end(system, group, step), end))
+        _add_total(program, system, window, g, span, is_plan)
+        step = span.stop
+
+
+@inner
+def read(program: Program, system: PackedProblem, window: Window, tables: PlanArrays) -> None:
+    """All groups at once."""
+    for t in range(window.steps if len(system.groups) else 0):
+        step = window.first + t
+        for share in system.shares:
+            x = program.columns[t * system.columns_per_step + share.column].x
+            weight = value_at(system, share.weight, step)
+            tables.groups[AMOUNT, t, share.group] += weight * x / system.hours[step]
+        for g in range(len(system.groups)):
+            group = system.groups[g]
+            if group.row != NO_SLOT:
+                price = -program.rows[t * system.rows_per_step + group.row].price
+                tables.groups[SAVINGS, t, g] = max(price, 0.0) * system.hours[step]
+            if group.total_row != NO_SLOT:
+                row = program.rows[_total_row(system, window, group, t)]
+                # Where none of its units can adjust, nothing pins the price down.
+                least = -group.shortfall_price if value_at(system, group.min_total, step) else 0.0
+                tables.groups[OWN_PRICE, t, g] = max(-row.price, least)
+
+
+@inner
+def follow(
+    program: Program, system: PackedProblem, window: Window, reference: ReferencePlan, g: int
+) -> None:
+    """What a step uses of a total costs the plan's shadow price."""
+    group, t = system.groups[g], window.first - reference.first
+    planned = reference.groups[t, g] * system.hours[window.first]
+    if group.row != NO_SLOT:
+        program.rows[group.row].price, program.terms[group.amount].centre = 0.0, planned
+    if group.total_row != NO_SLOT:
+        price = min(
+            reference.total_prices[t, g],
+            ADVANCE_SHARE * system.unmet_penalty * value_at(system, group.least_heat, 0),
+        )
+        row, total = program.rows[group.total_row], program.terms[group.total]
+        row.price, row.optional = -price, False
+        total.cost, total.centre = price, planned

@@ -1,0 +1,79 @@
+"""What a unit earns in a step at given shadow prices, with its best fuel and modes."""
+
+from typing import NamedTuple
+
+from .._jit import inner
+from .._solver.qp import Program
+from .group import share_price
+from .packed import NO_SLOT, PackedProblem, value_at
+from .window import Window, cost_at, fixed_cost_at, mode_cost_at
+
+
+class Margins(NamedTuple):
+    """An hour at the load h costs fixed + curve·h² − margin·h − bonus·min(h, width)."""
+
+    fixed: float
+    curve: float
+    margin: float
+    bonus: float  # of the bypass
+    width: float
+
+
+@inner
+def _mode_margin(program: Program, system: PackedProblem, window: Window, t: int, m: int) -> float:
+    shares = share_price(program, system, window, t, system.modes[m].column)
+    return shares - mode_cost_at(system, window, t, m)
+
+
+@inner
+def margins_at(
+    program: Program, system: PackedProblem, window: Window, t: int, u: int, price: float
+) -> Margins:
+    """`price` is that of heat. The groups' shadow prices are those in the program."""
+    unit, step = system.units[u], window.first + t
+    margin = share_price(program, system, window, t, unit.load) - cost_at(system, window, t, u)
+    per_fuel = bonus = width = 0.0
+    if unit.fuel_row != NO_SLOT:
+        per_fuel = share_price(program, system, window, t, unit.first_fuel)
+        for mode in range(unit.first_mix, unit.last_mix):
+            per_fuel = max(per_fuel, _mode_margin(program, system, window, t, mode))
+        margin += per_fuel / value_at(system, unit.efficiency, step)
+    fixed = fixed_cost_at(system, window, t, u)
+    if unit.idle_mode != NO_SLOT:
+        per_fuel += share_price(program, system, window, t, system.modes[unit.idle_mode].column)
+        fixed -= per_fuel * value_at(system, unit.idle_fuel, step)
+    earns = price
+    if unit.load_row != NO_SLOT:
+        earns += share_price(program, system, window, t, unit.back_pressure)
+        if unit.condensing_mode != NO_SLOT:
+            earns = max(earns, _mode_margin(program, system, window, t, unit.condensing_mode))
+        ratio = value_at(system, unit.power_to_heat, step)
+        if unit.bypass_mode != NO_SLOT and ratio > 0.0:
+            bypassed = price + _mode_margin(program, system, window, t, unit.bypass_mode)
+            bonus = max(price + ratio * bypassed - earns, 0.0)
+            width = value_at(system, unit.bypass, step) / ratio
+    return Margins(fixed, value_at(system, unit.quadratic_cost, step), margin + earns, bonus, width)
+
+
+@inner
+def hourly_cost(own: Margins, load: float) -> float:
+    return own.fixed + (own.curve * load - own.margin) * load - own.bonus * min(load, own.width)
+
+
+@inner
+def best_load(own: Margins, least: float, most: float) -> float:
+    curve = 2.0 * own.curve + 1e-300
+    load = max(min((own.margin + own.bonus) / curve, own.width), own.margin / curve)
+    return min(max(load, least), most)
+
+
+@inner
+def heat_given(program: Program, system: PackedProblem, t: int, u: int) -> float:
+    """MWh, in a solved program."""
+    unit, columns = system.units[u], t * system.columns_per_step
+    heat = program.columns[columns + unit.load].x
+    if unit.condensing_mode != NO_SLOT:
+        heat -= program.columns[columns + system.modes[unit.condensing_mode].column].x
+    if unit.bypass_mode != NO_SLOT:
+        heat += program.columns[columns + system.modes[unit.bypass_mode].column].x
+    return heat
