@@ -74,7 +74,7 @@ def find_time_columns(
         lambda choice: _is_surely_time(layout, choice["date"]),
         lambda choice: distinct(choice) > finest / 2,
         lambda choice: not names_an_end(layout.heading(choice["date"])),
-        lambda choice: _is_absolute(layout.column(choice["date"])[0]),
+        lambda choice: _is_absolute(layout.column(choice["date"])),
     ):
         choices = list(filter(prefer, choices)) or choices
     if len(choices) == 1 or _agree(layout, choices):
@@ -180,17 +180,17 @@ def _is_surely_time(layout: Layout, column: int) -> bool:
     )
 
 
-def _is_absolute(cell: Cell) -> bool:
-    if numeric_kind(cell) == "unix":
+def _is_absolute(cells: list[Cell]) -> bool:
+    if _mostly([numeric_kind(cell) == "unix" for cell in cells]):  # a few look like dates
         return True
-    found = split_date(as_text(cell))
+    found = split_date(as_text(cells[0]))
     time = found and read_times_of_day([found[1]])[found[1]]
     return bool(time and time.offset is not None)
 
 
 def _agree(layout: Layout, choices: list[dict[str, int]]) -> bool:
     """Whether the columns all state their offset, and begin at the same instant."""
-    if not all(_is_absolute(layout.column(choice["date"])[0]) for choice in choices):
+    if not all(_is_absolute(layout.column(choice["date"])) for choice in choices):
         return False
     firsts = [
         read_timestamps(

@@ -85,8 +85,10 @@ def read_file(
     values, unit, notes = read_numbers(records.values, records.rows, grid.source, options, mark)
     doubts: list[str] = []
     if conflict := _disagreement(layout, records, (heading, timestamps), others, options):
-        is_chosen = options.time_column and (options.timezone or ~np.isnan(timestamps.offset[0]))
-        (notes if is_chosen else doubts).append(conflict)
+        # A column that is merely headed UTC is the usual culprit, so naming it is not enough.
+        claims_utc = np.isnan(timestamps.offset[0]) and zone_in_heading(heading) == "UTC"
+        is_settled = options.time_column and (options.timezone or not claims_utc)
+        (notes if is_settled else doubts).append(conflict)
 
     typical = into_one_year(timestamps, grid.is_typical_year, options.year)
     if grid.months or not options.cumulative:

@@ -116,8 +116,9 @@ def _intervals(table: pd.DataFrame, at_end: bool, zone: tzinfo) -> tuple[np.ndar
     else:
         lengths = lengths_after(timestamps, stated)
         starts, ends = timestamps, timestamps + lengths
-        is_last = np.append(ends[:-1] < starts[1:], True)  # before a gap, or of all
-        for index in np.flatnonzero(is_last & (lengths >= 23 * 3600)):
+        # No next timestamp ends the last interval, nor a month before a gap.
+        is_open = np.append((ends[:-1] < starts[1:]) & (lengths[:-1] >= 28 * DAY), True)
+        for index in np.flatnonzero(is_open):
             ends[index] = _step_from(timestamps[index], lengths[index], zone)
         ends[:-1] = np.minimum(ends[:-1], starts[1:])
     return starts, ends

@@ -15,8 +15,8 @@ _UNPACK, _EXPORT = "unpack it", "export the table as CSV"
 _SAVE = "open it in a spreadsheet program and save it as .xlsx or CSV"
 _BY_FIRST_BYTES = (
     (rb"%PDF", "a PDF document", "copy the table into a spreadsheet and save it as .xlsx or CSV"),
-    (rb"PAR1", "a Parquet file", _EXPORT),
-    (rb"ARROW1|FEA1", "an Arrow or Feather file", _EXPORT),
+    (rb"PAR1\x15", "a Parquet file", _EXPORT),
+    (rb"(ARROW1|FEA1)\x00", "an Arrow or Feather file", _EXPORT),
     (rb"\x89HDF|CDF[\x01\x02\x05]", "a NetCDF or HDF5 file", _EXPORT),
     (rb"GRIB.{3}[\x01\x02]", "a GRIB file", _EXPORT),
     (rb"SQLite format", "an SQLite database", _EXPORT),

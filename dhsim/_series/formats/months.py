@@ -142,7 +142,7 @@ def as_whole_months(timestamps: Timestamps, months: int, label: str | None) -> l
     month = timestamps.wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
     if not months:
         steps = np.diff(np.unique(month))
-        if not len(steps) or len(steps) + 1 < len(np.unique(timestamps.wall)):
+        if not len(steps) or np.diff(np.unique(timestamps.wall)).min() < 20 * DAY:
             return []
         if timestamps.are_ranges or label == "start" or np.median(steps) != steps.min():
             return []

@@ -30,10 +30,15 @@ def read_untimed(
     if options.time_column or sum(any(map(looks_like_date, c)) for _, c in head) > len(head) / 2:
         raise InputError(f"{sheet.source}: the file has times of its own; remove `start`.")
     numeric = patterns.most_common(1)[0][0]
-    body = head[_first_of_data(head, numeric) :]
+    top = _first_of_data(head, numeric)
+    body = head[top:]
     first, width = body[0][0], max(len(cells) for _, cells in body[:_TITLE_ROWS])
     counter = _counter(body, numeric)
-    is_single = len(numeric) == 1 and all(len(c) - c.count("") == 1 for _, c in body)
+    if top and counter is None and all(map(is_missing, head[top - 1][1])):
+        raise InputError(
+            f"{sheet.source}, row {head[top - 1][0]}: this may be a row of units or a missing "
+            f"value; delete it, and let `start` be the time of row {first}."
+        )
     start, every = _start(options, zone), (options.every or timedelta(hours=1)).total_seconds()
 
     def rows() -> Iterator[Row]:
@@ -55,8 +60,8 @@ def read_untimed(
             if not is_summary(cells) and (counter is None or cell_at(cells, counter) != ""):
                 if counter is not None:
                     count = _next_count(count, cell_at(cells, counter), sheet.source, number)
-                # In a single column, an empty line is a missing value.
-                seconds = start + round(every * (number - first if is_single else place))
+                # Unless rows are counted, an empty line is a missing value.
+                seconds = start + round(every * (number - first if counter is None else place))
                 time, place = f"{np.datetime64(seconds, 's')}+00:00", place + 1
             yield number, with_cell(cells, width, time)
 
@@ -82,13 +87,11 @@ def _numeric_columns(cells: list[Cell]) -> tuple[int, ...]:
 
 
 def _first_of_data(head: list[Row], numeric: tuple[int, ...]) -> int:
-    """The place of the first whole row, or of rows just above it whose values are missing."""
+    """The place of the first whole row, or of rows just above it with a faulty value."""
 
     def is_data(cells: list[Cell]) -> bool:
-        over = [cell_at(cells, column) for column in numeric]
-        is_error = bool(re.fullmatch(r"#\S+", as_text(over[0])))
-        is_gap = all(map(is_missing, over)) and any(over)
-        return looks_like_number(over[0]) or is_error or is_gap
+        cell = cell_at(cells, numeric[0])
+        return looks_like_number(cell) or bool(re.fullmatch(r"#[A-Z/0]+[!?]", as_text(cell)))
 
     first = next(p for p, (_, cells) in enumerate(head) if _numeric_columns(cells) == numeric)
     while first and is_data(head[first - 1][1]):

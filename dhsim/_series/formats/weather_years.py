@@ -143,9 +143,11 @@ def into_one_year(
     Unless the format states it, a typical year shows by running through the calendar without a
     break, while its year changes from one month to the next.
     """
-    if timestamps.time_of_day is None:
+    if (seconds := timestamps.time_of_day) is None:
         return None
-    days = (timestamps.wall - timestamps.time_of_day) // DAY
+    if seconds[0] > 0 == seconds[-1]:  # then 0:00 closes the day before, and so its month
+        seconds = np.where(seconds == 0, DAY, seconds)
+    days = (timestamps.wall - seconds) // DAY
     dates = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
     years, months, day = dates.year.to_numpy(), dates.month.to_numpy(), dates.day.to_numpy()
 
@@ -163,6 +165,6 @@ def into_one_year(
     year = wanted or int(years[is_leap_day.argmax()])
     if not wanted and calendar.isleap(year) and not is_leap_day.any():
         year -= int(months.min() <= 2 < months.max())
-    timestamps.wall = days_in(year) * DAY + timestamps.time_of_day
+    timestamps.wall = days_in(year) * DAY + seconds
     timestamps.notes.append(f"this is a typical year, which is dated {year} here")
     return year, ~is_leap_day | calendar.isleap(year)

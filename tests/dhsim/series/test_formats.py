@@ -47,6 +47,12 @@ def test_pvgis_as_json(tmp_path):
     assert_series(read(tmp_path, text), "2018-01-31 23:00", [1, 2, 3])
 
 
+def test_a_typical_year_in_which_midnight_closes_each_month(tmp_path):
+    text = rows("1988-01-31 23:00", "1988-02-01 00:00", "1996-02-01 01:00", "1996-02-02 00:00")
+    series = read(tmp_path, text, label="end", year=2021)
+    assert (f"{series.times[0]:%F %R}", values_of(series)[:3]) == ("2021-01-31 22:00", [1, 2, 3])
+
+
 def test_real_years_with_a_gap_stay_as_they_are(tmp_path):
     text = rows("2023-01-29", "2023-01-30", "2024-02-20", "2024-02-21")
     assert read(tmp_path, text).times[-1] == pd.Timestamp("2024-02-21", tz="UTC")
@@ -141,6 +147,8 @@ def test_a_row_for_each_day(tmp_path, headings):
             "Year;2020 // Hour;Heat // 23;1,5 // 24; // 1;3,5 // 2;4 // Sum;9 // By us",
             [1.5, None, 3.5, 4],
         ),
+        ("Hour;Heat // -;- // 1;4 // 2;6 //  // 3;1", [4, 6, 1]),
+        ("Day;Heat // Mon;4 // ; // Mon;6", [4, None, 6]),
         ("Hour;Heat // 0;1 // 1;5 // 2;2 // ;8", [1, 5, 2]),
     ],
 )
@@ -195,6 +203,7 @@ START = {"start": "2025-01-01"}
         ("x // 5 // #REF! // 6 // 7 // 8", START, "row 3: there is no number"),
         ("x // #REF! // 6 // 7 // 8", START, "row 2: there is no number"),
         ("Nr;x // 1;bad // 2;6 // 3;7 // 4;1", START, "row 2: 'bad' is not a number"),
+        ("x // - // 6 // 7", START, "row 2: this may be a row of units or a missing value"),
         ("x;y // 5;1 // 3;1", START, "`column` to one of 'x', 'y'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
