@@ -51,6 +51,10 @@ def find_time_columns(
     parts = _date_parts(layout, free)
     if parts and not any(_has_time_of_day(layout, i) for i in dated):
         return TimeColumns(_with_time_of_day(layout, parts, free))
+    # With nothing better, digits that spell dates are the time under any heading.
+    dated = dated or [
+        i for i in free if all(numeric_kind(cell) == "compact" for cell in layout.column(i))
+    ]
     if not dated:
         raise InputError(
             f"{layout.source}: no column is clearly the time; set `time_column` to one or "
