@@ -43,7 +43,7 @@ class BalancingReview:
             # What the plan saw coming and could not avoid, the next cannot avoid either.
             if left.any() and (getattr(plan, reason)[row, left] <= self._tolerance).any():
                 return reason
-        if self._commits:
+        if self._commits and (balanced.prices[0] > plan.prices[row]).any():
             self._forgone += self._idle_savings(plan, balanced, now)
             if (self._forgone > self._system.start_cost[balanced.first]).any():
                 return "cost"

@@ -56,6 +56,12 @@ class MeritOrder(Policy):
         if len(dispatch.called):
             on[dispatch.called] = True
             dispatch = self._load(inputs, on)
+        if dispatch.shortage > system.tolerance and inputs.due_on.any():
+            # Part of what is sent ahead may arrive at once, so do not wait for a coming start.
+            cautious = replace(inputs, due_on=np.zeros_like(inputs.due_on))
+            trial = self._load(cautious, on)
+            if self._penalty(trial) < self._penalty(dispatch):
+                inputs, dispatch = cautious, trial
         if inputs.rows > 1:
             inputs, dispatch = self._relieve(listed, inputs, on, dispatch)
         # A minimum load with nowhere to go is a reason to stop, most expensive unit first.
