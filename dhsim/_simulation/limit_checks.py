@@ -107,7 +107,7 @@ def _group_rules(simulation: FinishedRun, rows: slice, used: Floats) -> Iterator
     before = previous(trajectory.loads, rows, opening.unit_heat)
     lowest = np.fmax(system.min_heat[rows], before - system.step_ramp)
     is_forced = np.ones_like(over_max)
-    for group in np.flatnonzero((over_max | over_total).any(axis=0)):
+    for group in np.flatnonzero((over_max | over_total).any(axis=0)).tolist():
         # Above its lowest load, a unit may still use a fuel or mode that the group does not count.
         amounts = world.meter.by_member(group, rows, load, trajectory.modes[rows])
         adds = amounts > tolerance

@@ -46,7 +46,7 @@ class Meter:
         sums = [
             np.sum(getattr(one, name) * flow) for one, _, flow in self._parts(loads, mode_flows)
         ]
-        return np.bincount(self._unit_of, sums, self._units) * self._system.hours
+        return np.bincount(self._unit_of, sums, self._units).astype(float) * self._system.hours
 
     def by_member(self, group: int, rows: int | slice, loads: Floats, mode_flows: Floats) -> Floats:
         """A group's quantity, with the units on the last axis. The flows are those of `rows`."""
@@ -68,7 +68,9 @@ class Meter:
     def _group_weights(self, group: Group) -> tuple[np.ndarray, Floats]:
         members = np.isin(self._system.names["unit"], list(group.units))
         parts = np.flatnonzero(members[self._unit_of])
-        return parts, stack((self._weight(group, part) for part in parts), self._system.steps)
+        return parts, stack(
+            (self._weight(group, part) for part in parts.tolist()), self._system.steps
+        )
 
     def _weight(self, group: Group, part: int) -> Profile:
         entry, first_fuel = self._rates[part], self._rates[self._unit_of[part]].fuel

@@ -13,7 +13,7 @@ import numpy as np
 from .._formulation.packed import NO_SLOT, PackedProblem, values_over
 from .._formulation.unit_margins import best_load, heat_given, hourly_cost, margins_at
 from .._formulation.window import ON, Window, load_limits
-from .._jit import inner, kernel
+from .._jit import as_index, inner, kernel
 from .._model.components import Flags, Floats
 from .._solver.qp import Program, column_price
 from .._solver.tolerances import NEGLIGIBLE_PRICE
@@ -114,10 +114,10 @@ def _offer_column(
     """A column may move in each of its stages by itself, for a share of its reduced cost."""
     column, term, stages = program.columns[j], program.terms[j], 0
     for k in range(column.first, column.last):
-        stages += _stage_entry(program, system, plate, j, np.int64(k))[1] != 0.0
+        stages += _stage_entry(program, system, plate, j, as_index(k))[1] != 0.0
     reduced = term.cost + term.curvature * column.x - column_price(program, column)
     for k in range(column.first, column.last if stages else column.first):
-        stage, gain = _stage_entry(program, system, plate, j, np.int64(k))
+        stage, gain = _stage_entry(program, system, plate, j, as_index(k))
         if gain != 0.0:
             price, size = reduced / stages / abs(gain), abs(gain)
             rising, falling = costs.offers[stage, int(gain < 0)], costs.offers[stage, int(gain > 0)]

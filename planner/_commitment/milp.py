@@ -69,7 +69,7 @@ class _Model:
     def enter(self, rows: np.ndarray, variables: np.ndarray, coefficients: ArrayLike) -> None:
         self._entries.append(np.array(np.broadcast_arrays(rows, variables, coefficients), float))
 
-    def solve(self, start: tuple[np.ndarray, Floats], options: dict[str, Any]) -> highspy.Highs:
+    def solve(self, start: tuple[np.ndarray, np.ndarray], options: dict[str, Any]) -> highspy.Highs:
         """`start` holds the integer variables, and their values in a known solution."""
         highs = highspy.Highs()
         for name, value in (_OPTIONS | options).items():

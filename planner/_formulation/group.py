@@ -23,7 +23,7 @@ ADVANCE_SHARE = 0.6  # of the unmet penalty: the price of heat from the later pl
 
 
 def slots(group: Group, numbering: Numbering) -> dict[str, int]:
-    own = {}
+    own: dict[str, int] = {}
     if not unlimited(group.max):
         own |= {"row": numbering.row(), "amount": numbering.column(), "excess": numbering.column()}
     if group_rules.has_total(group):
@@ -40,7 +40,7 @@ def derived(group: Group, problem: Problem) -> dict[str, Any]:
     values = dict.fromkeys(DERIVED.split(), 0.0) | reach._asdict()
     if group_rules.has_total(group):
         ends = values["period_end"] = group_rules.period_ends(group, len(hours))
-        demand = sum(np.asarray(node.demand, float) for node in problem.nodes)
+        demand: Any = sum(np.asarray(node.demand, float) for node in problem.nodes)
         demand = demand + 1e-9 * (np.mean(demand) or 1.0)  # with no demand, time decides
         most = np.maximum(np.minimum(reach.most, group.max), reach.least)
         for name, power in ("demand", demand), ("least", reach.least), ("most", most):
