@@ -65,7 +65,9 @@ def command_facts():
         required = sum(parameter.required for parameter in command.params)
         yield f"command {name} requires {required}"
         for parameter in command.params:
-            flags = [flag for flag in parameter.opts if flag.startswith("-")]
+            flags = [
+                flag for flag in parameter.opts + parameter.secondary_opts if flag.startswith("-")
+            ]
             yield from (f"command {name} {flag}" for flag in flags)
     yield from (f"shipped scenario {name}" for name in shipped_names())
     yield from (f"shipped study {name}" for name in shipped_studies())

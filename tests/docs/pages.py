@@ -77,5 +77,9 @@ def commands():
 
 
 def options(command):
-    names = (name for parameter in commands()[command].params for name in parameter.opts)
+    names = (
+        name
+        for parameter in commands()[command].params
+        for name in parameter.opts + parameter.secondary_opts
+    )
     return {name for name in names if name.startswith("--")}

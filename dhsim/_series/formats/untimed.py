@@ -41,6 +41,9 @@ def read_untimed(
         )
     start, every = _start(options, zone), (options.every or timedelta(hours=1)).total_seconds()
 
+    def time(place: int) -> str:
+        return f"{np.datetime64(start + round(every * place), 's')}+00:00"
+
     def rows() -> Iterator[Row]:
         place, count, remarks = 0, None, list[int]()
         for number, cells in sheet.rows():
@@ -56,14 +59,17 @@ def read_untimed(
                     f"{sheet.source}, row {remarks[0]}: there is no number, and later rows have "
                     'their times by their place; delete the row, or write "-" if it is a gap.'
                 )
-            time = ""
-            if not is_summary(cells) and (counter is None or cell_at(cells, counter) != ""):
-                if counter is not None:
-                    count = _next_count(count, cell_at(cells, counter), sheet.source, number)
-                # Unless rows are counted, an empty line is a missing value.
-                seconds = start + round(every * (number - first if counter is None else place))
-                time, place = f"{np.datetime64(seconds, 's')}+00:00", place + 1
-            yield number, with_cell(cells, width, time)
+            if is_summary(cells) or (counter is not None and cell_at(cells, counter) == ""):
+                yield number, with_cell(cells, width, "")
+                continue
+            if counter is not None:
+                count = _next_count(count, cell_at(cells, counter), sheet.source, number)
+            else:  # unless rows are counted, an empty line is a missing value
+                for empty in range(first + place, number):
+                    yield empty, with_cell([], width, time(empty - first))
+                place = number - first
+            yield number, with_cell(cells, width, time(place))
+            place += 1
 
     values = [column for column in numeric if column != counter]
     keys = options.with_defaults(
