@@ -19,6 +19,8 @@ def summary_text(result: Result) -> str:
     blocks = [heading, aligned(_totals(result), "<><"), _solver(result)]
     if len(result.unit_totals):
         blocks.insert(2, aligned(_units(result.unit_totals), "<>>>>"))
+    if result.recorded.shape[1]:
+        blocks.insert(-1, _record(result))
     if notes := about.get("forecasts"):
         blocks.append("\n  ".join(["Forecasts:", *notes]))
     return "\n\n".join(blocks)
@@ -30,6 +32,7 @@ def _totals(result: Result) -> list[tuple[str, ...]]:
     each = f"({figure(summary['cost'] / served)} per MWh delivered)" if served > 0 else ""
     rows = [
         ("Cost", "cost", f"{currency} {each}".strip()),
+        ("  of it, take or pay", "shortfall_cost", currency),
         ("Penalty", "penalty", currency),
         ("Demand", "demand_mwh", "MWh"),
         ("Unmet heat", "unmet_mwh", "MWh" + _first(result, "shortage")),
@@ -42,7 +45,7 @@ def _totals(result: Result) -> list[tuple[str, ...]]:
     return [
         (label, figure(summary[key]), unit)
         for label, key, unit in rows
-        if summary[key] or key in always
+        if summary.get(key) or key in always
     ]
 
 
@@ -67,6 +70,22 @@ def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
     if shown < len(totals):
         rows.append(row(counted(len(totals) - shown, "other"), totals.iloc[shown:]))
     return [("Unit", "MWh", "Share", "Hours", "Cost"), *rows]
+
+
+def _record(result: Result) -> str:
+    kinds = {group["name"]: group["of"] for group in result.about["topology"]["groups"]}
+    rows = [("Against the record", "Hours", "Recorded", "Simulated", "Off by", "RMS error")]
+    compared = result.against_record().to_dict("records")
+    for row in compared[:MOST_UNITS]:
+        amount, rate = ("t", "t/h") if kinds[row["group"]] == "co2" else ("MWh", "MW")
+        cells = (
+            *(f"{figure(row[key])} {amount}" for key in ("recorded", "simulated")),
+            f"{row['difference'] / abs(row['recorded']):+.1%}" if row["recorded"] else "",
+            f"{figure(row['rms'])} {rate}",
+        )
+        rows.append((row["group"], f"{row['hours']:,.6g}", *(cells if row["hours"] else [""] * 4)))
+    more = len(compared) - MOST_UNITS
+    return aligned(rows, "<>>>>>") + f"\n  ... and {more:,} more" * (more > 0)
 
 
 def _solver(result: Result) -> str:

@@ -15,6 +15,7 @@ import tomli_w
 
 from .._errors import InputError
 from .._series.zones import standard_name
+from .against_record import against_record
 from .atomic_folder import OutputFolder, Text, output_folder
 from .folder_reader import check_saved, reading
 from .paths import anchored, relative
@@ -84,6 +85,15 @@ class Result:
             check_result_folder(output)
             save_result(self, output)
         return output.path
+
+    def against_record(self, per: str = "run") -> pd.DataFrame:
+        """Compare each group that has `recorded` with it, over the measured steps only.
+
+        There is a row per group and period: the "run", or a "year", "month" or "day" of the local
+        calendar. `recorded`, `simulated` and `difference` are MWh. The errors by step, `bias` and
+        `rms`, are MW. For CO2 they are tonnes, and tonnes an hour.
+        """
+        return against_record(self.groups, self.recorded, self.about["step_hours"], per)
 
     def __repr__(self) -> str:
         about, summary = self.about, self.summary

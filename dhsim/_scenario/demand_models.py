@@ -66,7 +66,8 @@ def check_temperature(name: str | None, at: Key, profiles: Profiles) -> bool:
             key, f"{shown(models[0])} is a model of demand; name a series of degrees"
         )
     elif profiles.refers("series", name, key) and name in profiles.series:
-        profiles.use(name, key)
+        if not profiles.use(name, key):
+            return False
         if reason := not_air_temperature(profiles.series[name].values):
             document.add_error(key, f"series {shown(name)} {reason}")
         return True

@@ -69,7 +69,11 @@ def _series(scenario: Scenario) -> Iterator[str]:
     for name, series in scenario._details.series.items():
         yield f"Series {name}"
         yield from (f"  {note}" for note in series.notes)
-        yield f"  in the run: {_range(series.values)}, mean {_number(series.values.mean())}"
+        known = series.values[~np.isnan(series.values)]
+        if len(known):
+            yield f"  in the run: {_range(known)}, mean {_number(known.mean())}"
+        if gaps := len(series.values) - len(known):
+            yield f"  no value in {gaps:,} of {counted(len(series.values), 'step')}"
 
 
 def _components(scenario: Scenario) -> Iterator[Iterator[str]]:

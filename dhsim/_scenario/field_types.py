@@ -11,7 +11,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import time, timedelta
-from math import inf
+from math import inf, isnan
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -140,6 +140,14 @@ def or_percentage(kind: FieldType) -> FieldType:
 def numbers(bounds: ValueRange) -> FieldType:
     schema = {"type": "array", "items": range_schema(bounds), "minItems": 1}
     return FieldType("list", lambda given: read_numbers(given, bounds), schema)
+
+
+def _read_with_gaps(given: object) -> Floats:
+    if not isinstance(given, list):
+        return read_numbers(given, ANY)
+    gaps = [isinstance(entry, float) and isnan(entry) for entry in given]
+    filled = [0 if gap else entry for entry, gap in zip(given, gaps, strict=True)]
+    return np.where(gaps, np.nan, read_numbers(filled, ANY))
 
 
 def count(least: int, most: int = 10**9) -> FieldType:
@@ -285,4 +293,5 @@ PATHS = FieldType(
     "path or list", _read_paths, {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}
 )
 NUMBERS = numbers(ANY)
+NUMBERS_WITH_GAPS = replace(NUMBERS, read=_read_with_gaps)
 DAILY = FieldType("time of day", _read_daily, _TEXT)

@@ -17,7 +17,8 @@ def forecast_notes(details: SimulationInputs) -> Iterator[str]:
     hidden = {backtest.name for backtest in details.backtests}
     hidden |= {part for name in hidden for part in details.series[name].parts}
     temperatures = {part for name in details.temperatures for part in details.series[name].parts}
-    foreknown = [name for name, one in details.series.items() if one.is_file and name not in hidden]
+    known = details.series_in_use - hidden
+    foreknown = [name for name, one in details.series.items() if one.is_file and name in known]
     if weather := [name for name in foreknown if name in details.temperatures | temperatures]:
         yield f"{listing(weather)}: {WEATHER_CAVEAT}"
     if hidden and (others := [name for name in foreknown if name not in weather]):

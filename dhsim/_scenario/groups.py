@@ -14,6 +14,7 @@ from .document import Document
 from .model import Floats, Profile
 from .profiles import Profiles, make_component, settled
 from .schema import GroupKeys, ScenarioKeys
+from .sums import with_parts
 from .time_grid import Clock
 
 _FREQUENCIES = {"year": "Y", "month": "M", "day": "D"}
@@ -36,7 +37,8 @@ def build_groups(
         for unit in keys.units or ():
             profiles.refers("units", unit, (*at, "units"))
         profiles.refers("fuels", keys.fuel, (*at, "fuel"))
-        profiles.refers("series", keys.recorded, (*at, "recorded"))
+        if keys.recorded:
+            _check_record(keys.recorded, (*at, "recorded"), profiles)
         values["period"], share = _periods(keys.per, profiles.clock)
         values |= {key: settled(getattr(keys, key) * share) for key in ("max_total", "min_total")}
         groups.append(make_component(Group, name, keys, values))
@@ -44,6 +46,19 @@ def build_groups(
             _check_keys(keys, at, document)
             _check_members(groups[-1], units, at, document)
     return tuple(groups)
+
+
+def _check_record(name: str, key: Key, profiles: Profiles) -> None:
+    document = profiles.document
+    if models := [
+        one for one in with_parts([name], profiles.sums) if one in document.names("models")
+    ]:
+        document.add_error(key, f"{shown(models[0])} is a model of demand; name a measured series")
+    elif profiles.refers("series", name, key) and name in profiles.series:
+        profiles.warn_of_units(name)
+        if np.isnan(profiles.series[name].values).all():
+            reason = "has no value for any whole step of the run, so nothing is compared"
+            document.warn(key, f"series {shown(name)} {reason}; check its times")
 
 
 def _periods(per: str, clock: Clock | None) -> tuple[Profile, Profile]:

@@ -11,6 +11,7 @@ from dhsim._errors import InputError
 from .._messages import nearest, shown
 
 T = TypeVar("T")
+DATA = "DHSIM_DATA"  # the one environment variable that a path may begin with
 
 
 class Inputs:
@@ -48,6 +49,9 @@ def missing_file(path: str) -> str:
         return f"there is no file {shown(path[-70:])}; write a path with / or in 'single quotes'"
     if os.path.isdir(path):
         return f"{label(path)} is a folder; name a file in it"
+    if f"${DATA}" in Path(path).parts:
+        inside = Path(path.partition(f"${DATA}")[2]).as_posix().lstrip("/")
+        return f"{DATA} is not set; set this environment variable to the folder that holds {inside}"
     folder, name = os.path.split(path)
     try:
         match = nearest(name, os.listdir(folder))
@@ -61,6 +65,8 @@ def locate(text: str, folders: Sequence[Path]) -> str:
     """Make a path absolute: from the one of `folders` where it exists, or else from the first."""
     if "\0" in text:
         return text
+    if text.startswith((f"${DATA}/", f"${DATA}\\")) and (data := os.environ.get(DATA)):
+        text = os.path.abspath(os.path.expanduser(data)) + text.removeprefix(f"${DATA}")
     spellings = dict.fromkeys((os.path.expanduser(text), text.replace("\\", "/")))
     places = [os.path.join(folder, spelling) for folder in folders for spelling in spellings]
     # ".." after a link leads to the link's target's parent, which only realpath knows.

@@ -149,6 +149,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         backtests=backtests,
         temperatures=frozenset(filter(None, temperatures)),
         series=expected.series,
+        series_in_use=frozenset(expected.uses),
         recorded={k: series[one.recorded].values for k, one in keys.groups.items() if one.recorded},
         policy=policy,
         demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),

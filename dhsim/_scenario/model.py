@@ -162,6 +162,7 @@ class NamedSeries:
     values: Floats  # on the run's steps
     notes: tuple[str, ...]  # where it came from, what was detected and what was filled
     is_file: bool = False
+    gaps: tuple[str, ...] = ()  # why it can set no value: only a record may have NaN
     parts: tuple[str, ...] = ()  # of a sum, with their own parts
     # In the steps before the run, with NaN in gaps; read only if a model or forecast needs it.
     earlier: Floats = field(default_factory=lambda: np.empty(0))
@@ -202,6 +203,7 @@ class SimulationInputs:
     backtests: tuple[Backtest, ...]
     temperatures: frozenset[str]  # the series that drive a model or forecast of demand
     series: Mapping[str, NamedSeries]
+    series_in_use: frozenset[str]  # those that set a value
     recorded: Mapping[str, Floats]  # by group, with NaN in gaps
     policy: PolicySettings
     demand_uncertainty: DemandUncertainty

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from dhsim._series.physical_units import doubts_on_unit
 from planner._shared import MAX_NUMBER, declarations
 
-from .._messages import Key, choices, counted, shown
+from .._messages import Key, choices, counted, dotted, shown
 from .document import Document
 from .field_types import FieldType, complaint, number_hint
 from .model import NamedSeries, Profile
@@ -77,7 +77,8 @@ class Profiles:
             self.document.add_error(key, f"{shown(given.series)} is not the name of a series{hint}")
         if hint or not self.refers("series", given.series, key) or given.series not in self.series:
             return nan
-        self.use(given.series, key, is_scaled=given.scaling.scale != 1 or kind.unit == "MWh")
+        if not self.use(given.series, key, given.scaling.scale != 1 or kind.unit == "MWh"):
+            return nan
         numbers = given.scaling(self.series[given.series].values)
         if bounds.switch:  # averaging ones need not give exactly one
             numbers = np.where(np.abs(numbers - numbers.round()) < 1e-9, numbers.round(), numbers)
@@ -93,13 +94,24 @@ class Profiles:
         )
         return nan
 
-    def use(self, series: str, key: Key, is_scaled: bool = False) -> None:
-        """Record that a series sets a key, as do its parts. Warn of units that nothing converts."""
-        is_scaled |= series in self.sums and self.sums[series].scale is not None
-        for name in with_parts([series], self.sums):
+    def use(self, series: str, key: Key, is_scaled: bool = False) -> bool:
+        """Record that a series sets a key, as do its parts. Refuse it if it has gaps."""
+        parts = with_parts([series], self.sums)
+        for name in parts:
+            for gap in () if name in self.uses else self.series[name].gaps:
+                reason = f"sets {dotted(key)}, so it may have no gaps: {gap}"
+                self.document.add_error(("series", name), reason)
             self.uses.setdefault(name, []).append(key)
-            for doubt in () if is_scaled else doubts_on_unit(self.series[name].notes):
-                self.document.warn(("series", name), doubt)
+        if not is_scaled:
+            self.warn_of_units(series)
+        return not any(self.series[name].gaps for name in parts)
+
+    def warn_of_units(self, series: str) -> None:
+        """Warn of a unit, such as kW, that nothing converts."""
+        if series not in self.sums or self.sums[series].scale is None:
+            for name in with_parts([series], self.sums):
+                for doubt in doubts_on_unit(self.series[name].notes):
+                    self.document.warn(("series", name), doubt)
 
     def refers(self, section: str, name: str | None, key: Key) -> bool:
         """Check that a name is defined in `section`."""

@@ -195,7 +195,7 @@ class SeriesKeys(SeriesOptions):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     file: OptionalPaths = key("Several files are joined in time.", None)
-    values: Annotated[Floats | None, field_types.NUMBERS] = key(
+    values: Annotated[Floats | None, field_types.NUMBERS_WITH_GAPS] = key(
         "Instead of `file`: from the run's start, repeated to fill the run.", None
     )
     every: OptionalPeriod = key(

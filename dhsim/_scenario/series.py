@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ def read_all_series(
     loads = with_parts([k for k, keys in scenario.forecasts.items() if not keys.published], sums)
     weather = [keys.temperature for keys in scenario.models.values() if keys.temperature]
     with_past = {*backtested, *with_parts(weather, sums)}
+    records = with_parts([one.recorded for one in scenario.groups.values() if one.recorded], sums)
     for name, keys in sound.items():
         at = ("series", name)
         if keys.file and not keys.timezone and document.has_error("time", "timezone"):
@@ -62,7 +64,9 @@ def read_all_series(
                     _warn_of_long_values(read, clock, at, document)
             else:
                 is_part = any(name in (one.sum or ()) for one in sums.values())
-                series = _from_list(keys, clock, name in with_past, is_part)
+                series = _from_gappy_list(keys, clock, name in with_past, is_part)
+            if series.gaps and name not in records:
+                raise InputError(*series.gaps)
         except InputError as error:
             origin = document.origin((*at, "file" if keys.file else "every"))
             for problem in error.problems:
@@ -128,9 +132,15 @@ def _from_files(
     series: _series.Series, keys: SeriesKeys, clock: Clock, with_past: bool, in_backtest: bool
 ) -> NamedSeries:
     start, step = pd.Timestamp(clock.start).tz_convert(clock.zone.key), pd.Timedelta(clock.step)
-    values, notes = _series.onto_steps(series, keys, start, step, clock.steps, in_backtest)
+    resample = partial(_series.onto_steps, series, keys, start, step, clock.steps, in_backtest)
+    try:
+        (values, notes), gaps = resample(), tuple[str, ...]()
+    except InputError as error:
+        (values, notes), gaps = resample(keep_gaps=True), tuple(error.problems)
     files = ", ".join(map(label, keys.file or []))
-    named = NamedSeries(values=values, notes=(files, *series.notes, *notes), is_file=True)
+    named = NamedSeries(
+        values=values, notes=(files, *series.notes, *notes), is_file=True, gaps=gaps
+    )
     if with_past and keys.year is None and series.typical_year is None:
         before = _steps_before(
             clock, int((clock.grid.start - series.edges[0]) // clock.grid.seconds)
@@ -166,6 +176,27 @@ def _warn_of_long_values(series: _series.Series, clock: Clock, at: Key, document
             "whole time in its first step, and the backtest is easier than real operation; "
             "use finer measurements, or lengthen time.step",
         )
+
+
+def _from_gappy_list(keys: SeriesKeys, *how: Any) -> NamedSeries:
+    assert keys.values is not None
+    if not (missing := np.isnan(keys.values)).any():
+        return _from_list(keys, *how)
+    known, share_missing = (
+        _from_list(keys.model_copy(update=change), *how)
+        for change in (
+            {"values": np.nan_to_num(keys.values)},
+            {"values": missing * 1.0, "scale": None},
+        )
+    )
+    return replace(
+        known,
+        values=np.where(share_missing.values > 1e-9, np.nan, known.values),
+        gaps=(
+            f"entry {missing.argmax() + 1} of `values` must be a number, not nan; only a series "
+            "that is just `recorded` may have gaps",
+        ),
+    )
 
 
 def _from_list(keys: SeriesKeys, clock: Clock, with_past: bool, is_part: bool) -> NamedSeries:

@@ -12,6 +12,7 @@ from dhsim._series.options import SeriesOptions
 from dhsim._series.series import Series, moment, show_duration, show_time
 
 _GAPS_NAMED = 5
+_FOREVER = 2**40  # seconds
 _MARKET_CLOSED = 5 * 86400 + 3600  # seconds: a weekend with Christmas, or with a clock change
 
 # Segments of the series, (from, to) in Unix seconds, which together make up the run.
@@ -25,10 +26,12 @@ def onto_steps(
     step: pd.Timedelta,
     steps: int,
     in_backtest: bool = False,
+    keep_gaps: bool = False,
 ) -> tuple[np.ndarray, list[str]]:
     """The series' mean over each step of a run, and notes on what was shifted or filled.
 
     In a backtest no value may depend on a later one, so gaps are held, whatever `fill` says.
+    With `keep_gaps`, a step that lacks a value for any part of it is NaN, and is not refused.
     """
     first = round(start.timestamp())
     run_edges = np.arange(steps + 1) * step.total_seconds()
@@ -36,6 +39,11 @@ def onto_steps(
     segments, notes = [(first, last)], list[str]()
     if year := series.typical_year or options.year:
         segments, notes = _shifted(series, year, first, last)
+    if keep_gaps:
+        series = with_gaps_filled(series, options)
+        edges = np.concatenate(([-_FOREVER], series.edges, [_FOREVER]))
+        values = np.concatenate(([np.nan], series.values, [np.nan]))
+        return step_means(*_end_to_end(edges, values, segments), run_edges), notes
     if in_backtest and series.is_spread.any():
         held = pd.Series(series.measured).ffill().to_numpy()
         series = replace(series, values=np.where(series.is_spread, held, series.values))

@@ -1,0 +1,37 @@
+"""A run set against what was measured."""
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._messages import shown
+
+_PERIODS = {"run": "", "year": "Y", "month": "M", "day": "D"}
+_FIGURES = ["hours", "recorded", "simulated", "difference", "bias", "rms"]
+
+
+def against_record(
+    simulated: pd.DataFrame, recorded: pd.DataFrame, step_hours: float, per: str
+) -> pd.DataFrame:
+    """Return a row per group and period. With no measured `hours`, the figures are NaN."""
+    if per not in _PERIODS:
+        raise InputError(f"per: must be {' or '.join(map(shown, _PERIODS))}, not {shown(per)}")
+    times, period = pd.DatetimeIndex(recorded.index), np.zeros(len(recorded))
+    if _PERIODS[per]:
+        period = pd.factorize(times.tz_localize(None).to_period(_PERIODS[per]))[0]
+    firsts = times[np.unique(period, return_index=True)[1]]
+    measured = recorded.notna()
+    run = simulated[recorded.columns].where(measured)
+    error = run - recorded
+    figures = (
+        measured.groupby(period).sum() * step_hours,
+        *(one.groupby(period).sum(min_count=1) * step_hours for one in (recorded, run, error)),
+        error.groupby(period).mean(),
+        (error**2).groupby(period).mean() ** 0.5,
+    )
+    columns = {
+        "time": firsts[np.tile(np.arange(len(firsts)), recorded.shape[1])],
+        "group": recorded.columns.repeat(len(firsts)),
+    }
+    flat = (table.to_numpy(dtype=float).T.ravel() for table in figures)
+    return pd.DataFrame(columns | dict(zip(_FIGURES, flat, strict=True)))
