@@ -9,7 +9,7 @@ from ._formulation.tables import ReferencePlan
 from ._formulation.window import OFF, ON, Window
 from ._model.components import Floats, ProblemError
 from ._model.rules import may_switch, step_after
-from ._plan import Plan
+from ._plan import NO_TERMINAL, Plan
 from ._solver.tolerances import BALANCE_TOLERANCE, NEAREST
 
 # Any surplus counts as this share of a unit's load, so that none runs on just above the demand.
@@ -29,6 +29,11 @@ class Balancer:
         """`window` is the step as it turned out, with the units ON that are available."""
         if plan is not self._plan:
             self._plan, self._reference = plan, _reference(plan, self._system)
+        if plan._terminal.end:  # its worth of being on is no part of one step's cost
+            terminal = plan._terminal._replace(
+                on_worth=NO_TERMINAL.on_worth, groups=NO_TERMINAL.groups
+            )
+            window = window._replace(terminal=terminal)
         idle, running = self._follow_schedule(plan, window, unit_hours)
         best = self._start_units(self._solve(window), idle, window)
         if running:

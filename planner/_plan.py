@@ -4,7 +4,7 @@ Tables have a row per step and a column per component, in the problem's order.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,26 @@ class Forecast:
     pipe_available: Flags | None = None  # False stops a pipe from taking in heat
     mode_cost: Floats | None = None  # by entry of `Problem.modes`
     max_heat: Floats | None = None  # MW, by unit: less than the problem's in a partial outage
+
+
+class Terminal(NamedTuple):
+    """From a longer plan: pairs of a target and a worth, on the last axis. NaN is no target."""
+
+    end: int  # the step before which these hold; 0 for none at all
+    stores: Floats  # MWh
+    pipes: Floats  # MW sent, in the last step, the one before, and so on
+    loads: Floats  # MW
+    groups: Floats  # what its period has come to
+    on_worth: Floats  # by unit: of being on in the last step
+    start_costs: Floats  # by step, back from the last, and unit: on top of `start_cost`
+
+
+NO_TERMINAL = Terminal(0, *(np.zeros((0,) * axes) for axes in (2, 3, 2, 2, 1, 2)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GuidedForecast(Forecast):
+    terminal: Terminal
 
 
 @dataclass(kw_only=True, eq=False)
@@ -75,3 +95,4 @@ class Plan:
     # The multipliers of ramps and of stores' own rows, for real-time balancing.
     _ramp_prices: Floats | None = field(default=None, repr=False)
     _store_prices: Floats | None = field(default=None, repr=False)
+    _terminal: Terminal = field(default=NO_TERMINAL, repr=False)

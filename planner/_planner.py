@@ -92,6 +92,8 @@ class Planner:
             state = self.initial_state()
         window = self._window(first, steps, state, forecast)
         if self._paper:
+            if window.terminal.end:
+                raise ProblemError("a long horizon needs method 'newton'")
             return self._paper.plan(window.first, window.steps, state, forecast)
         if not self._warm_start:
             self._dispatcher.start = None

@@ -5,6 +5,8 @@
 from typing import Any
 
 from ._compile import compile_kernels, kernels_compiled
+from ._long_horizon.coarse import CoarseGrid
+from ._long_horizon.long_plan import LongPlan
 from ._model import group_rules, modes, rules
 from ._model.arrays import ProblemArrays, stack
 from ._model.checks import unsupported_keys
@@ -21,6 +23,7 @@ from ._model.fields import (
     ValueRange,
     declarations,
 )
+from ._plan import GuidedForecast
 from ._source_hash import source_hash
 
 

@@ -24,6 +24,7 @@ class Situation:
         forecast: `forecast(steps)` gives the same tables as they were expected at this step's
             start, for this step and those after it, cut at the end of the run.
         news: whether a surprise shock has just struck, so that earlier forecasts are out of date.
+        long_forecast: like `forecast`, for months ahead. It has no safety margin.
     """
 
     step: int
@@ -31,6 +32,7 @@ class Situation:
     now: Forecast
     forecast: Callable[[int], Forecast]
     news: bool = False
+    long_forecast: Callable[[int], Forecast] | None = None
 
 
 def with_present(forecast: Forecast, now: Forecast) -> Forecast:

@@ -15,6 +15,7 @@ from .._errors import InputError, RunError
 from .._scenario.model import Floats, PolicySettings
 from .capacity_value import Savings, SavingsEstimator
 from .interface import Decision, Policy, Situation, with_present
+from .long_horizon import LongHorizon, StoreOutlook
 from .replanning import BalancingReview
 
 
@@ -48,6 +49,7 @@ class PlannedDecision(Decision):
     row: int
     savings: Savings
     note: PlanLogRow | None  # set in a step in which the operator planned
+    outlook: StoreOutlook | None = None
 
 
 class RollingPlans(Policy):
@@ -74,6 +76,8 @@ class RollingPlans(Policy):
         self._savings = SavingsEstimator(system)
         self._review = BalancingReview(system)
         self._planner = make_planner(problem, self._settings, history=self._history)
+        looks_beyond = self._settings.long_horizon and self._settings.horizon < system.steps
+        self._long = LongHorizon(system, self._settings) if looks_beyond else None
         load_kernels()
 
     def decide(self, situation: Situation) -> Decision:
@@ -110,6 +114,7 @@ class RollingPlans(Policy):
             row=row,
             savings=self._savings.estimate(step, plan),
             note=note,
+            outlook=self._long.outlook(step) if self._long else None,
         )
 
     def _reason_to_plan(self, situation: Situation) -> str | None:
@@ -140,15 +145,21 @@ class RollingPlans(Policy):
         forecast = situation.forecast(steps)
         if knows_present:
             forecast = with_present(forecast, situation.now)
+        began = time.perf_counter()
+        if self._long:
+            forecast = self._long.guide(
+                situation, forecast, reason in ("outage", "shock") or situation.news
+            )
         window = PlanCall(step, steps, situation.state, forecast)
         if self._on_window:
             self._on_window(window)
-        began = time.perf_counter()
         plan = self._planner.plan(*window)
         seconds = time.perf_counter() - began
         self._require_feasible(plan, "the plan")
         self.plan, self._expected, self._on_course = plan, window.forecast, True
         self._savings.note(plan)
+        if self._long:
+            self._long.review(plan, forecast, situation.state.group_used)
         return PlanLogRow(
             step,
             plan.iterations,

@@ -79,6 +79,7 @@ class PolicySettings:
     replan_steps: frozenset[int] | None  # in which to plan, if the local clock decides that
     method: Literal["newton", "projection", "subgradient"]
     planner_options: Mapping[str, Any]  # the other arguments of `Planner`
+    long_horizon: int = 0  # steps beyond the horizon
     demand_quantile: float | None = None  # None plans for the mean
 
 

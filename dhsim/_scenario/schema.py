@@ -140,6 +140,9 @@ class PolicyKeys(Section):
         "`rolling` plans, the `merit_order` rule, or `perfect_foresight`.", "rolling"
     )
     horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
+    long_horizon: OptionalPeriod = key(
+        "How far the operator looks beyond `horizon`, more coarsely.", None
+    )
     replan_every: OptionalPeriod = key("The time between plans; one step unless given.", None)
     replan_at: OptionalDaily = key(
         "The local time from which `replan_every` counts; the run's start unless given.", None

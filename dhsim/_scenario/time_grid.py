@@ -170,6 +170,10 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
             f"{span(length)}, which would leave time with no plan; replan more often, or "
             "lengthen the horizon",
         )
+    if keys.long_horizon and keys.method != "newton":
+        document.add_error(
+            ("policy", "long_horizon"), 'needs method = "newton"; set that, or remove it'
+        )
     steps = clock.steps if clock else 1
     options = {
         k: getattr(keys, k) for k in ("warm_start", "iterations", "commitment", "time_limit")
@@ -181,5 +185,6 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
         kind=keys.kind,
         method=keys.method,
         planner_options=options | {"schedule": Schedule(**dict(keys.schedule))},
+        long_horizon=-(-keys.long_horizon // clock.step) if keys.long_horizon and clock else 0,
         demand_quantile=keys.demand_quantile,
     )

@@ -84,6 +84,7 @@ class _ClosedLoop:
                 state=State(**{name: values.copy() for name, values in state}),
                 now=now,
                 forecast=partial(self._forecast, step, failures),
+                long_forecast=partial(self._forecast, step, failures, is_long=True),
                 news=self._forecaster.has_news(step),
             )
             decision = self._policy.decide(situation)
@@ -101,10 +102,13 @@ class _ClosedLoop:
             if self._progress:
                 self._progress(step + 1, steps)
 
-    def _forecast(self, step: int, failures: tuple[Failure, ...], steps: int) -> Forecast:
+    def _forecast(
+        self, step: int, failures: tuple[Failure, ...], steps: int, is_long: bool = False
+    ) -> Forecast:
         if step != self._env.now:
             raise RunError("a situation can give forecasts only during its own step")
-        forecast = self._forecaster.forecast(step, max(steps, 0), failures)
+        forecast = self._forecaster.forecast(step, max(steps, 0), failures, is_long)
         assert forecast.demand is not None
-        self._trajectory.note_forecast(step, forecast.demand)
+        if not is_long:
+            self._trajectory.note_forecast(step, forecast.demand)
         return forecast

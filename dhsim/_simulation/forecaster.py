@@ -49,10 +49,12 @@ class Forecaster:
         self._apply_surprises(step)
         self._demand.observe(step, outcome.demand[0])
 
-    def forecast(self, first: int, steps: int, failures: Iterable[Failure]) -> Forecast:
+    def forecast(
+        self, first: int, steps: int, failures: Iterable[Failure], is_long: bool = False
+    ) -> Forecast:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._apply_surprises(first)
-        demand, cost = self._expect(first, steps, self._quantile)
+        demand, cost = self._expect(first, steps, None if is_long else self._quantile)
         tables = expect(self._system, slice(first, first + steps), demand, cost, self._full)
         for failure in failures:
             mark(tables, slice(failure.due_back(first) - first), failure, self._full, first)

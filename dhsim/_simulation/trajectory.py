@@ -76,6 +76,7 @@ class Trajectory:
         self.pipe_savings = blank("pipe")
         self.store_savings = blank("store")
         self.group_savings, self.total_prices = blank("group"), blank("group")
+        self.outlook: Floats | None = None  # by field of StoreOutlook, step and store
         self.plans: dict[str, MutableSequence[Any]] = {
             name: [] if kind is str else array("d" if kind is float else "q")
             for name, kind in PlanLogRow.__annotations__.items()
@@ -110,6 +111,10 @@ class Trajectory:
             if plan.group_savings.size:
                 self.group_savings[step] = plan.group_savings[row]
                 self.total_prices[step] = plan.total_prices[row]
+            if decision.outlook:
+                if self.outlook is None:
+                    self.outlook = np.full((len(decision.outlook), *self.stores.shape), np.nan)
+                self.outlook[:, step] = decision.outlook
             if decision.note:
                 for column, value in zip(self.plans.values(), decision.note, strict=True):
                     column.append(value)

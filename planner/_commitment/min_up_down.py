@@ -44,6 +44,9 @@ def _fill(
         for t in range(steps - 1, -1, -1):
             step = first + t
             rules.start_cost[c, t] = value_at(system, unit.start_cost, step)
+            back = window.terminal.end - 1 - step
+            if 0 <= back < len(window.terminal.start_costs):
+                rules.start_cost[c, t] += window.terminal.start_costs[back, u]
             rules.allowed[c, t] = window.status[t, u] != OFF
             if not rules.allowed[c, t]:
                 outage = step

@@ -14,6 +14,7 @@ from .._model.components import Group, Problem
 from .._solver.qp import Program, add_column, add_entry, add_slack
 from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
 from .tables import AMOUNT, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
+from .terminal import TARGET, WORTH
 from .window import Window
 
 KEYS = "units of fuel max max_total min_total shortfall_price"
@@ -124,7 +125,10 @@ def _add_total(
         reach += value_at(system, group.most, step) * system.hours[step]
     limit = min(max(left - least_later, 0.0), reach)
     allowed, due = limit, 0.0
-    if is_plan:
+    pairs = window.terminal.groups
+    is_guided = span.stop == window.terminal.end and later > 0.0 and len(pairs) > 0
+    is_guided = is_guided and not np.isnan(pairs[g, TARGET])
+    if is_plan and not is_guided:
         if left < np.inf:
             allowed = min(
                 max(left - min(least_later + later * max(left - least, 0.0), most_later), 0.0),
@@ -136,6 +140,12 @@ def _add_total(
     row = _total_row(system, window, group, last - window.first)
     # More can be due than the units can take. The shortfall then makes up the difference.
     add_slack(program, columns + group.total, row, min(due, allowed), allowed)
+    if is_guided:
+        most = ADVANCE_SHARE * system.unmet_penalty * value_at(system, group.least_heat, 0) / 2
+        price, target = min(-pairs[g, WORTH], most), pairs[g, TARGET] - used
+        slope = abs(price) / max(min(left if price > 0.0 else owed, 2.0 * reach), 1e-6 * reach)
+        term, program.rows[row].optional = program.terms[columns + group.total], False
+        term.cost, term.curvature = price - slope * target, slope
     program.totals[0].constant += group.shortfall_price * max(due - allowed, 0.0)
     _add_relief(
         program, columns + group.shortfall, row, 1.0, min(due, allowed), group.shortfall_price

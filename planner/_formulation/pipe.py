@@ -8,6 +8,7 @@ from .._solver.tolerances import DEVIATION_COST, NEGLIGIBLE_FLOW
 from .packed import NO_SLOT, Numbering, PackedProblem, tie_break_cost, value_at
 from .store import drift_at, held_at
 from .tables import AMOUNT, NETWORK_PRICE, SAVINGS, PlanArrays, ReferencePlan
+from .terminal import TARGET, line
 from .window import Window, capacity_at
 
 KEYS = "source target capacity delay loss initial_flow end_flow"
@@ -50,6 +51,19 @@ def add_sending(program: Program, system: PackedProblem, j: int, step: int, t: i
 
 
 @inner
+def _late_line(system: PackedProblem, window: Window, step: int, p: int) -> tuple[float, float]:
+    """The terminal worth of a MWh sent, for the part of it that arrives after the plan's end."""
+    terminal, hours = window.terminal, system.hours[step]
+    back = terminal.end - 1 - step
+    if not 0 <= back < len(terminal.pipes):
+        return 0.0, 0.0
+    late = system.clock[step + 1] + system.pipes[p].delay - system.clock[terminal.end]
+    pair, share = terminal.pipes[back, p], min(max(late / hours, 0.0), 1.0)
+    worth, slope = line(system, pair, max(pair[TARGET], system.energy_scale / hours))
+    return share * worth, share * slope / hours
+
+
+@inner
 def add(program: Program, system: PackedProblem, window: Window, t: int, p: int) -> None:
     pipe, step = system.pipes[p], window.first + t
     hours, end = system.hours[step], window.first + window.steps
@@ -57,14 +71,16 @@ def add(program: Program, system: PackedProblem, window: Window, t: int, p: int)
     rows, j = t * system.rows_per_step, t * system.columns_per_step + pipe.flow
     capacity = min(capacity_at(system, window, t, p) * hours, program.totals[0].flow_limit)
 
-    if arrives_after(system, pipe.delay, step, end):
+    if arrives_after(system, pipe.delay, step, end) and end != window.terminal.end:
         wanted, shortfall = value_at(system, pipe.end_flow, step) * hours, system.shortfall_price
         program.totals[0].constant += shortfall * wanted
         add_column(program, j, 0.0, min(wanted, capacity), -shortfall)
         add_entry(program, j, rows + source, -1.0)
         return
 
-    add_column(program, j, 0.0, capacity, 0.0).tie_break = tie_break_cost(step, pipe.flow)
+    worth, slope = _late_line(system, window, step, p)
+    term = add_column(program, j, 0.0, capacity, -worth)
+    term.tie_break, term.curvature = tie_break_cost(step, pipe.flow), slope
     kept = 1.0 - value_at(system, pipe.loss, step)
     add_sending(program, system, j, step, t, p)
     for later in range(step + 1, arrivals_end(system, pipe.delay, step, end)):
@@ -87,8 +103,9 @@ def read(
     capacity = value_at(system, pipe.capacity, step)
     if sent < capacity * hours or capacity_at(system, window, t, p) < capacity:
         return
-    earns = 0.0
-    if arrives_after(system, pipe.delay, step, end):
+    worth, slope = _late_line(system, window, step, p)
+    earns = worth - slope * sent
+    if arrives_after(system, pipe.delay, step, end) and not window.terminal.end:
         if value_at(system, pipe.end_flow, step) <= capacity:
             return
         earns = system.shortfall_price
@@ -161,7 +178,7 @@ def follow(
     capacity = min(capacity_at(system, window, 0, p) * hours, program.totals[0].flow_limit)
     deviation_cost = DEVIATION_COST * system.price_scale
     worth, cost = -2.0 * deviation_cost, deviation_cost
-    if arrives_after(system, pipe.delay, step, end):
+    if arrives_after(system, pipe.delay, step, end) and not window.terminal.end:
         capacity = min(capacity, value_at(system, pipe.end_flow, step) * hours)
         worth, cost = worth + system.shortfall_price, cost + system.shortfall_price
     drift, share_off = drift_at(system, window, reference, pipe.target)
@@ -169,6 +186,8 @@ def follow(
     if drift != 0.0 and pipe.delay > 0.0:
         planned -= _correction(system, reference, step - reference.first, p, drift)
     planned = min(max(planned, 0.0), capacity)
+    first, slope = _late_line(system, window, step, p)
+    worth, cost = worth + min(first - slope * planned, 0.0), cost + max(first, 0.0)
     for later in range(step + 1, arrivals_end(system, pipe.delay, step, end)):
         share = arrival_share(system.clock, system.hours, pipe.delay, step, later)
         if share > 0.0:

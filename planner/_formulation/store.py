@@ -10,6 +10,7 @@ from . import reserve
 from .packed import NO_SLOT, Numbering, PackedProblem, tie_break_cost, unlimited, value_at
 from .reserve import DRAW_SHARE, END_SHARE, REFILL_SHARE, kept_at, min_level_at, reserve_at
 from .tables import AMOUNT, OWN_PRICE, SAVINGS, SURPLUS, PlanArrays, ReferencePlan
+from .terminal import line
 from .window import Window
 
 KEYS = """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
@@ -89,11 +90,16 @@ def add_end_level(program: Program, system: PackedProblem, window: Window, s: in
     step, row = window.first + t, t * system.rows_per_step + store.row
     capacity, least = value_at(system, store.capacity, step), held_at(system, s, step)
     wanted, shortfall = max(value_at(system, store.end_level, step), least), system.shortfall_price
-    target, value = min(wanted, capacity), value_at(system, store.end_value, step)
+    value, slope = value_at(system, store.end_value, step), 0.0
+    if step + 1 == window.terminal.end:
+        value, slope = line(system, window.terminal.stores[s], capacity)
+        wanted, value = least, value - slope * least
+    target = min(wanted, capacity)
     program.totals[0].constant += shortfall * (wanted - reserve_at(system, s, step))
     j = t * system.columns_per_step + store.level
     # This tie-break outweighs those on the way, so that spare heat is kept rather than dumped.
-    add_column(program, j, 0.0, capacity - target, -value).tie_break = -1.5 * window.steps
+    term = add_column(program, j, 0.0, capacity - target, -value)
+    term.tie_break, term.curvature = -1.5 * window.steps, slope
     add_entry(program, j, row, -1.0)
     j = window.steps * system.columns_per_step + s
     add_column(program, j, 0.0, target - least, -value - shortfall)
@@ -155,8 +161,9 @@ def read(
         level = _level(program, system, window, t, s)
         capacity = value_at(system, store.capacity, step)
         if t + 1 == window.steps:
-            next_price = value_at(system, store.end_value, step)
-            if value_at(system, store.end_level, step) > capacity:
+            term = program.terms[columns + store.level]
+            next_price = -term.cost - term.curvature * program.columns[columns + store.level].x
+            if value_at(system, store.end_level, step) > capacity and not window.terminal.end:
                 next_price += system.shortfall_price
         price = program.rows[t * system.rows_per_step + store.row].price
         tables.stores[AMOUNT, t, s], tables.stores[OWN_PRICE, t, s] = min(level, capacity), price

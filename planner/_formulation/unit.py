@@ -14,7 +14,16 @@ from .group import add_shares
 from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
 from .tables import AMOUNT, EXCHANGE, LOAD, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
 from .unit_margins import heat_given, margins_at
-from .window import OFF, ON, Window, cost_at, fixed_cost_at, load_limits, mode_cost_at
+from .window import (
+    OFF,
+    ON,
+    Window,
+    cost_at,
+    fixed_cost_at,
+    load_limits,
+    mode_cost_at,
+    quadratic_cost_at,
+)
 
 KEYS = """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
     commit start_cost min_up min_down initially_on
@@ -124,7 +133,7 @@ def add(program: Program, system: PackedProblem, window: Window, u: int) -> None
 
         j = t * system.columns_per_step + unit.load
         term = add_column(program, j, least * hours, most * hours, cost)
-        term.curvature = 2.0 * value_at(system, unit.quadratic_cost, step) / hours
+        term.curvature = 2.0 * quadratic_cost_at(system, window, t, u) / hours
         add_entry(program, j, rows + feeds, 1.0)
         if unit.fuel_row != NO_SLOT:
             per_load = 1.0 / value_at(system, unit.efficiency, step)

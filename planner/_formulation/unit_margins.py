@@ -6,7 +6,7 @@ from .._jit import inner
 from .._solver.qp import Program
 from .group import share_price
 from .packed import NO_SLOT, PackedProblem, value_at
-from .window import Window, cost_at, fixed_cost_at, mode_cost_at
+from .window import Window, cost_at, fixed_cost_at, mode_cost_at, quadratic_cost_at
 
 
 class Margins(NamedTuple):
@@ -52,7 +52,7 @@ def margins_at(
             bypassed = price + _mode_margin(program, system, window, t, unit.bypass_mode)
             bonus = max(price + ratio * bypassed - earns, 0.0)
             width = value_at(system, unit.bypass, step) / ratio
-    return Margins(fixed, value_at(system, unit.quadratic_cost, step), margin + earns, bonus, width)
+    return Margins(fixed, quadratic_cost_at(system, window, t, u), margin + earns, bonus, width)
 
 
 @inner

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from .._jit import hot_kernel, inner
 from .._model.components import Flags, Floats, ProblemError
-from .._plan import Forecast, State
+from .._plan import NO_TERMINAL, Forecast, GuidedForecast, State, Terminal
 from .._solver.tolerances import STATE_ROUNDING
 from .packed import NO_SLOT, PackedProblem, value_at
+from .terminal import TARGET, line
 
 OFF, ON, UNDECIDED = 0, 1, 2
 
@@ -44,6 +45,7 @@ class Window(NamedTuple):
     unit_heat: Floats
     unit_on: Flags
     group_used: Floats
+    terminal: Terminal
 
 
 @inner
@@ -54,10 +56,26 @@ def demand_at(system: PackedProblem, window: Window, t: int, n: int) -> float:
 
 
 @inner
+def _load_line(system: PackedProblem, window: Window, t: int, u: int) -> tuple[float, float]:
+    """The terminal worth of a slow unit's load, by MW; zeros if it has none in this step."""
+    step, loads = window.first + t, window.terminal.loads
+    if step + 1 != window.terminal.end or not len(loads) or np.isnan(loads[u, TARGET]):
+        return 0.0, 0.0
+    return line(system, loads[u], 4 * system.units[u].ramp * system.hours[step])
+
+
+@inner
 def cost_at(system: PackedProblem, window: Window, t: int, u: int) -> float:
+    worth = _load_line(system, window, t, u)[0]
     if len(window.cost):
-        return window.cost[t, u]
-    return value_at(system, system.units[u].cost, window.first + t)
+        return window.cost[t, u] - worth
+    return value_at(system, system.units[u].cost, window.first + t) - worth
+
+
+@inner
+def quadratic_cost_at(system: PackedProblem, window: Window, t: int, u: int) -> float:
+    slope = _load_line(system, window, t, u)[1]
+    return value_at(system, system.units[u].quadratic_cost, window.first + t) + slope / 2
 
 
 @inner
@@ -72,6 +90,8 @@ def fixed_cost_at(system: PackedProblem, window: Window, t: int, u: int) -> floa
     """With the idle fuel."""
     unit, step = system.units[u], window.first + t
     fixed = value_at(system, unit.fixed_cost, step)
+    if step + 1 == window.terminal.end and len(window.terminal.on_worth):
+        fixed -= window.terminal.on_worth[u] / system.hours[step]
     if unit.idle_mode == NO_SLOT:
         return fixed
     idle = value_at(system, unit.idle_fuel, step)
@@ -139,6 +159,14 @@ def _prepare(system: PackedProblem, window: Window) -> int:
     return 0
 
 
+def _terminal(forecast: Forecast, end: int) -> Terminal:
+    if not isinstance(forecast, GuidedForecast) or not forecast.terminal.end:
+        return NO_TERMINAL
+    if forecast.terminal.end != end:
+        raise ProblemError("the terminal conditions are those of a window with another end")
+    return Terminal(end, *(np.array(table, float, order="C") for table in forecast.terminal[1:]))
+
+
 def make_window(
     system: PackedProblem, first: int, steps: int, state: State, forecast: Forecast | None
 ) -> Window:
@@ -176,6 +204,7 @@ def make_window(
         _table("state.unit_heat", state.unit_heat, (units,)),
         _table("state.unit_on", state.unit_on, (units,), bool),
         used,
+        _terminal(forecast, first + steps),
     )
     if error := _prepare(system, window):
         raise ProblemError(_ERRORS[error])

@@ -57,6 +57,9 @@ def build_result(
     market = table(np.empty((system.steps, 0)), [])
     if spot is not None:
         market = table(np.full(system.steps, spot, dtype=float)[:, None], ["electricity"])
+    outlook, long_stores = trajectory.outlook, system.names["store"]
+    if outlook is None:
+        outlook, long_stores = np.empty((3, system.steps, 0)), []
     forecasts = list(forecast_notes(scenario._details))
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
@@ -95,6 +98,9 @@ def build_result(
         **{name: table(one, system.names["unit"]) for name, one in unit_tables(simulation).items()},
         recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
         group_totals=groups,
+        long_plan_stores=table(outlook[0], long_stores),
+        long_plan_values=table(outlook[1], long_stores),
+        first_long_plan_stores=table(outlook[2], long_stores),
         on=table(trajectory.on.astype(np.int64), system.names["unit"]),
         demand=table(np.require(world.demand, requirements="W"), system.names["node"]),
         in_pipes=table(balance.in_pipes, system.names["pipe"]),

@@ -1,0 +1,1 @@
+"""Coarse plans far ahead, which give each plan its terminal conditions."""
