@@ -121,7 +121,12 @@ def _room(graph: Graph, way: int) -> float:
 
 @inner
 def _left(usage: TerminalUsage, terminal: int) -> float:
-    return min(usage.left[usage.limits[terminal, 0]], usage.left[usage.limits[terminal, 1]])
+    left = min(usage.left[usage.limits[terminal, 0]], usage.left[usage.limits[terminal, 1]])
+    for entry in range(usage.weights.shape[1]):
+        weight = usage.weights[terminal, entry]
+        if weight > 0.0:
+            left = min(left, usage.left[usage.weighted[terminal, entry]] / weight)
+    return left
 
 
 @inner
@@ -129,3 +134,5 @@ def _use(usage: TerminalUsage, terminal: int, amount: float) -> None:
     usage.used[terminal] += amount
     for limit in usage.limits[terminal]:
         usage.left[limit] -= amount
+    for entry in range(usage.weights.shape[1]):
+        usage.left[usage.weighted[terminal, entry]] -= amount * usage.weights[terminal, entry]

@@ -7,8 +7,11 @@ import numpy as np
 from planner._shared import Flags, Floats
 
 from ..interface import Decision
-from .offers import StepInputs, StoreOffers, UnitOffers, arrivals, cheapest_first, positive, standby
+from .offers import StepInputs, StoreOffers, UnitOffers, arrivals, cheapest_first, positive
+from .plants.plant_offers import PlantOffers
 from .terminals import Indices, Terminals
+
+LAST_RESORT_SHARE = 0.5  # how far heat from a reserve, or from a total's later part, is a shortage
 
 
 class StepDispatch:
@@ -21,7 +24,7 @@ class StepDispatch:
     Attributes:
         called: the startable units that were needed.
         pins_met: as much of the fixed flows as there was heat for.
-        shortage: MW of demand that is not covered.
+        shortage: MW of demand that is not covered, with a share of what the last resorts cover.
         surplus: MW of forced heat that found no place.
     """
 
@@ -37,16 +40,19 @@ class StepDispatch:
         fixed = np.empty(0) if fixed is None else fixed
         self._fixed = grid.quick[: len(fixed)]
         under_way = arrivals(inputs, terminals, self._fixed, fixed)
-        self._units = units = UnitOffers(inputs, terminals, on)
-        self._stores = stores = StoreOffers(inputs, terminals)
         startable = np.zeros_like(on) if startable is None else startable
-        off, spare = standby(inputs, terminals, startable)
+        self._units = units = (
+            PlantOffers(inputs, inputs.obligations, terminals, on, startable)
+            if inputs.obligations
+            else UnitOffers(inputs, terminals, on, startable)
+        )
+        self._stores = stores = StoreOffers(inputs, terminals)
         # Heat that comes whether it is wanted or not, and of that, what can no longer be avoided.
         forced = np.concatenate([under_way, units.least_now, units.least_later, stores.overflow])
         pressing = np.concatenate([under_way, units.least_now, stores.overflow])
         made, prices = units.above_least
         by_price = cheapest_first(units.above_least, stores.working).terminals
-        offers = np.concatenate([by_price, stores.reserve])
+        offers = np.concatenate([by_price, stores.margin])
 
         assert inputs.ahead.demand is not None
         local_sides = inputs.places(np.arange(grid.nodes)) + 1
@@ -66,16 +72,24 @@ class StepDispatch:
         serve(pressing, coolers)
         serve(offers, fixed_flows)
         serve(offers, demand)
-        serve(spare, demand)
+        serve(units.standby, demand)
+        short = self.shortage = usage.unused(demand)
+        if (inputs.obligations or len(stores.reserve)) and short + usage.unused(fixed_flows) > 0:
+            totals, later_parts = units.held_back
+            usage.left[totals] += later_parts
+            for needs in (fixed_flows, demand):
+                serve(np.concatenate([made, units.standby, stores.reserve]), needs)
+            usage.left[totals] -= later_parts
+            self.shortage -= (1 - LAST_RESORT_SHARE) * (short - usage.unused(demand))
         serve(by_price, past_end)
         serve(made, stores.to_target.ravel())
         for price in sorted(set(inputs.marks.price.tolist())):
             serve(made[prices <= price], stores.to_high_level[inputs.marks.price == price].ravel())
         serve(made[prices < 0], coolers)
         self._flows = np.maximum(grid.routes.graph.flows, 0)
-        self.called = off[usage.used[spare] > system.tolerance]
+        self.called = units.off[usage.used[units.standby] > system.tolerance]
         self.fixed_flows_met = usage.used[fixed_flows]
-        self.shortage, self.surplus = usage.unused(demand), usage.unused(pressing)
+        self.surplus = usage.unused(pressing)
 
     def sent(self) -> Floats:
         """MW into each pipe now."""
@@ -87,8 +101,10 @@ class StepDispatch:
 
     def decision(self) -> Decision:
         imports, exports = self._flows[self._grid.in_view.sum() :].reshape(2, self._grid.rows, -1)
+        heat, modes = self._units.operation(self._usage)
         return Decision(
-            units=self._units.heat(self._usage),
+            units=heat,
+            modes=modes,
             on=self._on,
             pipes=self.sent(),
             charging=self._stores.charging(self._usage),

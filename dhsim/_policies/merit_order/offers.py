@@ -8,20 +8,22 @@ import numpy as np
 from planner import Forecast, State
 from planner._shared import Flags, Floats
 
+from .plants.obligations import Obligations
 from .store_marks import Marks
 from .terminals import Indices, Terminals, TerminalUsage
 from .time_expanded_network import TimeExpandedNetwork
+from .unit_range import BLOCKS, reach
 
 SUPPORTED_KEYS = {
     "nodes": "demand pumping_cost max_import max_export cooler",
     "units": """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
-        commit start_cost min_up min_down initially_on efficiency cop power_to_heat""",
-    "groups": "units",
+        commit start_cost min_up min_down initially_on
+        fuel efficiency idle_fuel cop power_to_heat power_loss bypass""",
+    "groups": "units of fuel max max_total min_total shortfall_price",
     "pipes": "source target capacity delay loss initial_flow end_flow",
     "stores": """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
-        min_level""",
+        min_level reserve""",
 }
-BLOCKS = 5  # in which a unit with a quadratic cost is offered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,7 @@ class StepInputs:
     due_on: Flags  # by row: where units that are off now are expected to run
     last_sent: Floats
     marks: Marks
+    obligations: Obligations | None  # only where units have modes, or groups have limits
 
     @property
     def rows(self) -> int:
@@ -49,6 +52,10 @@ class StepInputs:
     def places(self, nodes: Indices) -> Indices:
         """The network sides of these nodes, by row and node."""
         return self.grid.network(np.arange(self.rows)[:, None], nodes)
+
+    def reach(self, runs: Flags) -> tuple[Floats, Floats]:
+        """For each row of `runs`, the lowest and highest load of each unit."""
+        return reach(self.grid.system, self.step, self.state, self.ahead, runs)
 
 
 class PricedOffers(NamedTuple):
@@ -87,12 +94,20 @@ class UnitOffers:
     Attributes:
         least_now, least_later: their minimum loads, in this step and in the others.
         above_least: the rest of what they can give, cheapest first.
+        off, standby: the startable units by cost, and what they could give if started now.
+        held_back: limits, and the MW more that they allow in a shortage.
     """
 
-    def __init__(self, inputs: StepInputs, terminals: Terminals, on: Flags) -> None:
+    held_back = np.empty(0, dtype=np.intp), np.empty(0)
+
+    def __init__(
+        self, inputs: StepInputs, terminals: Terminals, on: Flags, startable: Flags
+    ) -> None:
         system, cost = inputs.grid.system, inputs.ahead.cost
         assert cost is not None
-        low, high = _reach(inputs, on | ~system.commit | inputs.due_on, inputs.rows)
+        low, high = inputs.reach(
+            (on | ~system.commit | inputs.due_on) & inputs.may_run[: inputs.rows]
+        )
         places = inputs.places(system.unit_node) + 1
         self.least_now = positive(terminals, places[0], low[0])
         self.least_later = positive(terminals, places[1:], low[1:])
@@ -107,37 +122,17 @@ class UnitOffers:
         self.above_least = cheapest_first(PricedOffers(offers, prices))
         self._least, self._owners, self._now = low[0], unit[row == 0], offers[row == 0]
 
-    def heat(self, usage: TerminalUsage) -> Floats:
-        """MW from each unit now."""
+        order = np.argsort(cost[0], kind="stable")
+        self.off = self.standby = order[startable[order]]
+        if len(self.off):
+            most = inputs.reach(startable[None])[1][0]
+            self.standby = terminals.add(places[0, self.off], most[self.off])
+
+    def operation(self, usage: TerminalUsage) -> tuple[Floats, Floats | None]:
+        """MW from each unit now, and in each mode."""
         heat = self._least.copy()
         np.add.at(heat, self._owners, usage.used[self._now])
-        return heat
-
-
-def standby(inputs: StepInputs, terminals: Terminals, off: Flags) -> tuple[Indices, Indices]:
-    """Offer what these units could give if started now. Return them by cost, and terminals."""
-    assert inputs.ahead.cost is not None
-    order = np.argsort(inputs.ahead.cost[0], kind="stable")
-    units = order[off[order]]
-    if not len(units):
-        return units, units
-    most = _reach(inputs, off, 1)[1][0]
-    places = inputs.places(inputs.grid.system.unit_node)[0, units] + 1
-    return units, terminals.add(places, most[units])
-
-
-def _reach(inputs: StepInputs, on: Flags, rows: int) -> tuple[Floats, Floats]:
-    """By row, the least and the most that each unit can give, ramps included."""
-    system, state, steps = inputs.grid.system, inputs.state, slice(inputs.step, inputs.step + rows)
-    least, most, runs = system.min_heat[steps], system.max_heat[steps], on & inputs.may_run[:rows]
-    lows, highs = least * runs, most * runs
-    if np.isfinite(system.step_ramp).any():
-        low = high = np.where(state.unit_on, state.unit_heat, 0)  # NaN frees the ramp
-        for row in range(rows):
-            low = np.minimum(np.fmax(low - system.step_ramp, least[row]), most[row]) * runs[row]
-            high = np.maximum(np.fmin(high + system.step_ramp, most[row]), least[row]) * runs[row]
-            lows[row], highs[row] = low, high
-    return lows, highs
+        return heat, None
 
 
 class StoreOffers:
@@ -145,7 +140,8 @@ class StoreOffers:
 
     Attributes:
         overflow: what a shrinking store has to discharge now.
-        working, reserve: the heat that is drawn at a price, and that which is kept for shortages.
+        working: the heat that is drawn at a price.
+        margin, reserve: that which is drawn to save a start, and only to save unmet heat.
         to_top, to_high_level, to_target: the room up to each of these marks, by store and row.
     """
 
@@ -154,8 +150,9 @@ class StoreOffers:
         level = system.retention * inputs.state.store_levels
         self._excess = np.maximum(level - system.store_capacity[step], 0) / system.hours
         level = np.minimum(level, system.store_capacity[step])
-        least, target, floor, high_level, capacity, closing, price, left_over = inputs.marks
-        spare, reserve = np.maximum(level - high_level, 0) * closing, np.minimum(level, floor)
+        least, kept, target, floor, high_level, capacity, closing, price, left_over = inputs.marks
+        spare = np.maximum(level - high_level, 0) * closing
+        low, lower, lowest = np.minimum(level, (floor, kept, least))
 
         # From here on, arrays go by band or mark, then by store and row.
         places = inputs.places(system.store_node).T
@@ -163,11 +160,9 @@ class StoreOffers:
         # What a shrinking store cannot discharge is spilt.
         self.overflow = positive(terminals, places[:, 0], np.minimum(self._excess, outflow[:, 0]))
         outflow[:, 0] -= self._excess
-        places = np.array([places] * 3)
-        bands = terminals.limits(
-            np.array([spare, level - spare - reserve, reserve - np.minimum(level, least)])
-            / system.hours
-        )
+        places = np.array([places] * 4)
+        bands = np.array([spare, level - spare - low, low - lower, lower - lowest])
+        bands = terminals.limits(bands / system.hours)
         outlets = terminals.sharing(places, bands[..., None], terminals.limits(outflow))
         prices = np.empty(outlets[:2].shape)
         prices[0] = np.minimum(np.fmax(system.end_value[-1], left_over), price)[:, None]
@@ -176,13 +171,13 @@ class StoreOffers:
         self.working = PricedOffers(
             outlets[:2].transpose(by_store).ravel(), prices.transpose(by_store).ravel()
         )
-        self.reserve = outlets[2].ravel()
+        self.margin, self.reserve = outlets[2].ravel(), outlets[3, lower > lowest].ravel()
 
         # What is let in up to one mark counts against them all.
         room = (np.array([capacity, high_level, target]) - level) / system.hours
         marks = terminals.limits(room)[..., None]
         inflow = terminals.limits(system.max_charge[inputs.steps].T)
-        inlets = terminals.sharing(places, marks, inflow, marks[[1, 2, 0]], marks[[2, 0, 1]])
+        inlets = terminals.sharing(places[:3], marks, inflow, marks[[1, 2, 0]], marks[[2, 0, 1]])
         self.to_top, self.to_high_level, self.to_target = inlets
         self._outlets, self._inlets = outlets[..., 0], inlets[..., 0]
 

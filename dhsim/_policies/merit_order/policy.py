@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner import Problem, State
+from planner import Forecast, Problem, State
 from planner._shared import Flags, ProblemArrays, rules, unsupported_keys
 
 from ..._errors import InputError
 from ..interface import Decision, Policy, Situation, with_present
 from .dispatch import StepDispatch
 from .offers import SUPPORTED_KEYS, StepInputs
+from .plants.moves import MoveTable
+from .plants.obligations import Obligations, group_members, steps_bound
+from .plants.outlook import PlantOutlook
+from .plants.plant_list import PlantList
+from .plants.totals import Totals
 from .ranking import MeritList, StoreTrade
 from .store_marks import Marks, StoreKeeper
 from .time_expanded_network import TimeExpandedNetwork
@@ -29,18 +34,30 @@ class MeritOrder(Policy):
         self._system = system = ProblemArrays(problem)
         self._grid = TimeExpandedNetwork(system)
         self._day = max(round(LOOK_AHEAD_HOURS / system.hours), 1)
-        self._stores = StoreKeeper(system, self._grid.rows, self._day)
+        self._stores = StoreKeeper(system, self._grid.rows, self._day, self._list)
+        self._members, self._moves = group_members(system), None
+        self._listed = self._in_view = max(self._day, self._grid.rows)
+        if system.modes or self._members.any():
+            self._moves = MoveTable(system)
+            self._totals = Totals(system, self._moves.groups)
+            self._in_view = max(self._listed, steps_bound(system, self._members))
         self._sent = system.initial_flow
 
     def decide(self, situation: Situation) -> Decision:
         system, step = self._system, situation.step
         marks = self._stores.marks(situation)
-        ahead = with_present(situation.forecast(max(self._day, self._grid.rows)), situation.now)
-        assert ahead.unit_available is not None
-        may_run = system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
-        merit = MeritList(system, step, ahead, may_run)
+        ahead = with_present(situation.forecast(self._in_view), situation.now)
+        may_run, obligations = self._may_run(step, ahead), None
+        if outlook := self._outlook(situation, ahead):
+            obligations = Obligations(outlook, self._members)
+        merit = (
+            PlantList(outlook, self._listed) if outlook else MeritList(system, step, ahead, may_run)
+        )
         listed = merit.for_switching(self._grid.lead, self._trade(situation, marks))
         on, free = self._switch(listed, step, situation.state, may_run[0])
+        if obligations:  # units that are running have the first claim
+            order = np.lexsort((merit.unit_cost, ~situation.state.unit_on))
+            on = obligations.admit(on & ~free, order[(on & free)[order]])
         usual_price = merit.usual_price(on | ~system.commit)
         inputs = StepInputs(
             grid=self._grid,
@@ -51,21 +68,13 @@ class MeritOrder(Policy):
             due_on=self._due_on(listed, step, situation.state, on),
             last_sent=self._sent,
             marks=marks._replace(price=np.where(np.isnan(marks.price), usual_price, marks.price)),
+            obligations=obligations,
         )
-        dispatch = self._load(inputs, on, startable=free & ~on)
-        if len(dispatch.called):
-            on[dispatch.called] = True
-            dispatch = self._load(inputs, on)
-        if dispatch.shortage > system.tolerance and inputs.due_on.any():
-            # Part of what is sent ahead may arrive at once, so do not wait for a coming start.
-            cautious = replace(inputs, due_on=np.zeros_like(inputs.due_on))
-            trial = self._load(cautious, on)
-            if self._penalty(trial) < self._penalty(dispatch):
-                inputs, dispatch = cautious, trial
+        on, dispatch = self._cover_shortage(inputs, on, free & ~on)
         if inputs.rows > 1:
             inputs, dispatch = self._relieve(listed, inputs, on, dispatch)
         # A minimum load with nowhere to go is a reason to stop, most expensive unit first.
-        for unit in np.argsort(-merit.cost[0], kind="stable"):
+        for unit in np.argsort(-merit.unit_cost, kind="stable"):
             if free[unit] and on[unit] and dispatch.surplus > system.tolerance:
                 fewer = on & (np.arange(len(on)) != unit)
                 resting = replace(inputs, due_on=self._due_on(listed, step, inputs.state, fewer))
@@ -74,6 +83,37 @@ class MeritOrder(Policy):
                     on, dispatch = fewer, trial
         self._sent = dispatch.sent()
         return dispatch.decision()
+
+    def _may_run(self, step: int, ahead: Forecast) -> Flags:
+        assert ahead.unit_available is not None
+        return (
+            self._system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
+        )
+
+    def _outlook(self, situation: Situation, ahead: Forecast) -> PlantOutlook | None:
+        if self._moves is None:
+            return None
+        step, may_run = situation.step, self._may_run(situation.step, ahead)
+        return PlantOutlook(self._moves, self._totals, step, situation.state, ahead, may_run)
+
+    def _list(self, situation: Situation, ahead: Forecast) -> MeritList:
+        if outlook := self._outlook(situation, ahead):
+            return PlantList(outlook, len(outlook.may_run))
+        return MeritList(self._system, situation.step, ahead, self._may_run(situation.step, ahead))
+
+    def _cover_shortage(
+        self, inputs: StepInputs, on: Flags, startable: Flags
+    ) -> tuple[Flags, StepDispatch]:
+        """Load the units, and start those that the demand cannot do without."""
+        dispatch = self._load(inputs, on, startable)
+        while len(called := dispatch.called):
+            if inputs.obligations:
+                on = inputs.obligations.admit(on, dict.fromkeys(called.tolist()))
+                startable[called] = False  # others may have to stand in for one that was refused
+            else:
+                on[called], startable[:] = True, False
+            dispatch = self._load(inputs, on, startable)
+        return on, dispatch
 
     def _switch(
         self, merit: MeritList, step: int, state: State, may_run: Flags
@@ -88,7 +128,7 @@ class MeritOrder(Policy):
         for unit in np.flatnonzero(free & ~on):
             up_steps = rules.steps_covering(system.min_up[unit], system.hours)
             lasts[unit] = system.scheduled[step : step + up_steps, unit].all()
-        order = np.argsort(merit.cost[0, : len(on)], kind="stable")
+        order = np.argsort(merit.unit_cost, kind="stable")
         cheapest_first = [unit for unit in order if lasts[unit]]
         for unit in cheapest_first:
             on[unit] = on[unit] or merit.worth_starting(unit, on | ~system.commit)

@@ -11,6 +11,8 @@ import numpy as np
 from planner import Forecast
 from planner._shared import Flags, Floats, Indices, ProblemArrays, rules
 
+from .unit_range import bounds
+
 
 class StoreTrade(NamedTuple):
     """The MW that each large store can take, and give, all day, and at what price."""
@@ -21,16 +23,21 @@ class StoreTrade(NamedTuple):
 
 
 class MeritList:
+    """Attributes: `cost` is by step and entry, and `unit_cost` by unit, in this step."""
+
     def __init__(self, system: ProblemArrays, step: int, day: Forecast, may_run: Flags) -> None:
-        """`day` and `may_run` have a row for this step and for each that is looked ahead to."""
+        """`may_run` has a row for this step and for each that is looked ahead to."""
         assert day.demand is not None and day.cost is not None
-        rows = slice(step, step + len(day.demand))
-        self._system, self._demand = system, day.demand.sum(axis=1)
-        self._most = system.max_heat[rows] * may_run
-        self._least = system.min_heat[rows] * may_run
-        self._fixed = system.fixed_cost[rows] * may_run
-        self._lead = np.zeros(may_run.shape[1], dtype=np.intp)
-        self._rank(day.cost + system.quadratic_cost[rows] * self._most)
+        count, units = may_run.shape
+        rows = slice(step, step + count)
+        self._system, self._demand = system, day.demand[:count].sum(axis=1)
+        least, most = bounds(system, step, day, count)
+        self._least, self._most = least * may_run, most * may_run
+        self._fixed, self._start_cost = system.fixed_cost[rows] * may_run, system.start_cost[rows]
+        self._lead = np.zeros(units, dtype=np.intp)
+        self._owner: Indices | slice = slice(None)  # of each entry
+        self._rank(day.cost[:count] + system.quadratic_cost[rows] * self._most)
+        self.unit_cost = self.cost[0]
 
     def _rank(self, cost: Floats) -> None:
         self.cost = cost  # per MWh at full load
@@ -45,23 +52,30 @@ class MeritList:
         if not lead.any() and not len(stores.price):
             return self
         other, count = copy(self), len(self._demand)
-        sent = np.maximum(np.arange(count)[:, None] - lead, 0)
 
         def listed(units: Floats, of_stores: Floats) -> Floats:
-            arriving = np.take_along_axis(units, sent, axis=0)
+            arriving = self._arriving(units, lead[self._owner])
             return np.hstack([arriving, np.tile(of_stores, (count, 1))])
 
         other._lead, other._demand = np.minimum(lead, count - 1), self._demand + stores.takes.sum()
         other._most = listed(self._most, stores.takes + stores.gives)
-        other._least = np.take_along_axis(self._least, sent, axis=0)
-        other._fixed = np.take_along_axis(self._fixed, sent, axis=0)
+        other._least = self._arriving(self._least, lead)
+        other._fixed = self._arriving(self._fixed, lead)
         other._rank(listed(self.cost, stores.price))
         return other
+
+    @staticmethod
+    def _arriving(table: Floats, lead: Indices) -> Floats:
+        return table[np.maximum(np.arange(len(table))[:, None] - lead, 0), np.arange(len(lead))]
+
+    def _room(self, on: Flags) -> Floats:
+        """By step and entry, the MW that these units can give."""
+        return self._most * on
 
     def usual_price(self, on: Flags) -> float:
         """The mean, over the day, of the cost of the marginal unit."""
         shortage = np.full((len(self._demand), 1), self._system.problem.unmet_penalty)
-        return float(self._marginal(self._most * on, shortage).mean())
+        return float(self._marginal(self._room(on), shortage).mean())
 
     def marginal_costs(self) -> Floats:
         """By step, the cost of the most expensive unit that the demand needs."""
@@ -81,13 +95,17 @@ class MeritList:
         """Whether it pays now, and earns its start back over its minimum up time."""
         keys = self._system.problem.units[unit]
         savings = self._savings(unit, on)
-        return bool(savings[0] > 0 and self._after(savings, keys.min_up).max() > keys.start_cost)
+        earned = savings.cumsum()[self._from(keys.min_up, savings) :]
+        return bool(savings[0] > 0 and earned.max() > self._start_cost[0, unit])
 
     def worth_stopping(self, unit: int, on: Flags) -> bool:
         """Whether it loses now, and loses more than a new start costs, or never pays all day."""
         keys = self._system.problem.units[unit]
         savings = self._savings(unit, on)
-        costly = self._after(savings, keys.min_down).min() < -keys.start_cost
+        gained = savings.cumsum()  # by running on, against a stop with a start in the step after
+        gained[:-1] += self._start_cost[1 : len(savings), unit]
+        gained[-1] += self._start_cost[len(savings) - 1, unit]
+        costly = gained[self._from(keys.min_down, savings) :].min() < 0
         return bool(savings[0] < 0 and (costly or savings.max() <= 0))
 
     def expected_run(self, unit: int, on: Flags, earliest: int) -> slice:
@@ -100,17 +118,17 @@ class MeritList:
         first = int(pays.argmax())
         stop = first + int(pays[first:].argmin())
         long_enough = stop - first >= rules.steps_covering(keys.min_up, self._system.hours)
-        worth_it = long_enough and savings[first:stop].sum() > keys.start_cost
+        worth_it = long_enough and savings[first:stop].sum() > self._start_cost[first, unit]
         return slice(first, stop if worth_it else first)
 
     def minimum_fits(self, unit: int, room: float) -> Flags:
         """By step, whether the demand and so many MW more can take a unit's minimum load."""
         return (self._least[:, unit] <= self._demand + room)[self._lead[unit] :]
 
-    def _after(self, savings: Floats, hours: float) -> Floats:
-        """The savings summed up to each step that lies at least so far ahead."""
+    def _from(self, hours: float, savings: Floats) -> int:
+        """The step in which so many hours are over, or the last one that `savings` has."""
         steps = int(rules.steps_covering(hours, self._system.hours))
-        return savings.cumsum()[np.clip(steps - 1, 0, len(savings) - 1) :]
+        return min(max(steps, 1), len(savings)) - 1
 
     def _savings(self, unit: int, on: Flags) -> Floats:
         """By step, what running this unit saves, given the others that are on."""

@@ -3,16 +3,18 @@
 A tank is worked from day to day. A large store is worked by an outlook over its own cycle.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from planner import Forecast
 from planner._shared import Flags, Floats, ProblemArrays
 
 from ..interface import Situation
 from .ranking import MeritList
 
-RESERVE, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is kept for shortages, and for heat left over
+LOW_LEVEL, HIGH_LEVEL = 0.1, 0.9  # of a store: the rest is for shortages, and for heat left over
 LARGE_HOURS = 12  # a large store holds more than so many hours of the mean demand
 LONGEST_OUTLOOK = 365 * 24  # hours
 HALVINGS = 8  # of a range of prices, in a search
@@ -24,6 +26,7 @@ class Marks(NamedTuple):
     """MWh in each store, from the lowest mark up, and the price that decides between them."""
 
     least: Floats  # is never drawn
+    kept: Floats  # with the `reserve`: is drawn only where heat would go unmet
     target: Floats  # is filled at any price
     floor: Floats  # is drawn only in a shortage
     high: Floats  # is filled at `price` or less
@@ -34,9 +37,16 @@ class Marks(NamedTuple):
 
 
 class StoreKeeper:
-    def __init__(self, system: ProblemArrays, rows: int, day: int) -> None:
+    def __init__(
+        self,
+        system: ProblemArrays,
+        rows: int,
+        day: int,
+        listing: Callable[[Situation, Forecast], MeritList],
+    ) -> None:
         """`rows` are the steps that the rule loads at once, and `day` those of a day."""
-        self._system, self._rows, self._day = system, rows, day
+        self._system, self._rows, self._day, self._listing = system, rows, day, listing
+        self._kept = system.min_level + system.reserve if system.reserve.any() else system.min_level
         demand, size = system.demand.sum(axis=1).mean(), system.store_capacity[-1]
         self._days_demand = demand * day * system.hours
         self._large = size > LARGE_HOURS * demand
@@ -53,26 +63,29 @@ class StoreKeeper:
         system, step = self._system, situation.step
         assert situation.now.unit_available is not None
         available = situation.now.unit_available.tobytes()
+        if situation.now.max_heat is not None:
+            available += (situation.now.max_heat < system.max_heat[step]).tobytes()
         if situation.news or available != self._available or step >= self._first + self._day:
             self._first, self._available = step, available
             self._look_ahead(situation)
         steps = slice(step, step + self._rows)
         capacity = system.store_capacity[steps].min(axis=0)
         least = np.minimum(system.min_level[steps].max(axis=0), capacity)
-        room, end = capacity - least, np.clip(system.end_level[-1], least, capacity)
+        kept = np.minimum(self._kept[steps].max(axis=0), capacity)
+        room, end = capacity - kept, np.minimum(np.maximum(system.end_level[-1], kept), capacity)
         # Towards the end of the run, the working range closes in on the end level.
         hours_left = (system.steps - step - self._rows) * system.hours
         still_open = np.clip(hours_left / self._cycle_hours, 0, 1)
-        closed_in = end + still_open * (least - end)
-        needed, kept, useful = least + self._levels[:, step - self._first]
+        closed_in = end + still_open * (kept - end)
+        needed, saved, useful = kept + self._levels[:, step - self._first]
         target = np.where(self._large, np.minimum(needed, capacity), closed_in)
-        floor = np.where(self._large, np.maximum(kept, target), target)
-        floor = np.minimum(floor + still_open * RESERVE * room, capacity)
+        floor = np.where(self._large, np.maximum(saved, target), target)
+        floor = np.minimum(floor + still_open * LOW_LEVEL * room, capacity)
         working = np.minimum(still_open * HIGH_LEVEL * room, self._days_demand)
-        useful = np.minimum(useful, np.maximum(least + HIGH_LEVEL * room, end))
+        useful = np.minimum(useful, np.maximum(kept + HIGH_LEVEL * room, end))
         useful = np.minimum(useful, system.store_capacity[step : step + self._day].min(axis=0))
         high = np.maximum(np.maximum(closed_in + working, useful), floor)
-        return Marks(least, target, floor, high, capacity, still_open < 1, *self._prices)
+        return Marks(least, kept, target, floor, high, capacity, still_open < 1, *self._prices)
 
     def _look_ahead(self, situation: Situation) -> None:
         """Hold the units against the demand over each store's cycle, or to the run's end."""
@@ -80,10 +93,7 @@ class StoreKeeper:
         wanted = self._large | (step + self._in_view >= system.steps)
         if not wanted.any():
             return
-        ahead = situation.forecast(int(self._in_view[wanted].max()))
-        assert ahead.unit_available is not None
-        may_run = system.scheduled[step : step + len(ahead.unit_available)] & ahead.unit_available
-        merit = MeritList(system, step, ahead, may_run)
+        merit = self._listing(situation, situation.forecast(int(self._in_view[wanted].max())))
         marginal, size = merit.marginal_costs(), system.store_capacity[-1]
         shares = np.where(self._large, size / max(size[self._large].sum(), system.tolerance), 1)
         for store in np.flatnonzero(wanted).tolist():
@@ -105,7 +115,7 @@ class StoreKeeper:
         # The mean of equal costs must not fall below them by rounding.
         price = max(marginal.mean(), marginal.min())
         every, cheap, ends = gain(np.inf), gain(price), steps.stop == system.steps
-        end = max(system.end_level[-1, store] - system.min_level[-1, store], 0) * ends
+        end = max(system.end_level[-1, store] - self._kept[-1, store], 0) * ends
         short = np.minimum(every, 0)
         # What is sent now may reach the store only in the last of the steps that are loaded.
         rows = np.minimum(np.arange(self._day) + self._rows - 1, count - 1)
@@ -115,7 +125,7 @@ class StoreKeeper:
             _level_needed(np.minimum(cheap, 0), end)[rows],
         )
         if self._large[store]:
-            held = situation.state.store_levels[store] - system.min_level[-1, store] - end
+            held = situation.state.store_levels[store] - self._kept[-1, store] - end
             low, high = min(merit.cost.min(initial=0), price) - 1, price
             for _ in range(HALVINGS if ends and held > 0 else 0):
                 middle = (low + high) / 2

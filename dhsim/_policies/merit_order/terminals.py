@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from planner._shared import Floats, Indices
 
 UNLIMITED = 0  # the first limit
+_NO_LIMITS, _NO_WEIGHTS = np.zeros((0, 0), dtype=np.intp), np.zeros((0, 0))
 
 
 class TerminalUsage(NamedTuple):
@@ -19,6 +20,8 @@ class TerminalUsage(NamedTuple):
 
     places: Indices
     limits: Indices  # by terminal: two that bound it, and two more that its use counts against
+    weighted: Indices  # by terminal: further limits, of which a MW takes its `weights`
+    weights: Floats  # a negative one gives to its limit
     used: Floats
     left: Floats
 
@@ -32,6 +35,7 @@ class Terminals:
     def __init__(self) -> None:
         self._amounts = [np.array([np.inf])]
         self._terminals: list[Indices] = []
+        self._weighted: tuple[Indices, Indices, Floats] | None = None
         self._limit_count, self._terminal_count = 1, 0
 
     def limits(self, amounts: Floats) -> Indices:
@@ -53,8 +57,19 @@ class Terminals:
         """Add terminals that each have a limit of their own."""
         return self.sharing(places, self.limits(amounts))
 
+    def weighted(self, places: Indices, limits: Indices, weights: Floats) -> Indices:
+        """Add the terminals that each have a row of limits and weights, all in one call."""
+        assert self._weighted is None
+        self._weighted = self.sharing(places), limits, weights
+        return self._weighted[0]
+
     def usage(self) -> TerminalUsage:
         terminals, left = np.concatenate(self._terminals), np.concatenate(self._amounts)
-        return TerminalUsage(
-            terminals[:, 0].copy(), terminals[:, 1:].copy(), np.zeros(len(terminals)), left
-        )
+        weighted, weights = _NO_LIMITS, _NO_WEIGHTS
+        if self._weighted:
+            chosen, limits, given = self._weighted
+            shape = len(terminals), limits.shape[1]
+            weighted, weights = np.full(shape, UNLIMITED, dtype=np.intp), np.zeros(shape)
+            weighted[chosen], weights[chosen] = limits, given
+        places, limits = terminals[:, 0].copy(), terminals[:, 1:].copy()
+        return TerminalUsage(places, limits, weighted, weights, np.zeros(len(terminals)), left)

@@ -56,8 +56,12 @@ TROUBLE = {
 
 @pytest.mark.parametrize(
     "policy",
-    [{}, {"policy.replan_every": "6h"}, {"policy.kind": "perfect_foresight"}],
-    ids=["hourly", "seldom", "foresight"],
+    [
+        {},
+        {"policy.replan_every": "6h"},
+        *({"policy.kind": kind} for kind in ("perfect_foresight", "merit_order")),
+    ],
+    ids=["hourly", "seldom", "foresight", "rule"],
 )
 @pytest.mark.parametrize("trouble", [{}, TROUBLE], ids=["calm", "trouble"])
 def test_all_keys_together_keep_their_limits_and_add_up(policy, trouble):
