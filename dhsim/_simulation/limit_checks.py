@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from planner._shared import Flags, Floats, modes
+from planner._shared import Flags, Floats, ProblemArrays, modes
 
 from .._errors import RunError
 from .engine import FinishedRun
@@ -19,13 +19,13 @@ def check_limits(simulation: FinishedRun) -> None:
     """Raise RunError for the earliest broken limit."""
     world = simulation.world
     last_switch = -simulation.opening.unit_hours / world.system.hours
-    used = _running_totals(simulation)
+    used, least = _running_totals(simulation), _least_loads(world.system)
     for rows in blocks(world.system):
         rules = chain(
             _unit_rules(simulation, rows),
             _minimum_times(simulation, rows, last_switch),
             _mode_rules(simulation, rows),
-            _group_rules(simulation, rows, used),
+            _group_rules(simulation, rows, used, least),
             _network_rules(simulation, rows),
         )
         broken = [
@@ -98,14 +98,27 @@ def _running_totals(simulation: FinishedRun) -> Floats:
     return used
 
 
-def _group_rules(simulation: FinishedRun, rows: slice, used: Floats) -> Iterator[Rule]:
+def _least_loads(system: ProblemArrays) -> Floats:
+    """By step and unit: `min_heat`, or the load from which its ramp just reaches a later one."""
+    ramped = np.isfinite(system.step_ramp)
+    if not system.problem.groups or not ramped.any():
+        return system.min_heat
+    least = system.min_heat * system.scheduled
+    climbed = np.arange(system.steps)[:, None] * system.step_ramp[ramped]
+    least[:, ramped] = np.maximum.accumulate((least[:, ramped] - climbed)[::-1])[::-1] + climbed
+    return least
+
+
+def _group_rules(
+    simulation: FinishedRun, rows: slice, used: Floats, least: Floats
+) -> Iterator[Rule]:
     """A limit may be broken only while no unit that adds to it is above its lowest load."""
     world, trajectory, opening = simulation.world, simulation.trajectory, simulation.opening
     system, load, tolerance = world.system, trajectory.loads[rows], MARGIN * world.system.tolerance
     over_max = trajectory.groups[rows] > system.group_max[rows] + tolerance
     over_total = used[rows] > system.max_total[rows]
     before = previous(trajectory.loads, rows, opening.unit_heat)
-    lowest = np.fmax(system.min_heat[rows], before - system.step_ramp)
+    lowest = np.fmax(least[rows], before - system.step_ramp)
     is_forced = np.ones_like(over_max)
     for group in np.flatnonzero((over_max | over_total).any(axis=0)).tolist():
         # Above its lowest load, a unit may still use a fuel or mode that the group does not count.
