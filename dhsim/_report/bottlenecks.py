@@ -1,26 +1,45 @@
 """What more capacity would have saved, from the shadow prices of the plans."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .._results import Result
 from .formatting import brief, number, per, titled
 from .page import Block, Remark, ReportTable, TableCell
-from .result_queries import AT_LIMIT, at_limit, has_commitment, penalty, scenario_names, size, used
+from .result_queries import (
+    AT_LIMIT,
+    at_limit,
+    each_period,
+    group_measures,
+    groups,
+    has_commitment,
+    penalty,
+    scenario_names,
+    size,
+    total_limit,
+    used,
+)
 
 MOST_ROWS = 50
 NEGLIGIBLE = 1e-4  # of the largest saving
+TOTALS = ["max_total", "min_total"]
+COLUMNS = ["kind", "name", "size", "hours_at_limit", "saving"]
 
 
 def bottlenecks(result: Result) -> pd.DataFrame:
-    """Rank what one more MW of each unit or pipe, or MWh of each store, would have saved.
+    """Rank what one more MW of each unit, pipe or group, or MWh of each store, would have saved.
 
-    A two-way pipe has one `capacity`, so its two directions count together.
+    A two-way pipe has one `capacity`, so its two directions count together. A group's totals
+    are kinds of their own, and are eased by one MWh or tonne in each period.
     """
     savings = {
         "unit": result.unit_savings,
         "pipe": result.pipe_savings,
         "store": result.store_savings,
+        "group": result.group_savings,
     }
     parts = []
     for kind, table in savings.items():
@@ -38,16 +57,59 @@ def bottlenecks(result: Result) -> pd.DataFrame:
             "hours_at_limit": full.sum(axis=1) * result.about["step_hours"],
             "saving": saved.groupby(names, sort=False).sum(min_count=1),
         }
-        parts.append(pd.DataFrame(columns).rename_axis("name").reset_index())
+        part = pd.DataFrame(columns).rename_axis("name").reset_index()
+        parts.append(part[np.isfinite(limit).any().to_numpy()] if kind == "group" else part)
+    if totals := list(_totals(result)):
+        parts.append(pd.DataFrame(totals, columns=COLUMNS))
     ranked = pd.concat(parts).sort_values("saving", ascending=False, kind="stable")
     ranked = ranked.astype({"size": float, "hours_at_limit": float, "saving": float})
-    return ranked[["kind", "name", "size", "hours_at_limit", "saving"]].reset_index(drop=True)
+    return ranked[COLUMNS].reset_index(drop=True)
+
+
+def _totals(result: Result) -> Iterator[tuple[Any, ...]]:
+    times = result.demand.index
+    for name in groups(result):
+        periods = result.group_totals[result.group_totals["group"] == name]
+        steps = np.diff(times.get_indexer(pd.DatetimeIndex(periods["time"])), append=len(times))
+        amount, price, most, least = (periods[k] for k in ("amount", "shadow_price", *TOTALS))
+        for key, is_set, reached, saving in (
+            ("max_total", most < np.inf, amount >= AT_LIMIT * most, price),
+            ("min_total", least > 0, AT_LIMIT * amount <= least, -price),
+        ):
+            if is_set.any():
+                hours = steps[reached].sum() * result.about["step_hours"]
+                given = result.scenario["groups"][name][key]
+                yield key, name, given, hours, saving.clip(lower=0).sum(skipna=False)
+
+
+def totals_table(result: Result, ranked: pd.DataFrame) -> ReportTable | None:
+    """Apart from the capacities, beside whose savings those of one MWh would vanish."""
+    ranked = ranked[ranked["kind"].isin(TOTALS) & (ranked["saving"] > 0)]
+    if ranked.empty:
+        return None
+    rows, periods = [], result.group_totals["group"].value_counts()
+    for key, name, _, hours, saving in ranked.head(MOST_ROWS).itertuples(index=False):
+        amount, _ = group_measures(groups(result)[name])
+        change = f"{'+' if key == 'max_total' else '−'}1 {amount}{each_period(result, name)}"
+        each = f"{number(saving / periods[name])} {per(result.about['currency'], amount)}"
+        given = total_limit(result, name, key)
+        rows.append([name, key, given, brief(hours), change, number(saving), each])
+    header = ["Group", "Limit", "Size", "Hours at limit", "Change"]
+    header += [titled("Saving", result.about["currency"]), "Worth"]
+    caption = (
+        "What one more MWh or tonne of a group's total, or one less of take or pay, would have "
+        "saved. The change is made in each of the group's periods within the run."
+    )
+    if result.about["command"] == "run":
+        caption += " These are estimates: each plan sees only its own part of a total."
+    return ReportTable("totals", "Bottlenecks: totals", caption, header, "<<>>>>>", rows)
 
 
 def bottleneck_table(result: Result, ranked: pd.DataFrame, colours: dict[str, str]) -> Block:
     title, currency = "Bottlenecks", result.about["currency"]
     if len(ranked) and ranked["saving"].isna().all():
         return Remark(title, "The policy made no plans, so there are no shadow prices to rank by.")
+    ranked = ranked[~ranked["kind"].isin(TOTALS)]
     largest = ranked["saving"].max()
     ranked = ranked[ranked["saving"] > NEGLIGIBLE * largest]
     if ranked.empty:
@@ -55,6 +117,8 @@ def bottleneck_table(result: Result, ranked: pd.DataFrame, colours: dict[str, st
     rows = []
     for kind, name, limit, hours, saving in ranked.head(MOST_ROWS).itertuples(index=False):
         unit = "MWh" if kind == "store" else "MW"
+        if kind == "group":
+            _, unit = group_measures(groups(result)[name])
         rows.append(
             [
                 TableCell(name, colours[name] if kind == "unit" else "none"),
@@ -81,6 +145,10 @@ def _caption(result: Result, count: int) -> str:
         "What one more MW of a unit or pipe, or one more MWh of a store, would have saved over "
         "the whole period, before the cost of building it."
     ]
+    if np.isfinite(size(result, "group").to_numpy()).any():
+        told.append("For a group, it is one more of its max.")
+    if not used(result, "unit").equals(result.units):
+        told.append("A turbine's size is its highest load, as heat in back-pressure operation.")
     if result.about["command"] == "run":
         told.append("On a rolling run these are estimates, since each plan sees only its horizon.")
         if _had_forecast_errors(result):

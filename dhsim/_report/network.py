@@ -1,5 +1,6 @@
 """A diagram of the network, with its flows and its congestion."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -9,15 +10,18 @@ import pandas as pd
 
 from .._results import Result
 from . import style
+from .diagram_assets import AssetMark, asset_marks
 from .flows import PipeFlow, node_means, pipe_links
 from .formatting import brief, label, number, percent
 from .graph_layout import fitted, free_angles, place, side
 from .page import Chart, Trace
 from .style import ALARM, GREY, INK, MUTED, ORANGE
+from .unit_groups import Band
 
 MOST_NODES = 400
 MOST_LABELS = 32  # also the most vertices with which units and stores are drawn too
 MOST_PIPE_LABELS = 12
+ROW_HEIGHT = 38  # pixels, for a label of two lines
 NOTABLE_SHORTAGE = 0.02  # of a node's demand
 # The share of the time at capacity above which each look applies.
 CONGESTION = (
@@ -27,7 +31,7 @@ CONGESTION = (
 )
 
 
-def network(result: Result, colours: dict[str, str], bottlenecks: pd.DataFrame) -> Chart:
+def network(result: Result, bands: list[Band], bottlenecks: pd.DataFrame) -> Chart:
     topology, links = result.about["topology"], pipe_links(result)
     nodes = node_means(result, links)
     alone, caption = len(nodes) == 1, "Places are schematic."
@@ -39,19 +43,23 @@ def network(result: Result, colours: dict[str, str], bottlenecks: pd.DataFrame) 
         links = [
             link for link in links if link.source in nodes.index and link.target in nodes.index
         ]
-    assets = [*topology["units"], *topology["stores"]]
-    if len(topology["nodes"]) + len(assets) > MOST_LABELS:
+    assets = asset_marks(result, bands) if len(nodes) < MOST_LABELS else []
+    if len(nodes) + len(assets) > MOST_LABELS:
         assets = []
     vertex = {name: index for index, name in enumerate(nodes.index)}
     points = place(len(nodes), [(vertex[link.source], vertex[link.target]) for link in links])
     height = 320 if len(nodes) < 3 else 480 if len(nodes) < 60 else 680
+    if alone:
+        height = 110 + ROW_HEIGHT * max(math.ceil(len(assets) / 2), 2)
     points = fitted(points, *((580, height - 230) if assets else (860, height - 100)))
     at = dict(zip(nodes.index, points, strict=True))
-    angles = _angles(at, links, Counter(asset["node"] for asset in assets))
+    angles = _angles(at, links, Counter(asset.node for asset in assets))
     sides = [side(angles[name].pop(0)) for name in at]
 
-    traces = list(_assets(result, at, angles, colours)) if assets else []
-    crowd = np.column_stack([traces[-1]["x"], traces[-1]["y"]]) if assets else points
+    traces, crowd = list[Trace](), points
+    if assets:
+        crowd, beside = _in_columns(len(assets)) if alone else _around_nodes(assets, at, angles)
+        traces += _assets(assets, at, crowd, beside)
     labels = _pipe_labels(links, bottlenecks)
     traces += _pipes(links, at, labels, crowd)
     traces += _node_marks(nodes, points, sides)
@@ -214,40 +222,39 @@ def _node_marks(nodes: pd.DataFrame, points: np.ndarray, sides: list[str]) -> It
             yield trace | {"name": name, "showlegend": True, "textfont": font}
 
 
+def _around_nodes(
+    assets: list[AssetMark], at: dict[str, np.ndarray], angles: dict[str, list[float]]
+) -> tuple[np.ndarray, list[str]]:
+    """A place for each asset, and the side for its label."""
+    turns = np.array([angles[asset.node].pop(0) for asset in assets])
+    counts = Counter(asset.node for asset in assets)
+    reach = np.array([[85, 75] if counts[asset.node] > 4 else [70, 60] for asset in assets])
+    offsets = reach * np.column_stack([np.cos(turns), np.sin(turns)])
+    return np.array([at[asset.node] for asset in assets]) + offsets, list(map(side, turns))
+
+
+def _in_columns(count: int) -> tuple[np.ndarray, list[str]]:
+    """The same around a system's only node: down its left side, and then down its right."""
+    left = math.ceil(count / 2)
+    places = [
+        (across, ROW_HEIGHT * ((rows - 1) / 2 - row))
+        for across, rows in ((-230, left), (230, count - left))
+        for row in range(rows)
+    ]
+    return np.array(places), ["middle left"] * left + ["middle right"] * (count - left)
+
+
 def _assets(
-    result: Result,
-    at: dict[str, np.ndarray],
-    angles: dict[str, list[float]],
-    colours: dict[str, str],
+    assets: list[AssetMark], at: dict[str, np.ndarray], places: np.ndarray, sides: list[str]
 ) -> Iterator[Trace]:
     """Units and stores, each tied to its node."""
-    topology, alone = result.about["topology"], len(at) == 1
-    homes = [asset["node"] for asset in (*topology["units"], *topology["stores"])]
-    turns = [angles[node].pop(0) for node in homes]
-    reach = np.array([230, 95] if alone else [70, 60])
-    ends = [
-        (at[node], at[node] + reach * (np.cos(turn), np.sin(turn)))
-        for node, turn in zip(homes, turns, strict=True)
-    ]
-    yield _segments(ends) | {
-        "line": {"color": GREY, "width": 1, "dash": "dot"},
-        "showlegend": False,
-    }
-    heat, level = result.units.mean(), result.stores.max()
-    names = [label(name, 22) for name in (*heat.index, *level.index)]
-    told = [f"{number(mean)} MW mean" for mean in heat]
-    told += [f"up to {brief(most)} MWh" for most in level]
-    sizes = (9 + 11 * np.sqrt(heat / (heat.max() or 1))).tolist() + [15] * len(level)
-    trace = _marks(
-        np.array([asset for _, asset in ends]),
-        [f"<b>{name}</b><br>{figure}" for name, figure in zip(names, told, strict=True)],
-        symbol=["square"] * len(heat) + ["hexagon"] * len(level),
-        color=[colours[name] for name in heat.index] + [GREY] * len(level),
-        size=sizes,
-    )
+    homes, names, told, symbols, colours, sizes = map(list, zip(*assets, strict=True))
+    ties = _segments([(at[node], place) for node, place in zip(homes, places, strict=True)])
+    yield ties | {"line": {"color": GREY, "width": 1, "dash": "dot"}, "showlegend": False}
+    hover = [f"<b>{label(name)}</b><br>{figure}" for name, figure in zip(names, told, strict=True)]
     texts = [
-        f"{name}<br><span style='color:{MUTED}'>{figure}</span>" if alone else name
+        label(name, 22) + f"<br><span style='color:{MUTED}'>{figure}</span>" * (len(at) == 1)
         for name, figure in zip(names, told, strict=True)
     ]
-    sides = list(map(side, turns))
+    trace = _marks(places, hover, symbol=symbols, color=colours, size=sizes)
     yield trace | {"mode": "markers+text", "text": texts, "textposition": sides}

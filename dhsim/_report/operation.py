@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._results import Result
+from .._results import Result, limit_by_step
 from . import style
 from .formatting import joined, label, number, per, percent
 from .page import Block, Chart, Remark, Trace
@@ -30,6 +30,19 @@ def storage(result: Result, timeline: Timeline) -> Block | None:
     ]
     panels = [style.axis("In stores, MWh", rangemode="tozero")] if traces else []
     told = ["Heat held in stores, stacked."] if traces else []
+    floor = np.zeros(len(stores))
+    for key, name, dash, meaning in (
+        ("min_level", "Minimum level", "solid", "Heat below the minimum level is never drawn."),
+        ("reserve", "Top of the reserve", "dash", "The reserve is drawn only in a shortage."),
+    ):
+        if (level := limit_by_step(result, "store", key).sum(axis=1).to_numpy(float)).any():
+            floor = floor + level
+            look = style.line(name, ORANGE, "MWh", 2)
+            look["line"]["dash"] = dash
+            traces.append(timeline.held(floor) | look)
+            told.append(meaning)
+    if floor.any() and stores.shape[1] > 1:
+        told.append("The lines are sums over all stores.")
     if (under_way := result.in_pipes.sum(axis=1)).any():
         look = style.line("In pipes", INK, "MWh", 1.2, shape="linear")
         traces.append(timeline.levels(under_way, np.nan) | look | {"yaxis": "y2" if told else "y"})

@@ -9,10 +9,10 @@ from .._results import Result
 from . import style
 from .formatting import label, number, per
 from .page import Chart, Trace
-from .result_queries import OUTAGES, store_retention
+from .result_queries import OUTAGES, size, store_retention
 from .style import ALARM, GREY, INK, MUTED
 from .timeline import Timeline
-from .unit_groups import Band
+from .unit_groups import Band, stacking_note
 
 MOST_OUTAGES = 6  # more would bury the production chart
 DURATION_POINTS = 400
@@ -63,6 +63,7 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
         traces.append(timeline.held(result.market["electricity"]) | spot)
         panels, height = [*panels, style.axis(f"Spot price<br>{unit}")], 520
     caption = "Heat from each source, stacked, against the demand of all nodes."
+    caption += stacking_note(result)
     if result.pipes.shape[1]:
         caption += " Pipes delay heat and lose some, so the two can differ."
     if cooled := result.summary["cooling_mwh"]:
@@ -70,13 +71,19 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
     figure = timeline.figure(traces, height, *panels, low=0.19)
     outages = result.events[result.events["event"].isin(OUTAGES)].to_dict("records")
     if 0 < len(outages) <= MOST_OUTAGES:
-        figure["layout"]["shapes"] = [_outage(timeline, *item) for item in enumerate(outages)]
+        figure["layout"]["shapes"] = [
+            _outage(result, timeline, *item) for item in enumerate(outages)
+        ]
     return Chart("production", "Production and demand", caption, figure)
 
 
-def _outage(timeline: Timeline, place: int, event: dict[Any, Any]) -> dict[str, Any]:
+def _outage(
+    result: Result, timeline: Timeline, place: int, event: dict[Any, Any]
+) -> dict[str, Any]:
     start, end = timeline.span(event["time"], event["hours"])
-    text = {"text": f"{label(event['name'], 20)} out", "font": {"size": 11, "color": ALARM}}
+    is_partial = event["kind"] == "unit" and size(result, "unit").at[event["time"], event["name"]]
+    words = f"{label(event['name'], 20)} {'reduced' if is_partial else 'out'}"
+    text = {"text": words, "font": {"size": 11, "color": ALARM}}
     return {
         **{"type": "rect", "x0": start, "x1": end, "yref": "y domain", "y0": 0},
         "y1": 1 - 0.055 * (place % 3),  # staggered, to keep neighbours' labels apart

@@ -5,8 +5,10 @@ import pandas as pd
 from .._messages import counted
 from .._results import Result
 from . import headline, operation
-from .bottlenecks import bottleneck_table, bottlenecks
+from .bottlenecks import bottleneck_table, bottlenecks, totals_table
+from .energy import electricity, fuel_blocks
 from .formatting import brief, forecast_note, moment, number, percent, titled
+from .group_tables import group_table, record_blocks, shortfalls
 from .network import network
 from .page import Block, Page, ReportTable, TableCell
 from .production import duration, production
@@ -27,21 +29,27 @@ def result_page(result: Result) -> Page:
     timeline = Timeline(result.demand.index, about["step_hours"])
     bands = unit_bands(result)
     colours, periods = unit_colours(bands), shortages(result, MOST_ROWS)
-    ranked = bottlenecks(result)
+    ranked, (fuel_chart, fuel_table) = bottlenecks(result), fuel_blocks(result, timeline)
     sections: dict[str, list[Block | None]] = {
         "Operation": [
             production(result, timeline, bands),
+            electricity(result, timeline, bands),
+            fuel_chart,
             operation.storage(result, timeline),
             operation.prices(result, timeline),
             operation.forecasts(result, timeline) if is_run else None,
         ],
+        "Against the record": [*record_blocks(result, timeline)],
         "System": [
-            network(result, colours, ranked),
+            network(result, bands, ranked),
             duration(result, bands),
             _unit_table(result, colours),
+            fuel_table,
+            group_table(result),
         ],
         "Why": [
             bottleneck_table(result, ranked, colours),
+            totals_table(result, ranked),
             shortage_table(result, periods),
         ],
         "Solver": [*solver_blocks(result, timeline)],
@@ -62,8 +70,10 @@ def result_page(result: Result) -> Page:
         answer=headline.answer(result),
         tiles=headline.tiles(result),
         problems=headline.problems(result, periods),
-        notes=list(filter(None, notes)),
-        sections={title: list(filter(None, blocks)) for title, blocks in sections.items()},
+        notes=[*shortfalls(result), *filter(None, notes)],
+        sections={
+            title: list(filter(None, blocks)) for title, blocks in sections.items() if blocks
+        },
         footer=f"Calculated by dhsim {about['version']}{draws}. {times}",
     )
 
@@ -108,8 +118,9 @@ def _unit_table(result: Result, colours: dict[str, str]) -> ReportTable | None:
     header = ["Unit", "Heat, MWh", "Share", "Hours run", "Starts", *optional.values()]
     header += [titled("Cost", currency), "Cost per MWh made"]
     caption = "Costs include starts, and are net of any electricity sold."
-    if pumping := result.summary["pumping_cost"]:
-        caption += f" Pumping adds {f'{number(pumping)} {currency}'.strip()} to the system's cost."
+    for key, words in (("pumping_cost", "Pumping"), ("shortfall_cost", "Take or pay")):
+        if cost := result.summary.get(key):
+            caption += f" {words} adds {f'{number(cost)} {currency}'.strip()} to the system's cost."
     if len(units) > MOST_UNITS:
         caption += f" The {MOST_UNITS} largest are listed; unit_totals.csv has them all."
     total = ["All units", *figures(units.sum(numeric_only=True).to_dict(), "")]

@@ -7,27 +7,37 @@ around the part that it reaches is a cut: everything that could have given more,
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from planner._shared import rules
+from planner._shared import modes, rules
 
 from .._results import Result, limit_by_step
+from .._series.moments import read_moment
+from .group_limits import GroupLimits
 from .result_queries import (
     AT_LIMIT,
     NEAR_PENALTY,
+    mode_table,
     out_of_service,
     penalty,
     scenario_names,
     size,
     store_retention,
+    used,
 )
 
 # For each limit: the words for one name, with its value, and the words for several.
 # The most telling come first: full output is the rule in a shortage, and an outage is news.
 WORDS = {
     "outage": ("{names} was out of service", "{names} were out of service"),
+    "available": (
+        "{names} was down to {value} MW in a partial outage",
+        "{names} had partial outages",
+    ),
     "delay": (
         "{names} had room, but takes {value} h, and too little had been sent in time",
         "{names} had room, but too little had been sent in time",
@@ -45,6 +55,8 @@ WORDS = {
         "{names} had heat to spare, which the policy did not use",
         "{names} had heat to spare, which the policy did not use",
     ),
+    "max_total": ("{names} had no more of its max_total", "{names} had no more of their max_total"),
+    "max": ("{names} was at its max of {value} {measure}", "{names} were at their max"),
     "capacity": ("{names} was full at {value} MW", "{names} were full"),
     "max_import": ("{names} was at its import limit of {value} MW", ""),
     "max_export": (
@@ -55,14 +67,24 @@ WORDS = {
         "{names} was at its discharge limit of {value} MW",
         "{names} were at their discharge limits",
     ),
+    "reserve": (
+        "{names} had used up its reserve of {value} MWh",
+        "{names} had used up their reserves",
+    ),
     "empty": ("{names} was empty", "{names} were empty"),
     "min_level": ("{names} was down to its min_level of {value} MWh", "{names} were at min_level"),
     "held": (
         "{names} held too little to cover both this and later needs",
         "{names} held too little to cover both this and later needs",
     ),
+    "opens": ("{names} had not yet opened", "{names} had not yet opened"),
+    "closes": ("{names} had closed", "{names} had closed"),
     "on": ("{names} was scheduled off", "{names} were scheduled off"),
     "max_heat": ("{names} was at its full {value} MW", "{names} were at full output"),
+    "bypass": (
+        "{names} gave {value} MW, at full load and full bypass",
+        "{names} were at full load and full bypass",
+    ),
     "no_supply": ("no unit or store can supply {names}", ""),
 }
 
@@ -71,7 +93,8 @@ class Limit(NamedTuple):
     limit: str  # one of WORDS
     kind: str
     name: str
-    value: float = math.nan  # MW, or hours for `delay` and `min_down`
+    value: float = math.nan  # in the unit that WORDS gives
+    measure: str = ""  # or else in this
 
 
 class ShortageTracer:
@@ -89,7 +112,12 @@ class ShortageTracer:
         def limit(kind: str, key: str) -> np.ndarray:
             return limit_by_step(result, kind, key).to_numpy(dtype=float)
 
-        self._heat, self._on = result.units.to_numpy(), result.on.to_numpy()
+        self._load, self._on = used(result, "unit").to_numpy(), result.on.to_numpy()
+        self._condensing, self._bypass = (
+            mode_table(result, mode).to_numpy() for mode in (modes.CONDENSING, modes.BYPASS)
+        )
+        self._power = result.power.reindex(columns=result.units.columns).to_numpy(dtype=float)
+        self._times = result.demand.index
         self._sent, self._levels = result.pipes.to_numpy(), result.stores.to_numpy()
         self._exchange, self._prices = result.exchange.to_numpy(), result.network_prices.to_numpy()
         self._max_heat, self._capacity = (size(result, k).to_numpy() for k in ("unit", "pipe"))
@@ -98,12 +126,17 @@ class ShortageTracer:
             limit("node", k) for k in ("max_import", "max_export")
         )
         self._max_discharge = limit("store", "max_discharge")
-        least = limit_by_step(result, "store", "min_level")
-        self._min_level = least.reindex(columns=result.stores.columns, fill_value=0).to_numpy()
+        self._min_level, self._reserve = (
+            limit_by_step(result, "store", key)
+            .reindex(columns=result.stores.columns, fill_value=0)
+            .to_numpy()
+            for key in ("min_level", "reserve")
+        )
         self._unit_keys = result.scenario.get("units", {})
         self._kept = [store_retention(result, store["name"]) for store in self._stores]
         self._tolerance = 1e-6 * float(result.demand.sum(axis=1).max())
         self._scarce = NEAR_PENALTY * penalty(result, "unmet")
+        self._groups = GroupLimits(result, self._tolerance, self._scarce)
 
     def limits(self, node: str, step: int) -> list[Limit]:
         """Return why the node got no more heat in that step, the most telling limit first."""
@@ -178,18 +211,46 @@ class ShortageTracer:
     def _unit_limits(self, node: str, step: int) -> Iterator[Limit]:
         for index in self._at["units", node]:
             unit, most = self._units[index], self._max_heat[step, index]
-            if self._out["unit"][step, index]:
-                yield Limit("outage", "unit", unit["name"])
-            elif most == 0 and not self._on[step, index]:
-                yield Limit("on", "unit", unit["name"])
-            elif self._heat[step, index] >= AT_LIMIT * most - self._tolerance:
-                yield Limit("max_heat", "unit", unit["name"], most)
+            name, is_out = unit["name"], self._out["unit"][step, index]
+            can_shift, bypass = self._can_shift(index, step), self._bypass[step, index]
+            if most == 0 and (is_out or not self._on[step, index]):
+                yield Limit(
+                    self._absence(name, step) or ("outage" if is_out else "on"), "unit", name
+                )
+            elif not can_shift and self._load[step, index] >= AT_LIMIT * most - self._tolerance:
+                limit = "available" if is_out else "bypass" if bypass else "max_heat"
+                yield Limit(limit, "unit", name, most + bypass)
             elif self._resting(index, step):
-                yield Limit("min_down", "unit", unit["name"], unit["min_down_hours"])
-            elif self._ramping(index, step):
-                yield Limit("ramp", "unit", unit["name"], unit["ramp"])
+                yield Limit("min_down", "unit", name, unit["min_down_hours"])
+            elif not can_shift and self._ramping(index, step):
+                yield Limit("ramp", "unit", name, unit["ramp"])
+            elif blocking := self._groups.blocking(name, step, can_shift):
+                yield from (Limit(key, "group", *rest) for key, *rest in blocking)
             else:
-                yield Limit("unused", "unit", unit["name"])
+                yield Limit("unused", "unit", name)
+
+    def _can_shift(self, index: int, step: int) -> bool:
+        """Whether a turbine could have given more heat at the same load, for less power."""
+        most = self._unit_keys[self._units[index]["name"]].get("bypass", 0)
+        # A bypass that follows a series is not saved, and is taken to be full.
+        has_room = (
+            isinstance(most, int | float) and self._bypass[step, index] < most - self._tolerance
+        )
+        sells = self._power[step, index] > self._tolerance
+        return bool(self._condensing[step, index] > self._tolerance or (has_room and sells))
+
+    def _absence(self, name: str, step: int) -> str | None:
+        """The key by which the unit does not exist in this step, if any."""
+        start, keys = self._times[step], self._unit_keys[name]
+
+        def moment(key: str) -> datetime:
+            given = read_moment(keys[key])
+            return given if given.tzinfo else given.replace(tzinfo=ZoneInfo(str(start.tz)))
+
+        if "opens" in keys and start < moment("opens"):
+            return "opens"
+        is_over = "closes" in keys and start + timedelta(hours=self._hours) > moment("closes")
+        return "closes" if is_over else None
 
     def _resting(self, index: int, step: int) -> bool:
         unit = self._units[index]
@@ -201,7 +262,7 @@ class ShortageTracer:
 
     def _ramping(self, index: int, step: int) -> bool:
         """Whether it rose as fast as it may, or had to be low to come down in time."""
-        unit, heat, on = self._units[index], self._heat[:, index], self._on[:, index]
+        unit, heat, on = self._units[index], self._load[:, index], self._on[:, index]
         if unit["ramp"] is None or not on[step]:
             return False
         before = heat[step - 1] if step else self._unit_keys[unit["name"]].get("initial_heat", 0)
@@ -214,7 +275,9 @@ class ShortageTracer:
             name, most = store["name"], self._max_discharge[step, index]
             before = self._levels[step - 1, index] if step else store["initial_mwh"]
             if level <= (least := self._min_level[step, index]) + self._tolerance * self._hours:
-                yield Limit("min_level" if least else "empty", "store", name, least)
+                reserve = self._reserve[step, index]
+                limit = "reserve" if reserve else "min_level" if least else "empty"
+                yield Limit(limit, "store", name, reserve or least)
             elif (self._kept[index] * before - level) / self._hours >= most - self._tolerance:
                 yield Limit("max_discharge", "store", name, most)
             elif self._prices[step, self._nodes[node]] >= self._scarce:

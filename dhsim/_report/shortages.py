@@ -35,9 +35,8 @@ def _cause(limits: list[Limit]) -> str:
     for (limit, kind), group in groupby(limits, key=lambda found: found[:2]):
         alike = list(group)
         names = f"{kind}{'s' * (len(alike) > 1)} {joined([found.name for found in alike], 2)}"
-        clauses.append(
-            WORDS[limit][len(alike) > 1].format(names=names, value=brief(alike[0].value))
-        )
+        words, first = WORDS[limit][len(alike) > 1], alike[0]
+        clauses.append(words.format(names=names, value=brief(first.value), measure=first.measure))
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
 

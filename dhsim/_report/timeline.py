@@ -33,8 +33,9 @@ class Timeline:
         """A trace of means over steps, such as MW, each drawn flat across its step."""
         values = np.asarray(values, dtype=float)
         if self._averaged:
-            lengths = np.diff(self._starts, append=self._steps)
-            values = np.add.reduceat(values, self._starts) / lengths
+            known = np.add.reduceat(~np.isnan(values) * 1.0, self._starts)
+            sums = np.add.reduceat(np.nan_to_num(values), self._starts)
+            values = sums / np.where(known, known, np.nan)
         return self._trace(np.append(values, values[-1]))
 
     def levels(self, values: ArrayLike, opening: float) -> Trace:

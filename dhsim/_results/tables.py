@@ -111,6 +111,6 @@ def read_records(text: str, kinds: dict[str, type], timezone: str = "UTC") -> pd
 
 def parse_times(timestamps: list[str], timezone: str) -> pd.DatetimeIndex:
     """Read what `time_cells` wrote."""
-    return (
-        pd.to_datetime(timestamps, utc=True, format="ISO8601").tz_convert(timezone).rename("time")
-    )
+    # A text is always parsed, or an empty table would get another resolution than the rest.
+    times = pd.to_datetime([*timestamps, "2000-01-01T00:00:00Z"], utc=True, format="ISO8601")
+    return times[:-1].tz_convert(timezone).rename("time")

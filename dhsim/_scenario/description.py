@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from planner import Unit
+from planner._shared import group_rules, modes
 
 from .._messages import aligned, counted, listing, span
 from .forecast_notes import forecast_notes
 from .model import Scenario, Shock
+from .production_units import most_heat
 
-_MOST_ROWS = 20
+_MOST_ROWS = 30
+_CONVERSION_KEYS = {
+    *("max_fuel", "total_efficiency", "condensing_efficiency", "idle_fuel"),
+    *("power_loss", "bypass", "buy_fee", "sell_fee", "opens", "closes"),
+}
 
 
 def describe(scenario: Scenario) -> str:
@@ -21,6 +27,7 @@ def describe(scenario: Scenario) -> str:
         _overview(scenario),
         _series(scenario),
         *_components(scenario),
+        _groups(scenario),
         _outages(scenario),
         _shocks(scenario),
     ]
@@ -32,7 +39,7 @@ def _overview(scenario: Scenario) -> Iterator[str]:
     policy, step, random = details.policy, details.step, details.demand_uncertainty
     none = np.zeros(len(times))
     demand = sum((np.asarray(node.demand) for node in problem.nodes), none)
-    capacity = sum((np.multiply(unit.max_heat, unit.on) for unit in problem.units), none)
+    capacity = sum(map(most_heat, problem.units), none)
     committed = sum(unit.commit for unit in problem.units)
     planning = (
         f"{_hours(policy.horizon * step)} ahead, every {_hours(policy.replan_every * step)}, "
@@ -91,6 +98,13 @@ def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
         for u in problem.units
     ]
     yield _table(("Units", "node", "max MW", "min MW", price, "on"), rows)
+    yield _conversion(scenario)
+    rows = [
+        (unit.name, *_mode(unit, mode), _range(cost))
+        for unit in problem.units
+        for mode, cost in (unit.mode_costs or {}).items()
+    ]
+    yield _table(("Modes", "mode", "what it does", price), rows)
     rows = [
         (p.name, p.source, p.target, _range(p.capacity), _hours(p.delay), _percent(p.loss))
         for p in problem.pipes
@@ -100,7 +114,62 @@ def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
         (s.name, s.node, *map(_range, (s.capacity, s.initial, s.max_charge, s.max_discharge)))
         for s in problem.stores
     ]
-    yield _table(("Stores", "node", "MWh", "at start", "charge MW", "discharge MW"), rows)
+    headings: tuple[str, ...] = ("Stores", "node", "MWh", "at start", "charge MW", "discharge MW")
+    if any(np.any(store.min_level) or np.any(store.reserve) for store in problem.stores):
+        headings += ("min level", "reserve")
+        levels = [(_range(store.min_level), _range(store.reserve)) for store in problem.stores]
+        rows = [(*row, *more) for row, more in zip(rows, levels, strict=True)]
+    yield _table(headings, rows)
+
+
+def _conversion(scenario: Scenario) -> Iterator[str]:
+    """What units take and give at full load, if any has keys from which that must be worked out."""
+    given = scenario._details.document.get("units", {})
+    if not any(_CONVERSION_KEYS.intersection(keys) for keys in given.values()):
+        return iter(())
+    rows = []
+    for unit in scenario.problem.units:
+        load, keys = np.asarray(unit.max_heat), given[unit.name]
+        burnt = load / unit.efficiency + unit.idle_fuel
+        power = load * unit.power_to_heat - (0 if unit.cop is None else load / unit.cop)
+        notes = [f"{key} {keys[key]}" for key in ("opens", "closes") if key in keys]
+        notes += [f"own {key}" for key in ("buy_fee", "sell_fee") if key in keys]
+        fuel = " + ".join(unit.fuel or ()), *map(_range, (burnt, unit.efficiency))
+        power_text = _range(power) if np.any(power) else ""
+        rows.append((unit.name, *(fuel if unit.fuel else [""] * 3), power_text, ", ".join(notes)))
+    return _table(("At full load", "fuel", "MW of fuel", "efficiency", "MW sold", ""), rows)
+
+
+def _mode(unit: Unit, mode: str) -> tuple[str, str]:
+    if mode == modes.IDLE:
+        return mode, f"burns {_range(unit.idle_fuel)} MW while on"
+    if mode == modes.CONDENSING:
+        return mode, f"gives up a MWh of heat for {_range(unit.power_loss)} of power"
+    if mode == modes.BYPASS:
+        return mode, f"turns power into heat, at most {_range(unit.bypass)} MW"
+    return mode, f"burns this in place of {next(iter(unit.fuel or ()))}"
+
+
+def _groups(scenario: Scenario) -> Iterator[str]:
+    rows = []
+    for group in scenario.problem.groups:
+        keys = scenario._details.document["groups"][group.name]
+        amount, rate = ("t", "t/h") if group.of == "co2" else ("MWh", "MW")
+        told = [f"at most {_range(group.max)} {rate}"] if np.isfinite(group.max).any() else []
+        # As the run has them, since a part of a period gets only its share.
+        periods = len(np.unique(group_rules.period_ends(group, len(scenario.times))))
+        period = keys.get("per", "run")
+        each = f"{amount} in " + ("the run" if periods == 1 else f"each of {periods:,} {period}s")
+        if np.isfinite(group.max_total).any():
+            told.append(f"at most {_range(group.max_total)} {each}")
+        if np.any(group.min_total):
+            price = f"{_number(group.shortfall_price)} per {amount} short"
+            told.append(f"at least {_range(group.min_total)} {each}, or {price}")
+        if "recorded" in keys:
+            told.append(f"recorded in {keys['recorded']}")
+        of = f"{group.of} {group.fuel or ''}".strip()
+        rows.append((group.name, of, listing(group.units), "; ".join(told)))
+    return _table(("Groups", "of", "units", "limits and record"), rows)
 
 
 def _percent(shares: Any) -> str:
@@ -122,7 +191,8 @@ def _outages(scenario: Scenario) -> Iterator[str]:
         (
             f"{outage.asset.kind} {outage.asset.name}",
             "surprise" if outage.surprise else "planned",
-            f"{_stamp(scenario, outage.first)} to {_stamp(scenario, outage.stop)}",
+            f"{_stamp(scenario, outage.first)} to {_stamp(scenario, outage.stop)}"
+            + f", with {_percent(outage.available)} % left" * bool(outage.available),
         )
         for outage in details.outages
     ]

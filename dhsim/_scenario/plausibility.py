@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from planner import Problem
+from planner import Problem, Unit
+from planner._shared import modes
 
 from .._messages import counted, shown, span
 from .document import Document
 from .forecast_notes import WEATHER_CAVEAT
 from .model import SimulationInputs
+from .production_units import most_heat
 from .size_limits import MAX_PROBLEMS
 from .toml_parsing import SET
 
@@ -23,6 +25,7 @@ _LEAST_FROM_FUEL = 0.3
 _MOST_POWER_FROM_FUEL = 0.65  # the best combined cycles
 _MOST_POWER_TO_HEAT = 5
 _PERCENT_EFFICIENCY = 2.0  # a fuel-fired absorption heat pump stays below this
+_EFFICIENCIES = ("efficiency", "total_efficiency", "condensing_efficiency")
 _COPS = (0.8, 20)
 _PRICES_PER_KWH = (0.005, 2)  # in euros or crowns; a lower price stands for "almost free"
 _SIDES = ("local", "network")
@@ -39,7 +42,7 @@ def warn_of_likely_mistakes(
     _check_reach(problem, document)
     _check_shares(problem, details, document)
     _check_conversion(problem, details, document)
-    _check_prices(details, document)
+    _check_prices(problem, details, document)
     _check_emissions(document)
     _check_targets(problem, document)
     _check_forecasts(details, document)
@@ -118,6 +121,8 @@ def _check_penalties(problem: Problem, document: Document) -> None:
                 f"can cost {highest:,.6g} per MWh, more than penalties.unmet, "
                 f"{problem.unmet_penalty:,.6g}, so demand may go unmet instead; raise the penalty"
             )
+        # Power that it could sell without the heat is no reason to waste heat.
+        cost = np.maximum(cost, -np.asarray((unit.mode_costs or {}).get(modes.CONDENSING, np.inf)))
         if (lowest := np.where(runs, cost, np.inf).min()) < -problem.surplus_penalty:
             paid[unit.name] = (
                 f"can earn {-lowest:,.6g} per MWh, more than penalties.surplus, "
@@ -134,7 +139,7 @@ def _check_totals(problem: Problem, step: float, document: Document) -> None:
     if not demand.any():
         document.warn(("nodes",), "none has any demand; give one a `demand`")
         return
-    units = sum((_values(u, "max_heat") * _values(u, "on") for u in problem.units), none)
+    units = sum(map(most_heat, problem.units), none)
     stores = sum(
         min(np.max(store.max_discharge), np.max(store.capacity) / step) for store in problem.stores
     )
@@ -151,9 +156,14 @@ def _check_totals(problem: Problem, step: float, document: Document) -> None:
         )
 
 
+def _must_give_heat(unit: Unit) -> bool:
+    """An extraction unit can condense its whole minimum load."""
+    return not unit.commit and unit.power_loss is None and bool(np.any(unit.min_heat))
+
+
 def _check_minimum_loads(problem: Problem, step: float, document: Document) -> None:
     none = np.zeros(len(problem.hours))
-    forced = [unit for unit in problem.units if not unit.commit and np.any(unit.min_heat)]
+    forced = [unit for unit in problem.units if _must_give_heat(unit)]
     least = sum((_values(unit, "min_heat") * _values(unit, "on") for unit in forced), none)
     taken = sum((_values(n, "demand") + _values(n, "cooler") for n in problem.nodes), none)
     excess = np.cumsum(least - np.minimum(taken, least.sum())) * step
@@ -177,7 +187,7 @@ def _check_last_step(problem: Problem, step: float, document: Document) -> None:
 
     excess = {node.name: -last(node, "demand") - last(node, "cooler") for node in problem.nodes}
     for unit in problem.units:
-        excess[unit.node] += 0 if unit.commit else last(unit, "min_heat") * last(unit, "on")
+        excess[unit.node] += _must_give_heat(unit) * last(unit, "min_heat") * last(unit, "on")
     for store in problem.stores:
         excess[store.node] -= last(store, "capacity") / step
     for pipe in problem.pipes:
@@ -231,14 +241,16 @@ def _reached(starts: Iterable[Any], links: Iterable[tuple[Any, Any]]) -> set[Any
 
 def _check_shares(problem: Problem, details: SimulationInputs, document: Document) -> None:
     """Shares that look like percentages, and an efficiency that nothing uses."""
-    burners = [
-        (unit.name, 1 / np.min(rates.fuel_mwh))
-        for unit, rates in zip(problem.units, details.rates, strict=False)
-        if rates.fuel is not None
-    ]
+    burners = defaultdict(list)
+    for unit in problem.units:
+        if unit.fuel:
+            key, share = _given_efficiency(unit, document)
+            burners[key].append((unit.name, np.max(share)))
+    losses = [(u.name, np.max(u.power_loss)) for u in problem.units if u.power_loss is not None]
     sigma = details.demand_uncertainty.sigma
     for section, key, most, shares in (
-        ("units", "efficiency", _PERCENT_EFFICIENCY, burners),
+        *(("units", key, _PERCENT_EFFICIENCY, shares) for key, shares in burners.items()),
+        ("units", "power_loss", 1, losses),
         ("pipes", "loss", 0.3, [(pipe.name, np.max(pipe.loss)) for pipe in problem.pipes]),
         ("stores", "loss_per_hour", 0.2, [(s.name, s.loss_per_hour) for s in problem.stores]),
         ("uncertainty", "sigma", 0.5, [("demand", sigma)]),
@@ -250,12 +262,23 @@ def _check_shares(problem: Problem, details: SimulationInputs, document: Documen
             if share > most
         }
         _warn_once(document, section, high, key)
-    unused = {
-        name: "has no effect without a `fuel`, since `cost` is per MWh of heat; name the fuel"
-        for name, keys in document.names("units").items()
-        if keys.get("efficiency", 1) != 1 and "fuel" not in keys
-    }
-    _warn_once(document, "units", unused, "efficiency")
+    for key in _EFFICIENCIES:
+        unused = {
+            name: "has no effect without a `fuel`, since `cost` is per MWh of heat; name the fuel"
+            for name, keys in document.names("units").items()
+            if keys.get(key, 1) != 1 and "fuel" not in keys
+        }
+        _warn_once(document, "units", unused, key)
+
+
+def _given_efficiency(unit: Unit, document: Document) -> tuple[str, Any]:
+    """The key by which a unit's efficiency was given, and its value."""
+    heat, ratio = _values(unit, "efficiency"), _values(unit, "power_to_heat")
+    if document.get("units", unit.name, "total_efficiency") is not None:
+        return "total_efficiency", heat * (1 + ratio)
+    if document.get("units", unit.name, "condensing_efficiency") is not None:
+        return "condensing_efficiency", heat * (ratio + _values(unit, "power_loss"))
+    return "efficiency", heat
 
 
 def _check_conversion(problem: Problem, details: SimulationInputs, document: Document) -> None:
@@ -272,8 +295,11 @@ def _check_conversion(problem: Problem, details: SimulationInputs, document: Doc
             continue  # neither input has to explain the heat alone
         elif bought and (text := _unlikely_cop(1 / bought)):
             found["cop"][unit.name] = text
-        elif fuel and (text := _unlikely_efficiency(1 / fuel, sold / fuel)):
-            found["efficiency"][unit.name] = text
+        elif fuel:
+            key, given = _given_efficiency(unit, document)
+            is_percentage = np.median(given) > _PERCENT_EFFICIENCY  # which has its own warning
+            if not is_percentage and (text := _unlikely_efficiency(1 / fuel, sold / fuel, key)):
+                found[key][unit.name] = text
     for key, texts in found.items():
         _warn_once(document, "units", texts, key)
 
@@ -292,28 +318,33 @@ def _unlikely_cop(cop: float) -> str | None:
     return None
 
 
-def _unlikely_efficiency(heat: float, power: float) -> str | None:
+def _unlikely_efficiency(heat: float, power: float, key: str) -> str | None:
     """`heat` and `power` are shares of the fuel."""
     total = heat + power
-    if heat > _PERCENT_EFFICIENCY:
-        return None  # is warned of as a percentage
+    hint = f"check {key} and power_to_heat, which is power per heat"
     if power and total > _MOST_FROM_FUEL:
+        if key == "efficiency":
+            hint = (
+                f"efficiency counts the heat alone, so for a total of {100 * heat:.3g} %, write "
+                f"{heat * heat / total:.3g}, or give it as total_efficiency"
+            )
         return (
             f"heat and power come to {100 * total:.0f} % of the fuel, more than flue-gas "
-            f"condensation can explain; efficiency counts the heat alone, so for a total of "
-            f"{100 * heat:.3g} %, write {heat * heat / total:.3g}"
+            f"condensation can explain; {hint}"
         )
     if power > _MOST_POWER_FROM_FUEL:
+        if key == "efficiency":
+            hint = "efficiency is heat per fuel, and power_to_heat is power per heat"
         return (
             f"with power_to_heat, {100 * power:.0f} % of the fuel becomes power, more than in any "
-            "plant; efficiency is heat per fuel, and power_to_heat is power per heat"
+            f"plant; {hint}"
         )
     if total < _LEAST_FROM_FUEL:
         return f"only {100 * total:.3g} % of the fuel is put to use; write 0.9 for 90 %"
     return None
 
 
-def _check_prices(details: SimulationInputs, document: Document) -> None:
+def _check_prices(problem: Problem, details: SimulationInputs, document: Document) -> None:
     """Prices that are a thousand times too low."""
 
     def too_low(price: Any, per: str = "MWh", meant: str = "kWh") -> str | None:
@@ -323,11 +354,19 @@ def _check_prices(details: SimulationInputs, document: Document) -> None:
         return f"{size:.3g} per {per} looks like a price per {meant}; if so, multiply it by 1,000"
 
     market = details.foreseen.market
-    fuels = {
-        rates.fuel: text
-        for rates in details.foreseen.rates[: len(details.document.get("units", ()))]
-        if rates.fuel is not None and (text := too_low(rates.fuel_cost / rates.fuel_mwh))
+    rates, names = details.foreseen.rates, [unit.name for unit in problem.units]
+    first = {
+        name: (one.fuel, one.fuel_cost / one.fuel_mwh)
+        for name, one in zip(names, rates, strict=False)
+        if one.fuel is not None
     }
+    # A further fuel is priced by its difference from the unit's first.
+    prices = dict(first.values()) | {
+        str(one.fuel): first[name][1] + one.fuel_cost
+        for (name, mode), one in zip(problem.modes, rates[len(names) :], strict=True)
+        if mode.startswith(modes.FUEL)
+    }
+    fuels = {name: text for name, price in prices.items() if (text := too_low(price))}
     _warn_once(document, "fuels", fuels, "price")
     if market.electricity is not None and (text := too_low(market.electricity)):
         document.warn(("market", "electricity"), text)

@@ -73,6 +73,12 @@ def build_units(
     return tuple(units), (*load_rates, *mode_rates)
 
 
+def most_heat(unit: Unit) -> Any:
+    """MW at full load and full bypass, in the steps in which the unit may run."""
+    load = np.multiply(unit.max_heat, unit.on)
+    return load + np.minimum(unit.bypass, load * unit.power_to_heat)
+
+
 def _check_companions(at: Key, document: Document) -> None:
     for name, needed in _NEEDS.items():
         is_set = document.get(*at, name) not in (None, 0)

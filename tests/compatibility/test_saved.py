@@ -33,9 +33,12 @@ def same(value, cell):
 
 @pytest.mark.parametrize("kind", OPEN)
 def test_every_saved_cell_and_key_is_loaded(kind):
-    folder = SAVED / kind
+    assert len(list((SAVED / kind).glob("*.csv"))) == (8 if kind == "study" else 24)
+    assert_loaded_whole(SAVED / kind, kind, 1)
+
+
+def assert_loaded_whole(folder, kind, format):
     loaded, files = OPEN[kind](folder), list(folder.glob("*.csv"))
-    assert len(files) == (8 if kind == "study" else 24)
     for file in files:
         header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines(keepends=True))
         table = getattr(loaded, file.stem).reset_index()
@@ -44,7 +47,7 @@ def test_every_saved_cell_and_key_is_loaded(kind):
             assert all(map(same, values, cells)), (file.name, values, cells)
 
     about = read_json(folder / ("study.json" if kind == "study" else "result.json"))
-    assert (about.pop("format"), tuple(about.pop("warnings"))) == (1, loaded.warnings)
+    assert (about.pop("format"), tuple(about.pop("warnings"))) == (format, loaded.warnings)
     assert about.items() <= loaded.about.items()
     if kind != "study":
         assert read_json(folder / "summary.json").items() <= loaded.summary.items()

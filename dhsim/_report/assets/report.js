@@ -53,9 +53,8 @@
 
   function means(values, edges) {
     const points = edges.slice(1).map((stop, k) => {
-      let sum = 0;
-      for (let i = edges[k]; i < stop; i++) sum += values[i];
-      return sum / (stop - edges[k]);
+      const known = values.slice(edges[k], stop).filter((value) => !Number.isNaN(value));
+      return known.reduce((sum, value) => sum + value, 0) / known.length;
     });
     return [...points, points.at(-1)];
   }

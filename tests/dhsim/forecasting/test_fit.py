@@ -9,8 +9,8 @@ import tomli_w
 import dhsim
 from dhsim._cli import main
 from tests.dhsim.forecasting.synthetic import START, hours, measurements, plant
+from tests.public_data import DATA, needs_data
 
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 TABLE = measurements(days_before=60, days_after=6)
 COMMAND = ["fit", "load.csv", "weather.csv"]
 
@@ -119,7 +119,7 @@ def test_bad_input_is_named_and_nothing_is_written(arguments, message, capsys):
     assert sorted(path.name for path in Path().iterdir()) == ["load.csv", "weather.csv"]
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="the public data is not beside the repository")
+@needs_data
 def test_flensburg_2016_from_the_two_years_before():
     scores = dhsim.fit(
         {"file": sorted(DATA.glob("flensburg/district*")), "column": "Overall heat load in MW"},

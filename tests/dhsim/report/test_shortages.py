@@ -17,6 +17,16 @@ TANK = {"units.boiler.max_heat": 10, "stores.tank": {"node": "town", "capacity":
 PEAK = {"nodes.town.demand": [10, 10, 15, 10]}
 LOCAL = {"units.local": {"node": "town", "max_heat": 10, "cost": 90}}
 SURPRISE = {"units.local.outages": [OUT[0] | {"surprise": True}]}
+GROUP = {"units": ["boiler"]}
+TURBINE = {
+    "market.electricity": 30,
+    "units.boiler": {"max_heat": 10, "power_to_heat": 0.5, "bypass": 2},
+}
+MIX = {
+    "fuels": {"wood": {"price": 20}, "gas": {"price": 50, "co2": 0.2}},
+    "units.boiler.fuel": ["wood", "gas"],
+    "groups.co2": GROUP | {"of": "co2", "max": 0.2},
+}
 
 # The change that makes a shortage, its first hour, the limit named, and a change that ends it.
 CASES = {
@@ -109,6 +119,73 @@ CASES = {
         "unit boiler",
         {"penalties.unmet": 30000},
     ),
+    "available": (
+        {"units.boiler.outages": [OUT[0] | {"available": 0.05}]},
+        2,
+        "unit boiler",
+        {"units.boiler.max_heat": 200},
+    ),
+    "opens": (
+        {"units.boiler.opens": "2025-01-01 00:30"},
+        0,
+        "unit boiler",
+        {"units.boiler.opens": None},
+    ),
+    "closes": (
+        {"units.boiler.closes": "2025-01-01 02:30"},
+        2,
+        "unit boiler",
+        {"units.boiler.closes": None},
+    ),
+    "bypass": (PEAK | TURBINE, 2, "unit boiler", {"units.boiler.bypass": 5}),
+    "max_heat of a load, not of heat": (
+        PEAK
+        | TURBINE
+        | {"units.boiler": {"max_heat": 12, "power_to_heat": 0.5, "power_loss": 0.2}},
+        2,
+        "unit boiler",
+        {"units.boiler.max_heat": 15},
+    ),
+    "max": (PEAK | {"groups.g": GROUP | {"max": 12}}, 2, "group g", {"groups.g.max": 15}),
+    "max of heat, with bypass to spare": (
+        PEAK | TURBINE | {"groups.g": GROUP | {"max": 11}},
+        2,
+        "group g",
+        {"groups.g.max": 15, "units.boiler.bypass": 5},
+    ),
+    "max on each of two fuels": (
+        PEAK | MIX | {"groups.g": GROUP | {"of": "fuel", "fuel": "wood", "max": 12}},
+        2,
+        "group co2",
+        {"groups.co2.max": 3},
+    ),
+    "max_total": (
+        {"groups.g": GROUP | {"max_total": 35}, "policy.horizon": "1h"},
+        3,
+        "group g",
+        {"groups.g.max_total": 40},
+    ),
+    "max_total that is kept for later": (
+        {"groups.g": GROUP | {"max_total": 35}, "units.boiler.cost": [10, 90, 10, 10]},
+        1,
+        "group g",
+        {"groups.g.max_total": 40},
+    ),
+    "unused though one of two fuels is at its limit": (
+        MIX
+        | {"fuels.gas.price": 20000, "groups.co2.max": 99}
+        | PEAK
+        | {"groups.g": GROUP | {"of": "fuel", "fuel": "wood", "max": 12}},
+        2,
+        "unit boiler",
+        {"fuels.gas.price": 50},
+    ),
+    "reserve": (
+        TANK | {"nodes.town.demand": [10, 10, 25, 10], "stores.tank.reserve": 4},
+        2,
+        "store tank",
+        {"stores.tank.capacity": 15, "stores.tank.initial": 15},
+    ),
     "no_supply": (
         {"nodes.island": {"demand": 1}},
         0,
@@ -125,7 +202,7 @@ def test_the_limit_is_named_and_lifting_it_ends_the_shortage(case):
     (period,) = shortages(dhsim.run(scenario)).itertuples()
     assert (period.time.hour, period.limit) == (hour, case.split()[0])
     assert f"{period.kind} {period.name}" == culprit
-    assert culprit in period.cause.lower()
+    assert culprit in period.cause.lower().replace("groups", "group")
     assert dhsim.run(scenario.replace(hint)).summary["unmet_mwh"] == 0
 
 

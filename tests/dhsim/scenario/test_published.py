@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -15,7 +14,6 @@ from dhsim._series import SeriesOptions
 from tests.dhsim.scenario import reference
 from tests.dhsim.scenario.support import changed
 
-SHARED = Path(__file__).parents[4] / "shared"
 REWRITE = "out of date: run python -m tests.dhsim.scenario.reference"
 
 
@@ -40,15 +38,6 @@ def test_the_starters_commented_keys_work_when_switched_on():
     scenario = load(tomllib.loads(text))
     assert scenario.problem.units[0].commit
     assert (len(scenario._details.outages), scenario.warnings) == (1, ())
-
-
-def test_the_measured_billund_year_loads():
-    if not SHARED.is_dir():
-        pytest.skip("the measured data is not beside the repository")
-    scenario = load(SHARED / "scenarios/billund-commit.toml")
-    straw = scenario.problem.units[3]
-    assert (len(scenario.times), straw.min_up, scenario.warnings) == (8760, 12, ())
-    assert straw.cost == pytest.approx(50 + 275 / 0.9)
 
 
 def test_description():

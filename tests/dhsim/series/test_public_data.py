@@ -2,8 +2,6 @@
 
 # ruff: noqa: E501
 
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +9,9 @@ import pytest
 
 from dhsim._errors import InputError
 from dhsim._series import SeriesOptions, read_series
+from tests.public_data import DATA, needs_data
 
-DATA = Path(os.environ.get("DHSIM_DATA", ""))
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("DHSIM_DATA"), reason="DHSIM_DATA does not name the folder of public data"
-)
+pytestmark = needs_data
 
 # file | column | time column | zone | values | sum | first and last timestamp in UTC | hours missing
 FILES = """

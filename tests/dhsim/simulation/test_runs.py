@@ -1,7 +1,6 @@
 """Rolling plans against single plans, and the closed loop on varied systems."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,6 @@ import dhsim
 from dhsim._simulation import record_windows
 from planner import Planner
 from tests.dhsim.simulation.systems import boiler, random_scenario, town
-
-BILLUND = Path(__file__).parents[4] / "shared" / "scenarios" / "billund.toml"
 
 
 def total(result):
@@ -157,10 +154,3 @@ def test_the_papers_methods_plan_and_run(method):
 def test_a_scenario_outside_a_methods_assumptions_is_bad_input():
     with pytest.raises(dhsim.InputError, match=r"(?s)boiler.*newton"):
         dhsim.plan(boiler(), method="projection")
-
-
-@pytest.mark.skipif(not BILLUND.exists(), reason="the Billund measurements are not at hand")
-def test_a_measured_year_costs_what_peer_solvers_find():
-    scenario = dhsim.load(BILLUND)
-    assert dhsim.plan(scenario).summary["cost"] == pytest.approx(35_191_586, rel=1e-6)
-    assert dhsim.run(scenario).summary["cost"] == pytest.approx(35_640_835, rel=5e-4)

@@ -1,0 +1,53 @@
+"""Results of format 1 become format 2 in memory, and the sample of format 2 opens whole."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+import dhsim
+from dhsim._cli.summary import summary_text
+from dhsim._results.result import TABLES
+from tests.compatibility.test_saved import SAVED, assert_loaded_whole, read_json
+
+SECOND = SAVED.with_name("format-2")
+LATER = [name for name, since in TABLES.items() if since > 1]
+
+
+@pytest.mark.parametrize("kind", ["run", "plan"])
+def test_an_old_result_is_saved_again_with_nothing_lost_or_guessed(kind, tmp_path):
+    folder = shutil.copytree(SAVED / kind, tmp_path / "old")
+    before = {file.name: file.read_bytes() for file in folder.iterdir()}
+    old = dhsim.load_result(folder)
+    assert before == {file.name: file.read_bytes() for file in folder.iterdir()}
+    assert len(LATER) >= 8 and all(getattr(old, name).shape[1] == 0 for name in LATER)
+    assert "shortfall_cost" not in old.summary and old.against_record("month").empty
+
+    again = dhsim.load_result(old.save(tmp_path / "new"))
+    assert read_json(tmp_path / "new/result.json")["format"] > 1
+    assert (again.summary, again.about, again.warnings) == (old.summary, old.about, old.warnings)
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(old, name), obj=name)
+    assert summary_text(again) == summary_text(old)
+    report = dhsim.Report(again)
+    assert report.html() == dhsim.Report(old).html()
+    assert not {"electricity", "fuel"} & {*report.figures}
+    assert len(report.tables["bottlenecks"]) == 5
+
+
+def test_an_old_study_has_no_shortfall_cost_and_a_new_one_has(tmp_path):
+    old = dhsim.load_study(SAVED / "study")
+    pd.testing.assert_frame_equal(dhsim.load_study(old.save(tmp_path / "old")).runs, old.runs)
+    assert "shortfall_cost" not in old.runs
+    new = dhsim.study({"scenario": str(SECOND / "scenario.toml"), "replications": 1}, workers=0)
+    runs = dhsim.load_study(new.save(tmp_path / "new")).runs
+    assert 0 < runs["shortfall_cost"].item() < runs["cost"].item()
+
+
+def test_the_sample_of_format_2_opens_whole_and_gets_a_report():
+    assert_loaded_whole(SECOND / "run", "run", 2)
+    result = dhsim.load_result(SECOND / "run")
+    assert not any(getattr(result, name).empty for name in ("modes", "recorded", "group_totals"))
+    assert result.against_record()["hours"].tolist() == [3]
+    assert {"electricity", "fuel", "record_1"} < {*dhsim.Report(result).figures}
+    assert dhsim.load(result.scenario).warnings == ()
