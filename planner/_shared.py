@@ -25,6 +25,7 @@ from ._model.fields import (
 )
 from ._plan import GuidedForecast
 from ._source_hash import source_hash
+from ._stochastic.sample_planner import SamplePlanner
 
 
 def __getattr__(name: str) -> Any:

@@ -43,6 +43,11 @@ class SeriesForecaster:
         self._learner = _Learner(series, series.learning) if series.learning else None
         self._own = _OwnForecasts(series, series.issues) if series.issues else None
 
+    @property
+    def residual_filter(self) -> Filter | None:
+        """That of the load's model, if there is one, as of the latest forecast."""
+        return self._learner._filter if self._learner else None
+
     def known_until(self, first: int) -> int:
         """The first step whose value is unknown at the start of step `first`."""
         if (published_from := self._series.published_from) is None:

@@ -86,6 +86,29 @@ class Filter:
         middle = fast * self._means[0] + slow * self._means[1] - self._variance / 2
         return np.exp(middle + variance / 2), variance
 
+    def sample_errors(self, noise: Floats) -> Floats:
+        """Turn standard normal noise into errors of the log ratio, by path and lead.
+
+        `noise` is by path, lead and part. Its lead 0 is the last step, which must be observed.
+        """
+        leads = np.arange(1, noise.shape[1])
+        # The sum of the two parts is known in that step, but not how it splits.
+        split = self._keep[1] ** leads - self._keep[0] ** leads
+        errors = math.sqrt(self._errors[2]) * noise[:, :1, 0] * split
+        for part, (keep, own) in enumerate(zip(self._keep, self._own, strict=True)):
+            errors += autoregression(noise[:, 1:, part], keep, own)
+        return errors
+
+
+def autoregression(noise: Floats, keep: float, variance: float) -> Floats:
+    """An AR(1) process that starts from 0 and tends to `variance`. Time is the second axis."""
+    deviations = math.sqrt(variance * (1 - keep**2)) * noise
+    span = 1
+    while span < noise.shape[1]:  # each pass doubles how far back the sums reach
+        deviations[:, span:] += keep**span * deviations[:, :-span]
+        span *= 2
+    return deviations
+
 
 def quantile_factor(quantile: float, variance: Floats) -> Floats:
     """A lognormal's quantile over its mean, given the variance of its log."""

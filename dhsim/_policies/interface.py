@@ -25,6 +25,8 @@ class Situation:
             start, for this step and those after it, cut at the end of the run.
         news: whether a surprise shock has just struck, so that earlier forecasts are out of date.
         long_forecast: like `forecast`, for months ahead. It has no safety margin.
+        samples: `samples(steps, count)` draws futures that begin with `now`, from the operator's
+            forecast model. It gives a list of pairs: a probability, and tables as in `forecast`.
     """
 
     step: int
@@ -33,6 +35,7 @@ class Situation:
     forecast: Callable[[int], Forecast]
     news: bool = False
     long_forecast: Callable[[int], Forecast] | None = None
+    samples: Callable[[int, int], list[tuple[float, Forecast]]] | None = None
 
 
 def with_present(forecast: Forecast, now: Forecast) -> Forecast:

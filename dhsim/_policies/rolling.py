@@ -142,9 +142,7 @@ class RollingPlans(Policy):
     def _replan(self, situation: Situation, reason: str, knows_present: bool = False) -> PlanLogRow:
         step = situation.step
         steps = min(self._settings.horizon, self._steps - step)
-        forecast = situation.forecast(steps)
-        if knows_present:
-            forecast = with_present(forecast, situation.now)
+        forecast = self._forecast(situation, steps, knows_present)
         began = time.perf_counter()
         if self._long:
             forecast = self._long.guide(
@@ -153,7 +151,7 @@ class RollingPlans(Policy):
         window = PlanCall(step, steps, situation.state, forecast)
         if self._on_window:
             self._on_window(window)
-        plan = self._planner.plan(*window)
+        plan = self._plan_window(window)
         seconds = time.perf_counter() - began
         self._require_feasible(plan, "the plan")
         self.plan, self._expected, self._on_course = plan, window.forecast, True
@@ -170,6 +168,13 @@ class RollingPlans(Policy):
             plan.objective,
             plan.lower_bound,
         )
+
+    def _forecast(self, situation: Situation, steps: int, knows_present: bool) -> Forecast:
+        forecast = situation.forecast(steps)
+        return with_present(forecast, situation.now) if knows_present else forecast
+
+    def _plan_window(self, window: PlanCall) -> Plan:
+        return self._planner.plan(*window)
 
     def _charging(self, plan: Plan, row: int, state: State) -> Floats:
         """MW of net charge that the plan means, for the network to work out the levels from."""

@@ -45,6 +45,8 @@ def _overview(scenario: Scenario) -> Iterator[str]:
         f"{_hours(policy.horizon * step)} ahead, every {_hours(policy.replan_every * step)}, "
         f"by {policy.method}"
     )
+    if policy.kind == "stochastic":
+        planning += f", over {policy.samples} sampled paths"
     if policy.kind == "perfect_foresight":
         planning = f"one, with perfect foresight, by {policy.method}"
     if policy.kind == "merit_order":

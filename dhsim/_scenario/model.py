@@ -73,7 +73,7 @@ class Market:
 class PolicySettings:
     """How the operator plans."""
 
-    kind: Literal["rolling", "merit_order", "perfect_foresight"]
+    kind: Literal["rolling", "stochastic", "merit_order", "perfect_foresight"]
     horizon: int  # steps, from `replan_every` up to the run's length
     replan_every: int  # steps
     replan_steps: frozenset[int] | None  # in which to plan, if the local clock decides that
@@ -81,6 +81,7 @@ class PolicySettings:
     planner_options: Mapping[str, Any]  # the other arguments of `Planner`
     long_horizon: int = 0  # steps beyond the horizon
     demand_quantile: float | None = None  # None plans for the mean
+    samples: int  # paths of demand and prices in a stochastic plan
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,7 +74,7 @@ def _values(component: object, name: str) -> Any:
 
 def _check_look_ahead(problem: Problem, details: SimulationInputs, document: Document) -> None:
     policy = details.policy
-    if policy.kind != "rolling" or policy.horizon >= len(problem.hours):
+    if policy.kind not in ("rolling", "stochastic") or policy.horizon >= len(problem.hours):
         return
     ahead = (policy.horizon - policy.replan_every) * details.step
     replan = policy.replan_every * details.step

@@ -136,8 +136,11 @@ class ScheduleKeys(Section):
 class PolicyKeys(Section):
     """How the operator plans."""
 
-    kind: Annotated[Any, field_types.choice("rolling", "merit_order", "perfect_foresight")] = key(
-        "`rolling` plans, the `merit_order` rule, or `perfect_foresight`.", "rolling"
+    kind: Annotated[
+        Any, field_types.choice("rolling", "stochastic", "merit_order", "perfect_foresight")
+    ] = key(
+        "`rolling` or `stochastic` plans, the `merit_order` rule, or `perfect_foresight`.",
+        "rolling",
     )
     horizon: Period = key("The whole length of each plan, cut at the end of the run.", "48h")
     long_horizon: OptionalPeriod = key(
@@ -162,6 +165,9 @@ class PolicyKeys(Section):
     )
     demand_quantile: Annotated[float | None, number(field_types.QUANTILE)] = key(
         "A safety margin: plan for this quantile of demand, such as 0.9, not its mean.", None
+    )
+    samples: Annotated[int, field_types.count(2)] = key(
+        "How many paths of demand and prices each `stochastic` plan allows for.", 8
     )
     schedule: ScheduleKeys = key("Settings of the paper's methods.", {})
 

@@ -174,6 +174,8 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
         document.add_error(
             ("policy", "long_horizon"), 'needs method = "newton"; set that, or remove it'
         )
+    if keys.kind == "stochastic" and keys.method != "newton":
+        document.add_error(("policy", "method"), 'must be "newton" for stochastic plans')
     steps = clock.steps if clock else 1
     options = {
         k: getattr(keys, k) for k in ("warm_start", "iterations", "commitment", "time_limit")
@@ -187,4 +189,5 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
         planner_options=options | {"schedule": Schedule(**dict(keys.schedule))},
         long_horizon=-(-keys.long_horizon // clock.step) if keys.long_horizon and clock else 0,
         demand_quantile=keys.demand_quantile,
+        samples=keys.samples,
     )

@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._policies import Policy
 from .._policies.merit_order.policy import MeritOrder
 from .._policies.rolling import PerfectForesight, PlanCall, RollingPlans, single_plan
+from .._policies.stochastic import StochasticPlans
 from .._results import Result
 from .._scenario import Scenario, check_single_plan, load
 from .engine import FinishedRun, Progress, operate
@@ -62,7 +63,7 @@ def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
     if settings.kind == "perfect_foresight":
         check_single_plan(scenario)
         return PerfectForesight(settings, realised(scenario, seed, replication))
-    return RollingPlans(settings)
+    return (StochasticPlans if settings.kind == "stochastic" else RollingPlans)(settings)
 
 
 def plan(scenario: Source, *, method: str | None = None, iterations: int | None = None) -> Result:

@@ -6,10 +6,11 @@ AR(1) process with variance s² = ln(1 + σ²), so the factor has mean 1 and sta
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
-from .._forecasting.residuals import quantile_factor
+from .._forecasting.residuals import autoregression, quantile_factor
 from .._scenario.model import DemandUncertainty, Floats
 from .random_streams import stream
 
@@ -82,3 +83,14 @@ class DemandForecaster:
         explained = left**2 * self._explained
         mean = np.exp(left * self._deviation - explained / 2) * expected
         return mean * quantile_factor(quantile, self._variance - explained) if quantile else mean
+
+    def sample(self, step: int, demand: Floats, noise: Floats, quantile: float | None) -> Floats:
+        """Return MW after a step that has this `demand`, by path, step and node like `noise`."""
+        informed = copy(self)
+        informed._deviation, informed._explained = self._deviation.copy(), self._explained.copy()
+        informed.observe(step, demand)
+        steps = noise.shape[1]
+        deviations = autoregression(noise, self._persistence, self._variance)
+        variance = self._variance * (1 - self._persistence ** (2 * np.arange(1, steps + 1)))
+        factors = np.exp(deviations - variance[:, None] / 2)
+        return informed.forecast(step + 1, steps, quantile) * factors

@@ -11,9 +11,9 @@ from planner import Forecast, State
 
 from .._errors import RunError
 from .._policies import Decision, Policy, Situation
-from .forecaster import Forecaster
 from .outages import Failure, Process
 from .physics import EnergyBalance, make_network
+from .sampling import SamplingForecaster
 from .trajectory import Trajectory
 from .world import World
 
@@ -50,7 +50,9 @@ class _ClosedLoop:
 
     def __init__(self, world: World, policy: Policy, progress: Progress | None) -> None:
         self._world, self._policy, self._progress = world, policy, progress
-        self._forecaster = Forecaster(world.scenario, world.system)
+        self._forecaster = SamplingForecaster(
+            world.scenario, world.system, world.seed, world.replication
+        )
         policy.start(self._forecaster.problem)
         self._trajectory = Trajectory(world.system)
         self._network = make_network(world, self._trajectory)
@@ -85,6 +87,7 @@ class _ClosedLoop:
                 now=now,
                 forecast=partial(self._forecast, step, failures),
                 long_forecast=partial(self._forecast, step, failures, is_long=True),
+                samples=partial(self._samples, step, now, failures),
                 news=self._forecaster.has_news(step),
             )
             decision = self._policy.decide(situation)
@@ -105,10 +108,19 @@ class _ClosedLoop:
     def _forecast(
         self, step: int, failures: tuple[Failure, ...], steps: int, is_long: bool = False
     ) -> Forecast:
-        if step != self._env.now:
-            raise RunError("a situation can give forecasts only during its own step")
+        self._require_present(step)
         forecast = self._forecaster.forecast(step, max(steps, 0), failures, is_long)
         assert forecast.demand is not None
         if not is_long:
             self._trajectory.note_forecast(step, forecast.demand)
         return forecast
+
+    def _samples(
+        self, step: int, now: Forecast, failures: tuple[Failure, ...], steps: int, count: int
+    ) -> list[tuple[float, Forecast]]:
+        self._require_present(step)
+        return self._forecaster.samples(step, steps, count, now, failures)
+
+    def _require_present(self, step: int) -> None:
+        if step != self._env.now:
+            raise RunError("a situation can give forecasts only during its own step")

@@ -1,0 +1,48 @@
+"""Stochastic plans: rolling plans whose first step is the best on average over sampled futures."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner import Forecast, Plan, Problem
+from planner._shared import SamplePlanner
+
+from .interface import Decision, Situation
+from .rolling import PlanCall, RollingPlans
+
+
+class StochasticPlans(RollingPlans):
+    """The plan in force is the mean over the samples, and its prices are expected values."""
+
+    _samples: list[tuple[float, Forecast]]  # of that plan
+
+    def start(self, problem: Problem) -> None:
+        super().start(problem)
+        self._sample_planner = SamplePlanner(self._planner)
+
+    def decide(self, situation: Situation) -> Decision:
+        decision = super().decide(situation)
+        # A mean can be carried out only in its first step. After that it guides the balancing.
+        self._on_course &= len(self._samples) == 1
+        return decision
+
+    def _forecast(self, situation: Situation, steps: int, knows_present: bool) -> Forecast:
+        """The samples' mean, with repairs ending when they are due and no new failure."""
+        assert situation.samples is not None
+        forecast = super()._forecast(situation, steps, knows_present=True)
+        self._samples = situation.samples(steps, self._settings.samples)
+        chances, means = np.array([chance for chance, _ in self._samples]), {}
+        for name in ("demand", "cost", "mode_cost"):
+            if getattr(forecast, name) is not None:
+                tables = np.array([getattr(sample, name) for _, sample in self._samples])
+                # Taken as differences, so that what all samples share stays exact.
+                means[name] = tables[0] + np.tensordot(chances, tables - tables[0], 1)
+        means["demand"] = means["demand"].clip(min=0)
+        return replace(forecast, **means)
+
+    def _plan_window(self, window: PlanCall) -> Plan:
+        if len(self._samples) == 1:
+            return super()._plan_window(window)
+        # The window's forecast may carry terminal conditions, which hold for every sample.
+        samples = [(chance, replace(window.forecast, **vars(one))) for chance, one in self._samples]
+        return self._sample_planner.plan(*window, samples)

@@ -1,0 +1,1 @@
+"""Stochastic programming: one plan for several samples of the future."""
