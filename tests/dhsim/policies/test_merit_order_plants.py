@@ -25,7 +25,15 @@ def limit(**keys):
 
 @pytest.mark.parametrize(
     "name",
-    ["as-published", "bypass", "extraction", "grid-connection", "two-fuels", "idle-fuel", "reserve"],
+    [
+        "as-published",
+        "bypass",
+        "extraction",
+        "grid-connection",
+        "two-fuels",
+        "idle-fuel",
+        "reserve",
+    ],
 )
 def test_finds_the_optimum_of_a_case(name):
     result = dhsim.run(dhsim.load(CASES / f"{name}.toml", RULE))
@@ -42,6 +50,15 @@ def test_heat_from_a_condensing_unit_costs_the_lost_power(other, heat):
     result = by_rule(FUELS | changes | {"units.boiler": turbine})
     assert result.units["boiler"].tolist() == approx([heat] * 4)
     assert result.power["boiler"].tolist() == approx([65 - 0.15 * heat] * 4)
+
+
+def test_heat_costs_less_where_an_export_limit_holds_condensing_back():
+    # At 13 MW of power, a MW of heat takes 0.15 / 0.65 MW more load, which costs 2.3.
+    turbine = {"fuel": "coal", "cost": 0, "power_to_heat": 0.5, "power_loss": 0.15}
+    changes = {"market.electricity": 100, "units.peak": PEAK | {"cost": 3}}
+    result = by_rule(FUELS | changes | {"units.boiler": turbine} | limit(of="sold", max=13))
+    assert result.units["boiler"].tolist() == approx([10] * 4)
+    assert result.power["boiler"].tolist() == approx([13] * 4)
 
 
 def test_bypasses_to_keep_an_export_limit_at_its_minimum_load():

@@ -108,7 +108,9 @@ class MoveTable:
             fuels.insert(0, {next(self._numbers): -1, group_rules.FIRST_FUEL: 1})
         groups = {
             index: (group, group_rules.weights(group, unit))
-            for index, group in enumerate(self.system.problem.groups[g] for g in self.groups)
+            for index, group in enumerate(
+                self.system.problem.groups[g] for g in self.groups.tolist()
+            )
             if unit.name in group.units
         }
 

@@ -23,6 +23,10 @@ class Loading(NamedTuple):
     taken: Floats
 
 
+def _cheapest_first(moves: Indices, costs: Floats) -> Indices:
+    return np.ascontiguousarray(moves[np.argsort(costs[:, moves], kind="stable")])
+
+
 class PlantOutlook:
     """It leaves the network out. Tables have a row for each row of `may_run`.
 
@@ -61,6 +65,7 @@ class PlantOutlook:
         self.shares = np.full(self._max.shape, np.inf)
         self._spread_totals()
         if len(moves.groups):
+            self._charge_for_limits()
             self._rank_by_claim()
 
     def at_minimum(
@@ -129,19 +134,25 @@ class PlantOutlook:
         values[:, moves.owed] = -system.shortfall_price[moves.groups]
         if self.ahead.mode_cost is not None:
             values[:, moves.mode_limit] = self.ahead.mode_cost * moves.mode_sign
-        costs = np.einsum("rme,rme->rm", self.weights, values[:, moves.limits])
-        # Load that gives heat could have earned money by condensing.
+        self._costs = costs = self._by_move(values)
+        self._minimum = _cheapest_first(moves.minimum, costs)
+        self._swaps = _cheapest_first(moves.swaps, costs)
+        self._condensing = _cheapest_first(moves.condensing, costs)
+        self._condensing[np.take_along_axis(costs, self._condensing, axis=1) >= 0] = NO_MOVE
+        self._price_heat(costs)
+        self._reliefs = np.hstack([self._swaps, self.order])
+
+    def _by_move(self, by_limit: Floats) -> Floats:
+        """By row, the sum of what each move takes, with each limit at the given rate."""
+        return np.asarray(np.einsum("rme,rme->rm", self.weights, by_limit[:, self.moves.limits]))
+
+    def _price_heat(self, costs: Floats) -> None:
+        """Load that gives heat could have earned money by condensing."""
+        moves, ranks = self.moves, TIE_BREAK * costs
         forgone = np.maximum(-costs[:, moves.rival], 0) * (moves.rival != NO_MOVE)
         self.prices = costs[:, moves.heat] + forgone * self.weights[:, moves.heat, 0]
-        costs[:, moves.heat] = self.prices + TIE_BREAK * costs[:, moves.heat]
-
-        def cheapest_first(chosen: Indices) -> Indices:
-            return np.ascontiguousarray(chosen[np.argsort(costs[:, chosen], kind="stable")])
-
-        self._minimum, self._swaps = cheapest_first(moves.minimum), cheapest_first(moves.swaps)
-        self.order, self._condensing = cheapest_first(moves.heat), cheapest_first(moves.condensing)
-        self._condensing[np.take_along_axis(costs, self._condensing, axis=1) >= 0] = NO_MOVE
-        self._reliefs = np.hstack([self._swaps, self.order])
+        ranks[:, moves.heat] += self.prices
+        self.order = _cheapest_first(moves.heat, ranks)
 
     def _for_demand(self, shares: Floats | float) -> tuple[Loading, Floats]:
         """Meet the total demand, as if any unit could start. Return also the MW by heat move."""
@@ -173,6 +184,29 @@ class PlantOutlook:
     def _has_max_total(self) -> Flags:
         return np.isfinite(self.moves.system.max_total[self.rows][:, self.moves.groups])
 
+    def _run_out(self, loading: Loading) -> Flags:
+        """By row and limit, the groups' limits of which nothing is left."""
+        of_groups = np.zeros(self.moves.limit_count, dtype=bool)
+        of_groups[self.moves.room] = of_groups[self.moves.total] = True
+        return of_groups & (loading.caps - loading.taken <= self.moves.system.tolerance)
+
+    def _charge_for_limits(self) -> None:
+        """Where a group holds condensing back, heat pays for the limit what that would earn."""
+        moves, chosen = self.moves, self.moves.condensing
+        if not len(chosen):
+            return
+        caps, taken = loading = self._for_demand(self.shares)[0]
+        self.add_power(loading)
+        limits, weights = moves.limits[chosen], self.weights[:, chosen]
+        has_load = (caps - taken)[:, limits[:, 0]] > moves.system.tolerance
+        stops = self._run_out(loading)[:, limits] & (weights > 0) & has_load[..., None]
+        row, move, entry = at = np.nonzero(stops)
+        earnings = -self._costs[row, chosen[move]] / stops.sum(axis=2)[row, move]
+        charges = np.zeros_like(caps)
+        np.maximum.at(charges, (row, limits[move, entry]), earnings / weights[at])
+        if charges.any():
+            self._price_heat(self._costs + self._by_move(charges))
+
     def _rank_by_claim(self) -> None:
         """Where a limit runs out, first load the members that save most for what they take of it.
 
@@ -180,13 +214,10 @@ class PlantOutlook:
         """
         moves, system, by_price = self.moves, self.moves.system, self.order
         loading, made = self._for_demand(self.shares)
-        limits, scarcity = np.append(moves.room, moves.total), np.zeros_like(loading.caps)
-        caps = loading.caps[:, limits]
-        runs_out = caps - loading.taken[:, limits] <= system.tolerance
-        if not runs_out.any():
+        scarcity = self._run_out(loading) / np.maximum(loading.caps, system.tolerance)
+        if not scarcity.any():
             return
-        scarcity[:, limits] = runs_out / np.maximum(caps, system.tolerance)
-        burden = np.einsum("rme,rme->rm", self.weights, scarcity[:, moves.limits])[:, moves.heat]
+        burden = self._by_move(scarcity)[:, moves.heat]
         penalty = system.problem.unmet_penalty
 
         def short(loading: Loading) -> Floats:

@@ -57,5 +57,5 @@ class PlantList(MeritList):
         demand = self._demand - self._arriving(outlook.least_heat(loading), self._lead).sum(axis=1)
         room = self._most.copy()
         arriving = self._arriving(outlook.add_heat(loading), self._lead[self._owner])
-        room[:, : len(self._owner)] = arriving
+        room[:, : arriving.shape[1]] = arriving
         return self._bill(demand, room), outlook.cost(for_power)
