@@ -4,6 +4,7 @@ import numpy as np
 
 from ._dispatch import make_solver, read_plan
 from ._formulation.kernels import build, follow_plan
+from ._formulation.node import enforce_losses
 from ._formulation.packed import PackedProblem, values_over
 from ._formulation.tables import ReferencePlan
 from ._formulation.window import OFF, ON, Window
@@ -22,6 +23,7 @@ class Balancer:
         self._solver = make_solver(system, 1, NEAREST)
         self._committed = np.flatnonzero(system.units["commit"]).tolist()
         self._tolerance = BALANCE_TOLERANCE * system.energy_scale
+        self._may_idle = bool((system.nodes["may_idle"] > 0).any())
         self._plan: Plan | None = None
         self._reference: ReferencePlan
 
@@ -120,7 +122,10 @@ class Balancer:
         system, solver = self._system, self._solver
         build(solver.program, system, window, False)
         follow_plan(solver.program, system, window, self._reference)
-        return read_plan(solver, system, window, solver.solve(system.rows_per_step))
+        certificate = solver.solve(system.rows_per_step)
+        while self._may_idle and enforce_losses(solver.program, system, window):
+            certificate = solver.solve(system.rows_per_step)
+        return read_plan(solver, system, window, certificate)
 
 
 def _reference(plan: Plan, system: PackedProblem) -> ReferencePlan:

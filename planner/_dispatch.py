@@ -4,6 +4,7 @@ import numpy as np
 
 from ._formulation.kernels import build, read
 from ._formulation.layout import program_size
+from ._formulation.node import enforce_losses
 from ._formulation.packed import NO_SLOT, PackedProblem
 from ._formulation.reserve import release_reserves
 from ._formulation.store import forbid_low_draws
@@ -82,6 +83,7 @@ class Dispatcher:
         self._smoothing = SHARP if system.is_network else SOFT
         self._room, self._has_min_levels = 1, bool((system.stores["low_level"] >= 0).any())
         self._has_reserves = bool((system.stores["reserve_row"] >= 0).any())
+        self._may_idle = bool((system.nodes["may_idle"] > 0).any())
         self.is_altered = False  # `read` has changed the program, and solved it again
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
@@ -115,7 +117,9 @@ class Dispatcher:
             certificate = certificate._replace(
                 objective=first.objective, lower_bound=bound, gap=first.gap
             )
-        while self._has_min_levels and forbid_low_draws(solver.program, system, window):
+        while (self._has_min_levels and forbid_low_draws(solver.program, system, window)) or (
+            self._may_idle and enforce_losses(solver.program, system, window)
+        ):
             certificate = solver.solve(rows, self._iterations)
             certificate = certificate._replace(objective=certificate.objective + offset)
             gap = solver.relative_gap(certificate.objective, bound)

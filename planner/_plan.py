@@ -37,6 +37,7 @@ class Forecast:
     pipe_available: Flags | None = None  # False stops a pipe from taking in heat
     mode_cost: Floats | None = None  # by entry of `Problem.modes`
     max_heat: Floats | None = None  # MW, by unit: less than the problem's in a partial outage
+    network_loss: Floats | None = None  # MW, by node
 
 
 class Terminal(NamedTuple):

@@ -90,7 +90,7 @@ class RollingPlans(Policy):
             plan, row = self.plan, step - self.plan.first
             # After one departure the state is not the plan's, so balancing goes on.
             self._on_course = self._on_course and self._matches_forecast(
-                row, now, "demand", "cost", "mode_cost"
+                row, now, "demand", "cost", "mode_cost", "network_loss"
             )
             if not self._on_course:
                 plan, row = self._planner.balance(plan, step, state, now), 0

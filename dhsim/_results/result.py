@@ -66,6 +66,7 @@ class Result:
     groups: pd.DataFrame = _since(2)
     group_savings: pd.DataFrame = _since(2)  # what one more MW of `max` would have saved
     recorded: pd.DataFrame = _since(2)  # by group; NaN in gaps
+    network_losses: pd.DataFrame = _since(2)  # of pipes with a length, by node
     long_plan_stores: pd.DataFrame = _since(2)  # MWh, in the latest long plan
     long_plan_values: pd.DataFrame = _since(2)  # per MWh stored
     first_long_plan_stores: pd.DataFrame = _since(2)  # in the first that reached the step

@@ -49,6 +49,7 @@ SHARE = ValueRange("from 0 to 1", low=0, high=1)
 QUANTILE = ValueRange(
     "above 0 and below 1 (write 90 % as 0.9)", low=0, high=1, open_low=True, open_high=True
 )
+TEMPERATURE = ValueRange("in °C, from -60 to 200", low=-60, high=200)
 SLOPE = ValueRange("from -1 to 1", low=-1, high=1)
 
 
@@ -227,6 +228,14 @@ def _read_daily(given: object) -> DailyPublication:
     )
 
 
+def _read_length(given: object) -> float:
+    if not isinstance(given, str):
+        return read_number(given, POSITIVE)
+    if not (match := re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*(k?)m\s*", given)):
+        raise ValueError(f'must be a number of metres, or text such as "10km", not {shown(given)}')
+    return read_number(float(match[1]) * (1000 if match[2] else 1), POSITIVE)
+
+
 def _read_flag(given: object) -> bool:
     if not isinstance(given, bool):
         quotes = ", without quotes" if str(given).lower() in ("true", "false") else ""
@@ -280,6 +289,7 @@ PERIOD = FieldType("duration", _read_period, _DURATION)
 SECONDS = FieldType(
     "duration or seconds", _read_seconds, {"anyOf": [_DURATION, range_schema(POSITIVE)]}
 )
+LENGTH = FieldType("metres or text", _read_length, {"anyOf": [_TEXT, range_schema(POSITIVE)]})
 MOMENT = FieldType("time", read_moment, _TEXT)
 ZONE = FieldType("IANA name", _read_zone, _TEXT)
 FLAG = FieldType("boolean", _read_flag, {"type": "boolean"})

@@ -18,8 +18,9 @@ from .document import Document
 from .groups import build_groups
 from .input_files import Inputs
 from .model import DemandUncertainty, Scenario, SimulationInputs
-from .network import build_pipes, build_stores, check_names
+from .network import build_pipes, build_stores, check_names, with_pipe_losses
 from .outages import OutageCollector
+from .pipe_geometry import read_network
 from .plausibility import check_strays, warn_of_likely_mistakes
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
@@ -115,7 +116,8 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     models = read_models(keys, profiles)
     expected = under_shocks(profiles, models, known)
     nodes, units, foreseen = build_shocked_inputs(keys, expected, known, outages)
-    pipes = build_pipes(keys, expected, outages)
+    network = read_network(keys, nodes, expected)
+    pipes = build_pipes(keys, network, expected, outages)
     stores = build_stores(keys, expected)
     groups = build_groups(keys, units, expected)
     check_reach(shocks, keys, expected)
@@ -138,6 +140,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         unmet_penalty=keys.penalties.unmet,
         surplus_penalty=keys.penalties.surplus,
     )
+    problem = with_pipe_losses(problem, network)
     files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
     temperatures = [model.temperature for name, model in models.items() if name in expected.uses]
     temperatures += [backtest.temperature for backtest in backtests]
@@ -151,6 +154,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         series=expected.series,
         series_in_use=frozenset(expected.uses),
         recorded={k: series[one.recorded].values for k, one in keys.groups.items() if one.recorded},
+        network=network,
         policy=policy,
         demand_uncertainty=_demand_uncertainty(keys.uncertainty.demand),
         outages=tuple(sorted(outages.dated, key=lambda outage: outage.first)),

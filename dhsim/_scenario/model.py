@@ -93,6 +93,38 @@ class DemandUncertainty:
     correlation: float  # between nodes, 0 to 1
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PipeGeometry:
+    """A trench with a supply and a return pipe."""
+
+    name: str
+    indices: tuple[int, ...]  # two for a two-way pipe
+    source: int  # the node's position
+    target: int
+    length: float  # m
+    dn: int | None
+    inner_diameter: float  # m
+    heat_loss: float  # W/(m K), for each of the two
+    wall_capacity: float  # J/(m K), likewise
+    max_velocity: float  # m/s
+    capacity: Profile  # MW in the steady model, without outages or a `capacity` of its own
+    loss: Profile  # MW in the steady model
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NetworkSettings:
+    """Temperatures are °C. `supply`, `returns` and `min_supply` go by node."""
+
+    model: Literal["steady", "dynamic"]
+    max_supply_rise: Profile
+    ground: Profile
+    supply: tuple[Profile, ...]
+    returns: tuple[Profile, ...]
+    min_supply: tuple[Profile | None, ...]
+    positions: Mapping[str, tuple[float, float]]
+    pipes: tuple[PipeGeometry, ...]  # those that have a length
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asset:
     """A unit or pipe that can be out of service."""
@@ -207,6 +239,7 @@ class SimulationInputs:
     series: Mapping[str, NamedSeries]
     series_in_use: frozenset[str]  # those that set a value
     recorded: Mapping[str, Floats]  # by group, with NaN in gaps
+    network: NetworkSettings
     policy: PolicySettings
     demand_uncertainty: DemandUncertainty
     outages: tuple[Outage, ...]  # in order of their first step

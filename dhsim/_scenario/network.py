@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner import Node, Pipe, Store
-from planner._shared import MAX_NUMBER, declarations
+from planner import Node, Pipe, Problem, Store
+from planner._shared import MAX_NUMBER, ProblemArrays, declarations
 
 from .._messages import Key, shown
 from .document import Document
 from .field_types import Percentage
-from .model import Asset, Profile, Shock
+from .model import Asset, NetworkSettings, Profile, Shock
 from .outages import OutageCollector
+from .pipe_losses import PipeLosses
 from .profiles import Profiles, make_component, settled
 from .schema import COMPONENTS, ScenarioKeys
 from .shocks import demand_scale
@@ -69,10 +70,11 @@ def build_nodes(
 
 
 def build_pipes(
-    scenario: ScenarioKeys, profiles: Profiles, outages: OutageCollector
+    scenario: ScenarioKeys, network: NetworkSettings, profiles: Profiles, outages: OutageCollector
 ) -> tuple[Pipe, ...]:
     """The way back of a two-way pipe comes right after the pipe itself."""
     pipes: list[Pipe] = []
+    capacities = {pipe.name: pipe.capacity for pipe in network.pipes}
     for name, keys in scenario.pipes.items():
         at = ("pipes", name)
         values = profiles.of(keys, at)
@@ -85,15 +87,24 @@ def build_pipes(
             )
         indices = tuple(range(len(pipes), len(pipes) + 1 + keys.both_ways))
         asset = Asset(kind="pipe", name=name, indices=indices)
-        values["capacity"] = settled(
-            np.where(outages.enter(asset, keys)[0], values["capacity"], 0.0)
-        )
+        capacity = np.minimum(values["capacity"], capacities.get(name, np.inf))
+        values["capacity"] = settled(np.where(outages.enter(asset, keys)[0], capacity, 0.0))
         pipe = make_component(Pipe, name, keys, values)
         pipes.append(pipe)
         if keys.both_ways:
             back = replace(pipe, name=name + BACK, source=pipe.target, target=pipe.source)
             pipes.append(replace(back, initial_flow=0.0, end_flow=0.0))
     return tuple(pipes)
+
+
+def with_pipe_losses(problem: Problem, network: NetworkSettings) -> Problem:
+    if not network.pipes:
+        return problem
+    losses = PipeLosses(ProblemArrays(problem), network.pipes).by_node(slice(None))
+    nodes = zip(problem.nodes, losses.T, strict=True)
+    return replace(
+        problem, nodes=tuple(replace(one, network_loss=settled(loss.copy())) for one, loss in nodes)
+    )
 
 
 def build_stores(scenario: ScenarioKeys, profiles: Profiles) -> tuple[Store, ...]:

@@ -14,12 +14,14 @@ from .._messages import Key, shown
 from .document import Document
 from .model import Asset, Market, Profile, UnitRates
 from .outages import OutageCollector
+from .pipe_geometry import node_temperature
 from .profiles import Profiles, first, make_component, settled
 from .schema import ALTERNATIVES, ScenarioKeys, UnitKeys
 from .time_grid import instant
 from .unit_rates import Fuel, unit_rates
 from .validation import missing_key
 
+KELVIN, LEAST_LIFT = 273.15, 10.0
 _NEEDS = {
     "idle_fuel": "fuel",
     "max_fuel": "fuel",
@@ -27,6 +29,8 @@ _NEEDS = {
     "bypass": "power_to_heat",
     "condensing_efficiency": "power_loss",
     "buy_fee": "cop",
+    "carnot_efficiency": "source_temperature",
+    "source_temperature": "carnot_efficiency",
     "sell_fee": "power_to_heat",
 }
 
@@ -49,6 +53,10 @@ def build_units(
         burnt = [fuels.get(one, Fuel(one, nan, nan)) for one in dict.fromkeys(keys.fuel or ())]
         _check_companions(at, document)
         _apply_alternatives(values, at, profiles)
+        if "carnot_efficiency" in values:
+            supply = node_temperature(scenario, keys.node, "supply_temperature", profiles)
+            lift = np.maximum(supply - values.get("source_temperature", nan), LEAST_LIFT)
+            values["cop"] = settled(values["carnot_efficiency"] * (supply + KELVIN) / lift)
         left, least_left = outages.enter(Asset(kind="unit", name=name, indices=(index,)), keys)
         values["on"] = settled(values["on"] * (left > 0) * _exists(keys, at, profiles))
         _check_bounds(values, least_left, at, profiles)
@@ -82,7 +90,12 @@ def most_heat(unit: Unit) -> Any:
 def _check_companions(at: Key, document: Document) -> None:
     for name, needed in _NEEDS.items():
         is_set = document.get(*at, name) not in (None, 0)
-        if is_set and document.get(*at, needed) is None and not document.has_error(*at):
+        names = next((names for names in ALTERNATIVES if needed == names[0]), [needed])
+        if (
+            is_set
+            and all(document.get(*at, one) is None for one in names)
+            and not document.has_error(*at)
+        ):
             document.add_error((*at, name), f"needs `{needed}` too; give it, or remove this key")
     for names in ALTERNATIVES:
         if len(given := [name for name in names if document.get(*at, name) is not None]) > 1:

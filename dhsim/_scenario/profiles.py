@@ -31,6 +31,7 @@ class Profiles:
     series: Mapping[str, NamedSeries]  # those that could be read
     sums: Sums = field(default_factory=dict)
     uses: dict[str, list[Key]] = field(default_factory=dict)  # the values that each series sets
+    _single: dict[Key, Profile] = field(default_factory=dict, init=False)
 
     @property
     def steps(self) -> int:
@@ -48,6 +49,15 @@ class Profiles:
             elif (given := getattr(keys, name)) is not None or declared.is_required():
                 profiles[name] = settled(self._profile(given, kind, (*at, name)))
         return profiles
+
+    def one(self, keys: BaseModel, at: Key, name: str) -> Profile:
+        """Work out a single value, once."""
+        if (key := (*at, name)) not in self._single:
+            kind, given = field_type_of(type(keys).model_fields[name]), getattr(keys, name)
+            assert kind is not None
+            failed = self.document.has_error(*key)
+            self._single[key] = nan if failed else settled(self._profile(given, kind, key))
+        return self._single[key]
 
     def _profile(self, given: Given, kind: FieldType, key: Key) -> Profile:
         if isinstance(given, Scaled):
@@ -141,7 +151,8 @@ class Profiles:
 def make_component(kind: type, name: str, keys: BaseModel, values: Mapping[str, Any]) -> Any:
     """One of the planner's components, from its table. `values` take the place of the keys."""
     given = {
-        key: values[key] if key in values else getattr(keys, key) for key in declarations(kind)
+        key: values[key] if key in values else getattr(keys, key, one.default)
+        for key, one in declarations(kind).items()
     }
     hours = {key: time / HOUR for key, time in given.items() if isinstance(time, timedelta)}
     return kind(name=name, **(given | hours))

@@ -104,6 +104,8 @@ AnyValue: TypeAlias = Annotated[Given, value(ANY)]
 AmountValue: TypeAlias = Annotated[Given, value(AMOUNT)]
 PositiveValue: TypeAlias = Annotated[Given, value(POSITIVE)]
 
+Temperature: TypeAlias = Annotated[Given, replace(value(field_types.TEMPERATURE), unit="°C")]
+
 
 class TimeKeys(Section):
     """The span of the run."""
@@ -186,6 +188,20 @@ class MarketKeys(Section):
     buy_fee: AnyValue = key("Added to the spot price when buying.", 0)
     sell_fee: AnyValue = key("Subtracted from the spot price when selling.", 0)
     co2: AnyValue = key("Price per tonne.", 0)
+
+
+class NetworkKeys(Section):
+    """The water in pipes that have a `length`."""
+
+    supply_temperature: Temperature = key("Sent by the plants.", 80)
+    return_temperature: Temperature = key("Sent back by the consumers.", 45)
+    ground_temperature: Temperature = key("Around the pipes.", 8)
+    model: Annotated[Any, field_types.choice("steady", "dynamic")] = key(
+        "`steady`, or `dynamic`: the simulation carries temperatures with the water.", "steady"
+    )
+    max_supply_rise: AmountValue = key(
+        "K by which plans may raise the supply, to store heat in the pipes; needs `dynamic`.", 0
+    )
 
 
 class FuelKeys(Section):
@@ -330,6 +346,15 @@ class NodeKeys(_Node):
     """A place in the network."""
 
     demand_scale: AmountValue = key("Multiplies `demand`: 1.15 is 15 % more.", 1)
+    supply_temperature: Temperature = key(
+        "What its units and stores send, if not the network's.", None
+    )
+    return_temperature: Temperature = key(
+        "What its consumers send back, if not the network's.", None
+    )
+    min_supply_temperature: Temperature = key("What its consumers need.", None)
+    x: OptionalNumber = key("Its place on the report's map, to the east, in any unit.", None)
+    y: OptionalNumber = key("The same to the north.", None)
 
 
 class UnitKeys(_Unit):
@@ -349,6 +374,10 @@ class UnitKeys(_Unit):
     condensing_efficiency: PositiveValue = key(
         "Power divided by fuel when it gives no heat; instead of `efficiency`.", None
     )
+    carnot_efficiency: Annotated[Given, value(field_types.QUANTILE)] = key(
+        "A heat pump's share of the ideal COP, such as 0.5; instead of `cop`.", None
+    )
+    source_temperature: Temperature = key("Of that heat pump's source.", None)
     buy_fee: AnyValue = key("In place of the market's.", None)
     sell_fee: AnyValue = key("In place of the market's; a subsidy is a negative fee.", None)
     opens: OptionalMoment = key("It does not exist before this time.", None)
@@ -361,6 +390,20 @@ class UnitKeys(_Unit):
 class PipeKeys(_Pipe):
     """A pipe that carries heat from one node to another."""
 
+    length: Annotated[float | None, field_types.LENGTH] = key(
+        'Of the trench, as `850` or `"10km"`; instead of `delay` and `loss`.', None
+    )
+    dn: Annotated[int | None, field_types.count(1)] = key("A standard size of steel pipe.", None)
+    insulation: Annotated[int, field_types.count(1, 3)] = key("Its insulation series, 1 to 3.", 1)
+    inner_diameter: Annotated[float | None, replace(number(POSITIVE), unit="mm")] = key(
+        "From `dn` unless given.", None
+    )
+    heat_loss: Annotated[float | None, replace(number(AMOUNT), unit="W/(m K)")] = key(
+        "For each of the two pipes; from `dn` unless given.", None
+    )
+    max_velocity: Annotated[float, replace(number(POSITIVE), unit="m/s")] = key(
+        "Of the water.", 2.5
+    )
     both_ways: Flag = key("Adds an identical pipe back, `NAME:back`, empty at the start.", False)
     outages: Outages = Field(default_factory=list)
     mtbf: Mtbf = None
@@ -446,6 +489,7 @@ class TablesKeys(Section):
 # Keys of a unit that take each other's place.
 ALTERNATIVES = (
     ("max_heat", "max_fuel"),
+    ("cop", "carnot_efficiency"),
     ("efficiency", "total_efficiency", "condensing_efficiency"),
 )
 
@@ -464,6 +508,7 @@ class ScenarioKeys(Section):
     policy: PolicyKeys = key("How the operator plans.", {})
     penalties: PenaltyKeys = key("Prices on unmet and surplus heat.", {})
     market: MarketKeys = key("Prices of electricity and CO2.", {})
+    network: NetworkKeys = key("The water in pipes that have a length.", {})
     fuels: dict[str, FuelKeys] = key("Fuels, by name.", {})
     series: dict[str, SeriesKeys] = key("Series, by name.", {})
     models: dict[str, ModelKeys] = key("Models of demand, which serve as series, by name.", {})

@@ -23,6 +23,7 @@ _MAY_SURPRISE = {
         "cop",
         "power_to_heat",
         "total_efficiency",
+        "source_temperature",
         "buy_fee",
         "sell_fee",
     },

@@ -1,6 +1,6 @@
 """The forecaster: what the operator expects, from what has been observed."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._scenario import Scenario
 from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster
 from .outages import Failure
-from .world import cost_table, expect, full_max_heat, mark, shocked_tables
+from .world import cost_table, expect, full_max_heat, mark, shocked_tables, uncertain_losses
 
 
 class Forecaster:
@@ -30,6 +30,7 @@ class Forecaster:
         self._system = system = system or ProblemArrays(scenario.problem)
         self._demand = DemandForecaster(system.demand, details.demand_uncertainty, system.hours)
         self._cost, self._full = cost_table(system), full_max_heat(system, details)
+        self._losses = uncertain_losses(system, details)
         self._quantile = details.policy.demand_quantile
         self._surprises = list(details.surprises)
         self._news_steps = {surprise.known_from for surprise in details.surprises}
@@ -50,7 +51,7 @@ class Forecaster:
         self._demand.observe(step, outcome.demand[0])
 
     def forecast(
-        self, first: int, steps: int, failures: Iterable[Failure], is_long: bool = False
+        self, first: int, steps: int, failures: Sequence[Failure], is_long: bool = False
     ) -> Forecast:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._apply_surprises(first)
@@ -58,6 +59,13 @@ class Forecaster:
         tables = expect(self._system, slice(first, first + steps), demand, cost, self._full)
         for failure in failures:
             mark(tables, slice(failure.due_back(first) - first), failure, self._full, first)
+        if self._losses:
+            rows = slice(first, first + steps)
+            loss = self._system.network_loss[rows].copy()
+            if failures:
+                assert tables.unit_available is not None and tables.pipe_available is not None
+                loss = self._losses.by_node(rows, tables.unit_available, tables.pipe_available)
+            tables = replace(tables, network_loss=loss)
         return tables
 
     def _expect(self, first: int, steps: int, quantile: float | None) -> tuple[Floats, Floats]:

@@ -166,3 +166,10 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
 
     yield "node", "exceeds its max_import", exchange <= system.max_import[rows] + tolerance
     yield "node", "exceeds its max_export", -exchange <= system.max_export[rows] + tolerance
+    if trajectory.network_losses.size:  # only a node that has no heat to spare may be cold
+        due = world.network_loss[rows]
+        used = np.maximum(exchange, 0)
+        np.add.at(used.T, system.store_node, np.maximum(charging, 0).T)
+        np.add.at(used.T, system.source, np.maximum(sent - due.sum(axis=1)[:, None], 0).T)
+        covered = trajectory.network_losses[rows] >= due - tolerance
+        yield "node", "does not cover the pipes' heat loss", covered | (used <= tolerance)

@@ -51,7 +51,8 @@ def hindsight_bound(simulation: FinishedRun) -> float:
     options = world.scenario._details.policy.planner_options
     commitment = {key: options[key] for key in ("commitment", "time_limit")}
     planner = Planner(_matched_problem(simulation), **commitment)
-    plan = planner.plan(forecast=world.truth())
+    truth, lost = world.truth(), simulation.trajectory.network_losses
+    plan = planner.plan(forecast=replace(truth, network_loss=lost) if lost.size else truth)
     return round_total(plan.lower_bound) if plan.feasible else np.nan
 
 

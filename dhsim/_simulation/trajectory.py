@@ -64,6 +64,9 @@ class Trajectory:
         self.stores = zeros("store")
         self.exchange = zeros("node")
         self.unmet = zeros("node")
+        self.network_losses = np.zeros(
+            (system.steps, len(system.names["node"]) * system.network_loss.any())
+        )
         self.cooling = zeros("node")
         self.surplus = zeros("node")  # on both sides
 

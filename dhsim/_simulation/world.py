@@ -11,6 +11,7 @@ from planner._shared import Flags, ProblemArrays, stack
 
 from .._scenario import Scenario
 from .._scenario.model import Floats, ShockedInputs, SimulationInputs
+from .._scenario.pipe_losses import PipeLosses
 from .demand import draw_demand
 from .metering import Meter
 from .outages import Failure, Outages
@@ -74,6 +75,12 @@ def full_max_heat(system: ProblemArrays, details: SimulationInputs) -> Floats | 
     return system.max_heat / left
 
 
+def uncertain_losses(system: ProblemArrays, details: SimulationInputs) -> PipeLosses | None:
+    """None unless failures can change the pipes' losses."""
+    may_fail = details.forced_outages or any(outage.surprise for outage in details.outages)
+    return PipeLosses(system, details.network.pipes) if may_fail and details.network.pipes else None
+
+
 def cost_table(system: ProblemArrays) -> Floats:
     """The foreseen costs, by unit and then by mode."""
     return np.hstack([system.cost, system.mode_cost]) if system.modes else system.cost
@@ -101,6 +108,10 @@ class World:
         self._full = full_max_heat(system, details)
         # The outage processes fill this in.
         self._truth = truth = expect(system, slice(None), self.demand, self.cost, self._full)
+        self._losses, self.network_loss = uncertain_losses(system, details), system.network_loss
+        if self._losses:
+            self.network_loss = self.network_loss.copy()
+            self._truth = replace(truth, network_loss=self.network_loss)
         self.available: dict[str, Any] = {
             "unit": truth.unit_available,
             "pipe": truth.pipe_available,
@@ -128,6 +139,10 @@ class World:
         failures = tuple(self.outages.current)
         for failure in failures:
             mark(self._truth, slice(step, step + 1), failure, self._full, 0)
+        if failures and self._losses:
+            rows = slice(step, step + 1)
+            in_service = self.available["unit"][rows], self.available["pipe"][rows]
+            self.network_loss[rows] = self._losses.by_node(rows, *in_service)
         # Copies, since a view would lead to the future through its `base`.
         tables = vars(self._truth).items()
         now = {name: table[step : step + 1].copy() for name, table in tables if table is not None}

@@ -33,6 +33,7 @@ def rolling_schedule(
             demand=window.demand[rows],
             cost=window.cost[rows],
             mode_cost=window.mode_cost[rows],
+            network_loss=window.network_loss[rows],
             max_heat=window.max_heat[rows],
             pipe_available=window.pipe_available[rows],
             status=window.status[rows].copy(),

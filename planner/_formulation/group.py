@@ -17,7 +17,7 @@ from .tables import AMOUNT, OWN_PRICE, SAVINGS, PlanArrays, ReferencePlan
 from .terminal import TARGET, WORTH
 from .window import Window
 
-KEYS = "units of fuel max max_total min_total shortfall_price"
+KEYS = "units of fuel max max_total min_total shortfall_price period"
 SLOTS = "row amount excess total_row total shortfall advance total_excess"
 DERIVED = "most least_heat most_heat period_end demand_left least_left most_left"
 ADVANCE_SHARE = 0.6  # of the unmet penalty: the price of heat from the later plans' part of a total

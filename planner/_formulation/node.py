@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._jit import inner
+from .._jit import hot_kernel, inner
 from .._model.components import Node
 from .._solver.qp import Program, add_column, add_entry
-from .._solver.tolerances import NEGLIGIBLE_UNMET
+from .._solver.tolerances import BALANCE_TOLERANCE, NEGLIGIBLE_UNMET
 from .packed import NO_SLOT, Numbering, PackedProblem, unlimited, value_at
 from .tables import (
     COOLING,
@@ -17,10 +17,10 @@ from .tables import (
     PlanArrays,
     ReferencePlan,
 )
-from .window import Window, demand_at
+from .window import Window, cost_at, demand_at, network_loss_at
 
-KEYS = "demand pumping_cost max_import max_export cooler"
-SLOTS = "row local_row unmet surplus local_surplus exchange cooling ceiling"
+KEYS = "demand pumping_cost max_import max_export cooler network_loss"
+SLOTS = "row local_row unmet surplus local_surplus exchange cooling ceiling cold may_idle"
 
 
 def slots(node: Node, numbering: Numbering) -> dict[str, int]:
@@ -29,6 +29,8 @@ def slots(node: Node, numbering: Numbering) -> dict[str, int]:
     numbering.network_rows[node.name] = own["local_row"] = own["row"]
     if not numbering.whole_delays:
         own["ceiling"] = column()
+    if numbering.has_losses:
+        own |= {"cold": column(), "may_idle": node.name not in numbering.always_reached}
     if np.any(node.cooler):
         own["cooling"] = column()
     free_exchange = not np.any(node.pumping_cost) and unlimited(node.max_import, node.max_export)
@@ -36,6 +38,43 @@ def slots(node: Node, numbering: Numbering) -> dict[str, int]:
     if not free_exchange and (node.name in numbering.nodes_with_units or "cooling" in own):
         own |= {"local_row": row(), "exchange": column(), "local_surplus": column()}
     return own
+
+
+@inner
+def _firm_price(system: PackedProblem) -> float:
+    """Of a loss that is left out: customers give way first."""
+    return 1.5 * system.unmet_penalty + system.price_scale / 2
+
+
+@inner
+def _idle_price(system: PackedProblem, window: Window, t: int) -> float:
+    """The same where a start might be needed: above the price of heat, but not by much."""
+    highest = system.price_scale
+    for u in range(len(system.units)):
+        highest = max(highest, cost_at(system, window, t, u))
+    return min(1.5 * highest, _firm_price(system))
+
+
+@hot_kernel
+def enforce_losses(program: Program, system: PackedProblem, window: Window) -> bool:
+    """Change a solved program that leaves out a loss where there is heat. Say whether it did."""
+    changed, rounding = False, BALANCE_TOLERANCE * system.energy_scale
+    for t in range(window.steps):
+        for n in range(len(system.nodes)):
+            node = system.nodes[n]
+            j, heat = t * system.columns_per_step + node.cold, 0.0
+            if program.columns[j].x > rounding and program.terms[j].cost < _firm_price(system):
+                row = program.rows[t * system.rows_per_step + node.row]
+                for k in range(row.first, row.last):
+                    entry = program.row_entries[k]
+                    if entry.index != j and entry.index != j - node.cold + node.unmet:
+                        heat += abs(program.columns[entry.index].x)
+                if node.exchange == NO_SLOT:  # heat of a fixed amount is in no column
+                    heat += demand_at(system, window, t, n) * system.hours[window.first + t]
+                    heat -= program.columns[j - node.cold + node.unmet].x
+                if heat > rounding:
+                    program.terms[j].cost, changed = _firm_price(system), True
+    return changed
 
 
 @inner
@@ -71,6 +110,12 @@ def add(program: Program, system: PackedProblem, window: Window, t: int, n: int)
     j = columns + node.surplus
     add_column(program, j, 0.0, limit, system.surplus_penalty)
     add_entry(program, j, row, -1.0)
+    if node.cold != NO_SLOT:
+        j, loss = columns + node.cold, network_loss_at(system, window, t, n) * hours
+        price = _idle_price(system, window, t) if node.may_idle else _firm_price(system)
+        program.rows[row].demand += loss
+        add_column(program, j, 0.0, loss, price)
+        add_entry(program, j, row, 1.0)
     if node.ceiling != NO_SLOT:
         # Heat too costly ever to be used. Without it, fractional delays can multiply the price
         # at a node that nothing reaches, step by step, until it has no digits left.

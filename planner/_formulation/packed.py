@@ -44,8 +44,18 @@ class Numbering:
         self.row, self.column = count().__next__, count().__next__
         self.whole_delays = self.is_network = whole_delays
         self.nodes_with_units = {unit.node for unit in problem.units}
+        self.has_losses = any(np.any(node.network_loss) for node in problem.nodes)
+        self.always_reached = _always_reached(problem) if self.has_losses else set()
         self.network_rows: dict[str, int] = {}
         self.mode_columns: list[int] = []
+
+
+def _always_reached(problem: Problem) -> set[str]:
+    """The nodes that heat can reach from a unit which needs no start."""
+    reached = {unit.node for unit in problem.units if not unit.commit}
+    while new := {pipe.target for pipe in problem.pipes if pipe.source in reached} - reached:
+        reached |= new
+    return reached
 
 
 @inner

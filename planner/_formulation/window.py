@@ -20,7 +20,7 @@ _NO_FLAGS = np.zeros((0, 0), dtype=bool)
 _NO_FORECAST = Forecast()
 _ERRORS = (
     "",
-    "forecast.demand must be finite and not negative",
+    "forecast.demand and forecast.network_loss must be finite and not negative",
     "forecast.cost and forecast.mode_cost must be finite",
     "state.store_levels must be finite and not negative",
     "state.in_transit must be finite and not negative",
@@ -34,10 +34,11 @@ class Window(NamedTuple):
 
     first: int
     steps: int
-    demand: Floats  # this table and the next four have no rows where the system's values hold
+    demand: Floats  # this table and the next five have no rows where the system's values hold
     cost: Floats
     mode_cost: Floats
     max_heat: Floats
+    network_loss: Floats
     pipe_available: Flags
     status: NDArray[np.int8]  # of each unit in each step: OFF, ON or UNDECIDED
     store_levels: Floats
@@ -53,6 +54,13 @@ def demand_at(system: PackedProblem, window: Window, t: int, n: int) -> float:
     if len(window.demand):
         return window.demand[t, n]
     return value_at(system, system.nodes[n].demand, window.first + t)
+
+
+@inner
+def network_loss_at(system: PackedProblem, window: Window, t: int, n: int) -> float:
+    if len(window.network_loss):
+        return window.network_loss[t, n]
+    return value_at(system, system.nodes[n].network_loss, window.first + t)
 
 
 @inner
@@ -131,6 +139,10 @@ def _prepare(system: PackedProblem, window: Window) -> int:
         for n in range(len(system.nodes)):
             if not 0.0 <= window.demand[t, n] < np.inf:
                 return 1
+    for t in range(len(window.network_loss)):
+        for n in range(len(system.nodes)):
+            if not 0.0 <= window.network_loss[t, n] < np.inf:
+                return 1
     for t in range(len(window.cost)):
         for u in range(len(system.units)):
             if not abs(window.cost[t, u]) < np.inf:
@@ -173,7 +185,7 @@ def make_window(
     """A window in which every unit that may run is ON."""
     units, pipes = len(system.units), len(system.pipes)
     forecast = forecast or _NO_FORECAST
-    demand = cost = mode_cost = max_heat = _NO_VALUES
+    demand = cost = mode_cost = max_heat = loss = _NO_VALUES
     pipe_available, groups, used = _NO_FLAGS, len(system.groups), _NO_AMOUNTS
     if groups:
         # Those who use no totals need not keep count.
@@ -181,6 +193,8 @@ def make_window(
         used = _table("state.group_used", state.group_used if counts else [0] * groups, (groups,))
     if forecast.mode_cost is not None:
         mode_cost = _table("forecast.mode_cost", forecast.mode_cost, (steps, len(system.modes)))
+    if forecast.network_loss is not None:
+        loss = _table("forecast.network_loss", forecast.network_loss, (steps, len(system.nodes)))
     if forecast.max_heat is not None:
         max_heat = _table("forecast.max_heat", forecast.max_heat, (steps, units))
     if forecast.demand is not None:
@@ -197,6 +211,7 @@ def make_window(
         cost,
         mode_cost,
         max_heat,
+        loss,
         pipe_available,
         np.empty((steps, units), np.int8),
         _table("state.store_levels", state.store_levels, (len(system.stores),)),

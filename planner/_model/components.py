@@ -44,6 +44,7 @@ class Node:
     max_import: Value = _limit("What the local side may take from the network.", "MW", inf, LIMIT)
     max_export: Value = _limit("What the local side may give to the network.", "MW", inf, LIMIT)
     cooler: Value = _limit("Heat that may be dumped for free.", "MW", 0.0, LIMIT)
+    network_loss: Value = _value("Pipes' loss on its network side.", "MW", 0.0, derived=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -81,7 +81,7 @@ def keys_in_use(component: Any) -> Iterator[str]:
     """The keys that differ from their defaults in any step. A single name needs no support."""
     for key, declared in declarations(type(component)).items():  # type: ignore[arg-type]
         given = getattr(component, key)
-        if given is declared.default or declared.derived:
+        if given is declared.default or (declared.derived and declared.unit == WORDS):
             continue
         if declared.unit == WORDS:
             if not isinstance(given, str) and len(given) > 1:

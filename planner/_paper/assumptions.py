@@ -13,7 +13,7 @@ SUPPORTED_KEYS = {
     # Those on the second line only matter together with keys that are refused.
     "units": """node max_heat min_heat cost quadratic_cost fixed_cost on
         initial_heat initially_on efficiency cop power_to_heat""",
-    "groups": "units",
+    "groups": "units period",
     "pipes": "source target capacity delay loss initial_flow end_flow",
     "stores": "node capacity initial loss_per_hour end_level end_value",
 }

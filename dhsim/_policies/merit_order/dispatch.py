@@ -57,8 +57,13 @@ class StepDispatch:
         assert inputs.ahead.demand is not None
         local_sides = inputs.places(np.arange(grid.nodes)) + 1
         demand = positive(terminals, local_sides, inputs.ahead.demand[: inputs.rows])
+        loss = inputs.ahead.network_loss
+        loss = system.network_loss[inputs.steps] if loss is None else loss[: inputs.rows]
+        losses = positive(terminals, local_sides - 1, loss)
         coolers = positive(terminals, local_sides, system.cooler[inputs.steps])
         fixed_flows = terminals.add(grid.network(0, system.source[self._fixed]), fixed)
+        # The pipes take their losses before any customer is served.
+        loads = (losses, fixed_flows, demand) if len(losses) else (fixed_flows, demand)
         # After the run, a place takes whatever the pipes' `end_flow` lets through.
         later = np.arange(inputs.rows, grid.rows)[:, None]
         past_end = terminals.sharing(grid.network(later, np.arange(grid.nodes)).ravel())
@@ -66,18 +71,18 @@ class StepDispatch:
         self._usage = usage = terminals.usage()
         _open_routes(inputs, self._fixed)
         serve = partial(grid.routes.serve, usage)
-        for needs in (fixed_flows, demand, past_end):
+        for needs in (*loads, past_end):
             serve(forced, needs)
         serve(pressing, stores.to_top.ravel())
         serve(pressing, coolers)
-        serve(offers, fixed_flows)
-        serve(offers, demand)
+        for needs in loads:
+            serve(offers, needs)
         serve(units.standby, demand)
         short = self.shortage = usage.unused(demand)
         if (inputs.obligations or len(stores.reserve)) and short + usage.unused(fixed_flows) > 0:
             totals, later_parts = units.held_back
             usage.left[totals] += later_parts
-            for needs in (fixed_flows, demand):
+            for needs in loads:
                 serve(np.concatenate([made, units.standby, stores.reserve]), needs)
             usage.left[totals] -= later_parts
             self.shortage -= (1 - LAST_RESORT_SHARE) * (short - usage.unused(demand))

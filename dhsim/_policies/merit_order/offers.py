@@ -15,11 +15,11 @@ from .time_expanded_network import TimeExpandedNetwork
 from .unit_range import BLOCKS, reach
 
 SUPPORTED_KEYS = {
-    "nodes": "demand pumping_cost max_import max_export cooler",
+    "nodes": "demand pumping_cost max_import max_export cooler network_loss",
     "units": """node max_heat min_heat cost quadratic_cost fixed_cost on ramp initial_heat
         commit start_cost min_up min_down initially_on
         fuel efficiency idle_fuel cop power_to_heat power_loss bypass""",
-    "groups": "units of fuel max max_total min_total shortfall_price",
+    "groups": "units of fuel max max_total min_total shortfall_price period",
     "pipes": "source target capacity delay loss initial_flow end_flow",
     "stores": """node capacity initial loss_per_hour max_charge max_discharge end_level end_value
         min_level reserve""",

@@ -12,6 +12,7 @@ from planner._shared import Floats, ProblemArrays, stack
 from ... import __version__
 from ..._results import Result, without_folders
 from ..._scenario.forecast_notes import forecast_notes
+from ..._scenario.model import NetworkSettings
 from ..engine import FinishedRun
 from ..limit_checks import check_limits
 from ..trajectory import RESULT_TABLES
@@ -60,6 +61,7 @@ def build_result(
     outlook, long_stores = trajectory.outlook, system.names["store"]
     if outlook is None:
         outlook, long_stores = np.empty((3, system.steps, 0)), []
+    losses = trajectory.network_losses
     forecasts = list(forecast_notes(scenario._details))
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
@@ -86,7 +88,7 @@ def build_result(
             "seed": world.seed,
             "replication": world.replication,
             "input_hashes": without_folders(scenario._details.input_hashes),
-            "topology": _topology(system),
+            "topology": _topology(system, scenario._details.network),
             **({"gap": gap} if gap and not is_warning else {}),
             **({"forecasts": forecasts} if forecasts and uses_forecasts else {}),
         },
@@ -98,6 +100,7 @@ def build_result(
         **{name: table(one, system.names["unit"]) for name, one in unit_tables(simulation).items()},
         recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
         group_totals=groups,
+        network_losses=table(losses, system.names["node"][: losses.shape[1]]),
         long_plan_stores=table(outlook[0], long_stores),
         long_plan_values=table(outlook[1], long_stores),
         first_long_plan_stores=table(outlook[2], long_stores),
@@ -125,9 +128,20 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def _topology(system: ProblemArrays) -> dict[str, Any]:
+def _topology(system: ProblemArrays, network: NetworkSettings) -> dict[str, Any]:
     problem = system.problem
     return {
+        "positions": {name: list(place) for name, place in network.positions.items()},
+        "trenches": [
+            {
+                "name": pipe.name,
+                "length_m": pipe.length,
+                "dn": pipe.dn,
+                "inner_diameter_mm": round(1000 * pipe.inner_diameter, 6),
+                "mean_loss_mw": float(np.mean(pipe.loss)),
+            }
+            for pipe in network.pipes
+        ],
         "nodes": system.names["node"],
         "units": [
             {

@@ -1,5 +1,6 @@
 """How heat moves through the network. Each kind of physics is a NetworkModel."""
 
+from ..._errors import InputError
 from ..trajectory import Trajectory
 from ..world import World
 from .energy_flow import EnergyFlow
@@ -9,4 +10,6 @@ __all__ = ["EnergyBalance", "NetworkModel", "make_network"]
 
 
 def make_network(world: World, trajectory: Trajectory) -> NetworkModel:
+    if world.scenario._details.network.model == "dynamic":
+        raise InputError('network.model: "dynamic" is not available; use "steady"')
     return EnergyFlow(world, trajectory)

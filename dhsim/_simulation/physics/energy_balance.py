@@ -38,6 +38,7 @@ def check_energy_balance(
         in_pipes[rows] = sent * (1 - loss) - arrivals
         pipe_loss += float((sent * loss).sum() * hours)
         store_loss += float((levels * (1 - system.retention)).sum())
+    pipe_loss += float(trajectory.network_losses.sum() * hours)
     np.cumsum(in_pipes, axis=0, out=in_pipes)
     in_pipes += initial_flow * system.delay_steps
     in_pipes *= hours
@@ -70,6 +71,8 @@ def _imbalances(
 
     spilt = trajectory.network_surplus[rows]
     taken = by_node(system.source, trajectory.pipes[rows]) + by_node(system.store_node, charging)
+    if trajectory.network_losses.size:
+        taken += trajectory.network_losses[rows]
     yield "the network side", "node", by_node(system.target, arrivals) - taken - exchange - spilt
 
     slack = trajectory.surplus[rows] + trajectory.cooling[rows] - trajectory.unmet[rows]

@@ -103,13 +103,21 @@ class EnergyFlow:
     ) -> None:
         """Close balances (4) and (6), given the MW to spare on each side before any exchange."""
         system, trajectory = self._system, self.trajectory
+        loss = self._world.network_loss[step] if trajectory.network_losses.size else None
         if decision.exchange is None:
             useful = np.clip(system.cooler[step] - local_side, 0, system.max_import[step])
-            exchange = np.minimum(network_side, useful)
+            heat = network_side + local_side + self._world.demand[step]
+            lost = 0.0 if loss is None else np.clip(heat, 0, loss)
+            exchange = np.minimum(network_side - lost, useful)
         else:
             exchange = self._vector(decision.exchange, "exchange", "node")
         trajectory.exchange[step] = exchange
         network_side, local_side = network_side - exchange, local_side + exchange
+        if loss is not None:
+            lost = trajectory.network_losses[step] = np.minimum(
+                self._beyond_rounding(network_side), loss
+            )
+            network_side -= lost
         if not np.count_nonzero(np.maximum(network_side, np.abs(local_side)) > system.tolerance):
             return  # as in most steps
         # Heat that is sent but was never made shows in no slack, so the audit will fail.

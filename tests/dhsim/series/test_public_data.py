@@ -2,7 +2,6 @@
 
 # ruff: noqa: E501
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -24,6 +24,8 @@ COMMITTED = {"units.x.commit": True, "units.x.min_heat": 6, "units.x.fixed_cost"
 BRIEF_PEAKS = COMMITTED | {"nodes.x.demand": [0, 0, 18, 0, 0, 18, 0, 0], "stores.x": None}
 BRIEF_PEAKS["units.x.node"] = "x"
 CHP = {"units.x.power_to_heat": 0.5}
+LENGTH = {"pipes.x": {"length": 5000, "dn": 200, "delay": None, "initial_flow": None}}
+PUMP = {"units.x": {"carnot_efficiency": 0.4, "source_temperature": 5}}
 OUTAGE = [{"start": "2025-01-01 01:00", "duration": "2h"}]
 FAILING = {"mtbf": "2h", "repair_time": "1h"}
 
@@ -65,13 +67,23 @@ CHANGES = {
     "units.closes": ("2025-01-01 02:00", {}),
     "groups.units": (["peak"], {"groups.x.max": 5}),
     "groups.of": ("fuel", {"groups.x.max": 8, "units.x.efficiency": 0.5}),
-    "groups.fuel": ("oil", {"groups.x": {"units": ["x", "peak"], "of": "fuel", "max": 8}}),
+    "groups.fuel": ("oil", {"groups.x": {"units": ["x", "peak"], "of": "fuel"}, "groups.x.max": 8}),
     "groups.max": (5, {}),
     "groups.max_total": (20, {}),
     "groups.min_total": (500, {"groups.x.min_total": 1, "groups.x.shortfall_price": 5}),
     "groups.shortfall_price": (9, {"groups.x.min_total": 500, "groups.x.shortfall_price": 5}),
     "groups.per": ("day", {"groups.x.max_total": 40}),
     "stores.reserve": (4, {}),
+    "nodes.supply_temperature": (60, LENGTH | {"pipes.x.from": "x", "pipes.x.to": "far"}),
+    "nodes.return_temperature": (30, LENGTH),
+    "units.carnot_efficiency": (0.6, PUMP),
+    "units.source_temperature": (30, PUMP),
+    "pipes.length": (9000, LENGTH),
+    "pipes.dn": (100, LENGTH),
+    "pipes.insulation": (3, LENGTH),
+    "pipes.inner_diameter": (100, LENGTH),
+    "pipes.heat_loss": (2, LENGTH),
+    "pipes.max_velocity": (0.5, LENGTH),
     "pipes.from": ("far", {}),
     "pipes.to": ("far", {}),
     "pipes.capacity": (5, {}),
@@ -100,7 +112,7 @@ KEYS = [
     f"{section}.{key}"
     for section in COMPONENTS
     for key in keys_of(table_in(keys_of(ScenarioKeys)[section]))
-    if key != "recorded"  # it only serves the report
+    if key not in ("recorded", "x", "y", "min_supply_temperature")  # they only serve the report
 ]
 POLICIES = {
     "newton": {},
@@ -133,7 +145,7 @@ def test_a_key_changes_the_result_or_is_refused_by_name(key, policy):
         changed = outcome(setting | {f"{section}.x.{name}": value})
     except dhsim.InputError as error:
         # The paper's methods refuse the key, or the one without which it means nothing.
-        names = [name, *(other.split(".")[-1] for other in setting)]
+        names = [name, "network_loss", *(other.split(".")[-1] for other in setting)]
         assert any(f"uses {one}, which" in str(error) for one in names), error
         assert policy in ("projection", "subgradient")
     else:
