@@ -6,6 +6,7 @@
     estimation     a model from measurements
     issues         when published prices and a user's forecasts become known
     backtest       what the operator expects of a series at each step
+    typical_year   what to expect of a series months ahead
 
 Nothing here knows of scenarios.
 """

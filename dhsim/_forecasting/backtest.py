@@ -54,6 +54,20 @@ class SeriesForecaster:
             return first
         return max(first, int(np.searchsorted(published_from, first, "right")))
 
+    @property
+    def model(self) -> DemandModel | None:
+        """The load's model, if there is one, as of the latest forecast."""
+        return self._learner._model if self._learner else None
+
+    def announced(self, first: int) -> Floats:
+        """From step `first` on: what is published, or in the user's forecasts. NaN elsewhere."""
+        series, known = self._series, self.known_until(first)
+        values = np.full(series.steps.count - first, np.nan)
+        if self._own:
+            values[:] = self._own.forecast(first, series.steps.count)[0]
+        values[: known - first] = series.values[first:known]
+        return values
+
     def forecast(self, first: int, stop: int) -> tuple[Floats, Floats]:
         """Return the mean of steps `first` up to `stop`, and the variance of its log."""
         means, variances = np.full(stop - first, np.nan), np.zeros(stop - first)

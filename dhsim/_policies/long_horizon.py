@@ -1,5 +1,6 @@
 """The operator's look beyond the horizon, which gives each plan its terminal conditions."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,13 @@ RENEWALS = 50  # at least, within one long horizon
 DRIFT = 0.1  # of a store or of a total: a plan that ends so far from its target calls for renewal
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ProblemWithLongRange(Problem):
+    """Some of its limits follow measurements, which long plans may not know."""
+
+    long_range: ProblemArrays  # as expected at the start
+
+
 class StoreOutlook(NamedTuple):
     """By store, at the end of one step."""
 
@@ -29,7 +37,7 @@ class LongHorizon:
     """One long plan values heat and fuel. A shorter one, with unit commitment, values being on."""
 
     def __init__(self, system: ProblemArrays, settings: PolicySettings) -> None:
-        self._system = system
+        self._system = system = getattr(system.problem, "long_range", system)
         problem, horizon = system.problem, settings.horizon
         steps = min(horizon + settings.long_horizon, system.steps)
         slow = horizon * system.hours / 2

@@ -9,6 +9,7 @@ A scenario passes through these modules in turn:
     production_units, network, outages        the planner's problem
     demand_models, backtests                  demand from the weather, and series that are forecast
     shocks, shocked_inputs                    what-ifs, foreseen or not
+    hidden_series, long_range                 what long plans expect in place of measurements
     plausibility                              warnings of likely mistakes
 
 `loading` runs them, and `model` holds the outcome.

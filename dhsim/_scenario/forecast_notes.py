@@ -23,5 +23,13 @@ def forecast_notes(details: SimulationInputs) -> Iterator[str]:
         yield f"{listing(weather)}: {WEATHER_CAVEAT}"
     if hidden and (others := [name for name in foreknown if name not in weather]):
         yield f"{listing(others)}: known in advance as measured, in place of a forecast"
+    if details.long_range and details.has_long_plans:
+        methods = {name: one.method for name, one in details.long_range.hidden.items()}
+        for method in dict.fromkeys(methods.values()):
+            names = listing([name for name in methods if methods[name] == method])
+            yield f"{names}: beyond the horizon, long plans use {method}"
+        methods |= {part: "" for name in methods for part in details.series[name].parts}
+        if in_full := [name for name in foreknown if name not in methods]:
+            yield f"{listing(in_full)}: known to long plans in full"
     if (quantile := details.policy.demand_quantile) and details.demand_is_uncertain:
         yield f"plans are made for the {quantile:g} quantile of each node's demand"

@@ -6,26 +6,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dhsim._errors import InputError
-from planner import Problem
 
+from .assembly import build_problem
 from .backtests import BacktestReader
 from .component_tables import with_rows
 from .demand_models import read_models
 from .document import Document
-from .groups import build_groups
+from .hidden_series import read_hidden_series
 from .input_files import Inputs
+from .long_range import LongRange
 from .model import DemandUncertainty, Scenario, SimulationInputs
-from .network import build_pipes, build_stores, check_names, with_pipe_losses
+from .network import check_names, with_pipe_losses
 from .outages import OutageCollector
-from .pipe_geometry import read_network
 from .plausibility import check_strays, warn_of_likely_mistakes
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
 from .series import cut_pandas_series, read_all_series
-from .shocked_inputs import build_shocked_inputs, build_surprises, under_shocks
+from .shocked_inputs import build_surprises, under_shocks
 from .shocks import check_reach, read_shocks
 from .size_checks import check_counts, check_sizes
 from .sources import Layer, override_layers, source_layers
@@ -115,32 +113,22 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     known = [shock for shock in shocks if not shock.surprise]
     models = read_models(keys, profiles)
     expected = under_shocks(profiles, models, known)
-    nodes, units, foreseen = build_shocked_inputs(keys, expected, known, outages)
-    network = read_network(keys, nodes, expected)
-    pipes = build_pipes(keys, network, expected, outages)
-    stores = build_stores(keys, expected)
-    groups = build_groups(keys, units, expected)
+    problem, foreseen, network = build_problem(keys, expected, known, outages)
     check_reach(shocks, keys, expected)
     backtests = BacktestReader(keys, expected, models, shocks, recipe.inputs).read()
+    hidden = read_hidden_series(keys, expected, backtests, policy)
     check_strays(document)
     document.raise_errors()
     surprises = build_surprises(keys, profiles, models, shocks)
     document.raise_errors()
     assert clock is not None
 
-    hours = np.full(clock.steps, clock.step / HOUR)
-    hours.flags.writeable = False
-    problem = Problem(
-        hours=hours,
-        nodes=nodes,
-        units=units,
-        pipes=pipes,
-        stores=stores,
-        groups=groups,
-        unmet_penalty=keys.penalties.unmet,
-        surplus_penalty=keys.penalties.surplus,
-    )
-    problem = with_pipe_losses(problem, network)
+    problem, long_range = with_pipe_losses(problem, network), None
+    if hidden:
+        unshocked = under_shocks(profiles, models, ())
+        long_range = LongRange(
+            keys=keys, profiles=unshocked, models=models, shocks=shocks, hidden=hidden
+        )
     files = {layer.path: layer.sha256 for layer in recipe.layers if layer.path}
     temperatures = [model.temperature for name, model in models.items() if name in expected.uses]
     temperatures += [backtest.temperature for backtest in backtests]
@@ -150,6 +138,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         surprises=surprises,
         shocks=shocks,
         backtests=backtests,
+        long_range=long_range,
         temperatures=frozenset(filter(None, temperatures)),
         series=expected.series,
         series_in_use=frozenset(expected.uses),

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dhsim._forecasting.backtest import Measured
+    from dhsim._forecasting.typical_year import SeriesKind
+
+    from .long_range import LongRange
 
 Profile: TypeAlias = float | Floats
 
@@ -226,6 +229,17 @@ class Backtest:
     method: str  # in words
 
 
+@dataclass(frozen=True, kw_only=True)
+class HiddenSeries:
+    """A series that long plans may not know beyond the horizon."""
+
+    kind: SeriesKind
+    given: str | None  # the series that the user expects in its place
+    temperature: str | None  # of a load that is forecast from the weather
+    zone: str  # whose weeks such a load follows
+    method: str = ""  # in words
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SimulationInputs:
     """What the simulation and the results need besides the problem."""
@@ -235,6 +249,7 @@ class SimulationInputs:
     surprises: tuple[ShockedInputs, ...]  # in order of time
     shocks: tuple[Shock, ...]
     backtests: tuple[Backtest, ...]
+    long_range: LongRange | None  # None if long plans know all series
     temperatures: frozenset[str]  # the series that drive a model or forecast of demand
     series: Mapping[str, NamedSeries]
     series_in_use: frozenset[str]  # those that set a value
@@ -250,6 +265,11 @@ class SimulationInputs:
     @property
     def demand_is_uncertain(self) -> bool:
         return self.demand_uncertainty.sigma > 0 or any(one.nodes for one in self.backtests)
+
+    @property
+    def has_long_plans(self) -> bool:
+        policy = self.policy
+        return bool(policy.long_horizon) and policy.kind not in ("merit_order", "perfect_foresight")
 
     @property
     def outcome(self) -> ShockedInputs:

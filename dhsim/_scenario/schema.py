@@ -235,6 +235,11 @@ class SeriesKeys(SeriesOptions):
         "Instead of `file`: series or models, which are added.", None
     )
     scale: OptionalNumber = key("Multiplies the values as read.", None)
+    long_range: OptionalName = key(
+        "The series that long plans expect in its place, such as forward prices or normal "
+        "weather. Its own name means that it is known in advance.",
+        None,
+    )
 
 
 class ModelKeys(Section):

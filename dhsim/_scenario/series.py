@@ -46,7 +46,8 @@ def read_all_series(
     backtested = with_parts(_behind_backtests(scenario), sums)
     loads = with_parts([k for k, keys in scenario.forecasts.items() if not keys.published], sums)
     weather = [keys.temperature for keys in scenario.models.values() if keys.temperature]
-    with_past = {*backtested, *with_parts(weather, sums)}
+    looked_back = [k for k, keys in sound.items() if keys.long_range or (keys.file and backtested)]
+    with_past = {*backtested, *with_parts([*weather, *looked_back], sums)}
     records = with_parts([one.recorded for one in scenario.groups.values() if one.recorded], sums)
     for name, keys in sound.items():
         at = ("series", name)

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from planner import Forecast, Problem
-from planner._shared import ProblemArrays, stack
+from planner._shared import ProblemArrays, group_rules, stack
 
 from .._forecasting.backtest import SeriesForecaster
 from .._forecasting.residuals import quantile_factor
+from .._policies.long_horizon import ProblemWithLongRange
 from .._scenario import Scenario
 from .._scenario.model import Floats, Scaling, ShockedInputs
 from .demand import DemandForecaster
+from .long_forecaster import LongForecaster
 from .outages import Failure
 from .world import cost_table, expect, full_max_heat, mark, shocked_tables, uncertain_losses
 
@@ -35,10 +38,21 @@ class Forecaster:
         self._surprises = list(details.surprises)
         self._news_steps = {surprise.known_from for surprise in details.surprises}
         self._backtests = [(one, SeriesForecaster(one.series)) for one in details.backtests]
+        self._details = details
         self.problem = scenario.problem
         if self._backtests:
             self._follow(details.foreseen)
+        # A group's total is spread by the demand of the whole run, so that looks far ahead too.
+        has_totals = any(map(group_rules.has_total, self.problem.groups))
+        if details.long_range and (details.has_long_plans or has_totals):
+            near = _with_tables(self.problem, *self._long.tables(0))
+            self.problem = ProblemWithLongRange(**vars(near), long_range=self._long.system)
+        elif self._backtests:
             self.problem = _with_tables(self.problem, *self._expect(0, system.steps, None))
+
+    @cached_property
+    def _long(self) -> LongForecaster:
+        return LongForecaster(self._details, [series for _, series in self._backtests])
 
     def has_news(self, step: int) -> bool:
         """Whether a surprise strikes in this step."""
@@ -55,16 +69,23 @@ class Forecaster:
     ) -> Forecast:
         """Forecast a window at the start of step `first`, when `failures` are in force."""
         self._apply_surprises(first)
-        demand, cost = self._expect(first, steps, None if is_long else self._quantile)
-        tables = expect(self._system, slice(first, first + steps), demand, cost, self._full)
+        system, full, losses = self._system, self._full, self._losses
+        rows = slice(first, first + steps)
+        if is_long and self._details.long_range:
+            system, full, losses = self._long.system, self._long.full_max_heat, self._long.losses
+            demand, cost = (table[rows].copy() for table in self._long.tables(first))
+            near = min(steps, self._details.policy.horizon)
+            demand[:near], cost[:near] = self._expect(first, near, None)
+        else:
+            demand, cost = self._expect(first, steps, None if is_long else self._quantile)
+        tables = expect(system, rows, demand, cost, full)
         for failure in failures:
-            mark(tables, slice(failure.due_back(first) - first), failure, self._full, first)
-        if self._losses:
-            rows = slice(first, first + steps)
-            loss = self._system.network_loss[rows].copy()
+            mark(tables, slice(failure.due_back(first) - first), failure, full, first)
+        if losses:
+            loss = system.network_loss[rows].copy()
             if failures:
                 assert tables.unit_available is not None and tables.pipe_available is not None
-                loss = self._losses.by_node(rows, tables.unit_available, tables.pipe_available)
+                loss = losses.by_node(rows, tables.unit_available, tables.pipe_available)
             tables = replace(tables, network_loss=loss)
         return tables
 

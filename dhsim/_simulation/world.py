@@ -27,6 +27,7 @@ def deterministic(scenario: Scenario) -> Scenario:
         forced_outages=(),
         surprises=(),
         backtests=(),
+        long_range=None,
     )
     return replace(scenario, _details=certain)
 

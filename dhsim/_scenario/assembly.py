@@ -1,0 +1,37 @@
+"""The planner's problem, from checked keys and their series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planner import Problem
+
+from .groups import build_groups
+from .model import NetworkSettings, Shock, ShockedInputs
+from .network import build_pipes, build_stores
+from .outages import OutageCollector
+from .pipe_geometry import read_network
+from .profiles import Profiles
+from .schema import ScenarioKeys
+from .shocked_inputs import build_shocked_inputs
+
+
+def build_problem(
+    keys: ScenarioKeys, profiles: Profiles, shocks: Sequence[Shock], outages: OutageCollector
+) -> tuple[Problem, ShockedInputs, NetworkSettings]:
+    """`profiles` must be under the same shocks. The problem lacks `with_pipe_losses` as yet."""
+    nodes, units, inputs = build_shocked_inputs(keys, profiles, shocks, outages)
+    network = read_network(keys, nodes, profiles)
+    hours = np.full(profiles.steps, profiles.clock.grid.hours if profiles.clock else 1.0)
+    hours.flags.writeable = False
+    problem = Problem(
+        hours=hours,
+        nodes=nodes,
+        units=units,
+        pipes=build_pipes(keys, network, profiles, outages),
+        stores=build_stores(keys, profiles),
+        groups=build_groups(keys, units, profiles),
+        unmet_penalty=keys.penalties.unmet,
+        surplus_penalty=keys.penalties.surplus,
+    )
+    return problem, inputs, network
