@@ -1,12 +1,25 @@
 """When real-time balancing is not enough, and the operator plans again with the real demand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from planner import Forecast, Plan
-from planner._shared import Floats, ProblemArrays
+from planner import Forecast, Plan, State
+from planner._shared import Floats, Indices, ProblemArrays
+
+from .inertia import steps_bound
 
 USEFUL_CHANGE = 0.1  # of the unmet heat and surplus: a new plan that moves less was of no use
 NOTABLE_MARGIN = 0.1  # of the price of heat: an idle unit that would save less is left alone
+
+
+def _slow_members(system: ProblemArrays) -> Iterator[tuple[int, Indices, int]]:
+    """Each limited group with units that cannot stop at once, and the steps that they may need."""
+    for place, group in enumerate(system.problem.groups):
+        if np.isfinite(group.max).any() or np.isfinite(group.max_total).any():
+            members = np.isin(system.names["unit"], list(group.units))
+            if steps := steps_bound(system, members):
+                yield place, np.flatnonzero(members), steps
 
 
 class BalancingReview:
@@ -18,6 +31,7 @@ class BalancingReview:
         # The starts and stops that cannot be undone in the next step.
         self._binding_start = system.min_up > system.hours
         self._binding_stop = (system.min_down > system.hours) | ramps
+        self._slow_members = list(_slow_members(system))
         self.reset()
 
     def reset(self) -> None:
@@ -25,7 +39,7 @@ class BalancingReview:
         self._pause, self._paused_until = 1, 0
         self._forgone = np.zeros(len(self._binding_start))
 
-    def reason_to_plan(self, plan: Plan, balanced: Plan, now: Forecast) -> str | None:
+    def reason_to_plan(self, plan: Plan, balanced: Plan, state: State, now: Forecast) -> str | None:
         """Return "unmet", "surplus", "limit" or "cost" if a new plan may deal better with that."""
         row = balanced.first - plan.first
         on, planned = balanced.on[0], plan.on[row]
@@ -34,6 +48,8 @@ class BalancingReview:
             if (stopped & self._binding_stop | on & ~planned & self._binding_start).any():
                 return "surplus" if stopped.any() else "unmet"
         if balanced.group_excess and not plan.group_excess:
+            return "limit"
+        if any(self._endangers(*one, plan, balanced, state) for one in self._slow_members):
             return "limit"
         # A plan of this very step has the latest forecast, and balancing did all that acts now.
         if row == 0 or balanced.first < self._paused_until:
@@ -48,6 +64,23 @@ class BalancingReview:
             if (self._forgone > self._system.start_cost[balanced.first]).any():
                 return "cost"
         return None
+
+    def _endangers(
+        self, group: int, units: Indices, steps: int, plan: Plan, balanced: Plan, state: State
+    ) -> bool:
+        """Whether a group's limit could break in the next `steps`, before its units can react."""
+        system, step, row = self._system, balanced.first, balanced.first - plan.first
+        later, amount = slice(row + 1, row + 1 + steps), balanced.groups[0, group]
+        planned = plan.groups[later, group]
+        rows = slice(step + 1, step + 1 + len(planned))
+        fall = np.arange(1, len(planned) + 1)[:, None] * system.step_ramp[units]
+        lags = balanced.loads[0, units] - fall > plan.loads[later, units] + self._tolerance
+        expected = np.where(lags.any(axis=1), np.maximum(planned, amount), planned)
+        if (expected > np.maximum(system.group_max[rows, group], planned) + self._tolerance).any():
+            return True
+        to_come = expected[system.period[rows, group] == system.period[step, group]].sum()
+        left = (system.max_total[step, group] - state.group_used[group]) / system.hours
+        return bool(to_come > max(left - amount, 0) + self._tolerance and not plan.group_excess)
 
     def _idle_savings(self, plan: Plan, balanced: Plan, now: Forecast) -> Floats:
         """What each idle unit could have saved in this step, beyond what the plan knew of."""

@@ -95,7 +95,7 @@ class RollingPlans(Policy):
             if not self._on_course:
                 plan, row = self._planner.balance(plan, step, state, now), 0
                 self._require_feasible(plan, "real-time balancing")
-                if reason := self._review.reason_to_plan(self.plan, plan, now):
+                if reason := self._review.reason_to_plan(self.plan, plan, state, now):
                     note = _merged(note, self._replan(situation, reason, knows_present=True))
                     self._review.judge(self.plan, plan)
                     plan = self.plan

@@ -8,11 +8,12 @@ from planner import Forecast, Problem, State
 from planner._shared import Flags, ProblemArrays, rules, unsupported_keys
 
 from ..._errors import InputError
+from ..inertia import steps_bound
 from ..interface import Decision, Policy, Situation, with_present
 from .dispatch import StepDispatch
 from .offers import SUPPORTED_KEYS, StepInputs
 from .plants.moves import MoveTable
-from .plants.obligations import Obligations, group_members, steps_bound
+from .plants.obligations import Obligations, group_members
 from .plants.outlook import PlantOutlook
 from .plants.plant_list import PlantList
 from .plants.totals import Totals
@@ -40,7 +41,7 @@ class MeritOrder(Policy):
         if system.modes or self._members.any():
             self._moves = MoveTable(system)
             self._totals = Totals(system, self._moves.groups)
-            self._in_view = max(self._listed, steps_bound(system, self._members))
+            self._in_view = max(self._listed, steps_bound(system, self._members) + 1)
         self._sent = system.initial_flow
 
     def decide(self, situation: Situation) -> Decision:

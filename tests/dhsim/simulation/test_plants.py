@@ -121,6 +121,24 @@ def test_a_limit_holds_though_heat_goes_unmet():
     assert result.summary["unmet_mwh"] == approx(15) and not result.warnings
 
 
+@pytest.mark.parametrize(
+    ("unit", "limit"),
+    [
+        ({"ramp": 3, "initial_heat": 10}, {"max": [20, 7, 7, 7]}),
+        ({"ramp": 3, "initial_heat": 10}, {"max_total": 22}),
+        ({"commit": True, "min_heat": 9, "min_up": "4h"}, {"max_total": 37}),
+    ],
+)
+def test_balancing_leaves_room_for_units_that_are_slow_to_come_down(unit, limit):
+    peak = {"node": "town", "max_heat": 100, "cost": 50}
+    changes = {"units": {"boiler": unit, "peak": peak}, "uncertainty.demand.sigma": 0.3}
+    scenario = boiler(
+        changes | {"groups.g": {"units": ["boiler"]} | limit, "units.peak.max_heat": 4}
+    )
+    for seed in range(10):
+        assert not [text for text in dhsim.run(scenario, seed=seed).warnings if "over its" in text]
+
+
 @pytest.mark.parametrize(("key", "over"), [("max", "8"), ("max_total", "21")])
 def test_minimum_loads_that_break_a_limit_are_reported(key, over):
     result = dhsim.run(

@@ -19,13 +19,6 @@ def group_members(system: ProblemArrays) -> Flags:
     return np.isin(system.names["unit"], names)
 
 
-def steps_bound(system: ProblemArrays, members: Flags) -> int:
-    """For how many steps a decision can bind one of these units."""
-    ramp = np.where(system.step_ramp > 0, system.step_ramp, np.inf)
-    steps = np.maximum(system.min_up / system.hours, system.max_heat.max(axis=0) / ramp)
-    return int(min(steps[members].max(initial=0) + 2, system.steps))
-
-
 class Obligations:
     """What units will have to take of the groups' limits, once this step is decided."""
 
