@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._results import Result
-from .formatting import brief, number, per, titled
+from .formatting import brief, number, per, percent, titled
 from .page import Block, Remark, ReportTable, TableCell
 from .result_queries import (
     AT_LIMIT,
@@ -87,14 +87,15 @@ def totals_table(result: Result, ranked: pd.DataFrame) -> ReportTable | None:
     ranked = ranked[ranked["kind"].isin(TOTALS) & (ranked["saving"] > 0)]
     if ranked.empty:
         return None
-    rows, periods = [], result.group_totals["group"].value_counts()
-    for key, name, _, hours, saving in ranked.head(MOST_ROWS).itertuples(index=False):
+    rows, by_group = [], result.group_totals.groupby("group")
+    for key, name, _, _, saving in ranked.head(MOST_ROWS).itertuples(index=False):
         amount, _ = group_measures(groups(result)[name])
         change = f"{'+' if key == 'max_total' else '−'}1 {amount}{each_period(result, name)}"
-        each = f"{number(saving / periods[name])} {per(result.about['currency'], amount)}"
-        given = total_limit(result, name, key)
-        rows.append([name, key, given, brief(hours), change, number(saving), each])
-    header = ["Group", "Limit", "Size", "Hours at limit", "Change"]
+        each = f"{number(saving / by_group.size()[name])} {per(result.about['currency'], amount)}"
+        given, sums = total_limit(result, name, key), by_group[["amount", key]].sum().loc[name]
+        share = percent(sums["amount"] / sums[key]) if sums[key] else "–"
+        rows.append([name, key, given, share, change, number(saving), each])
+    header = ["Group", "Limit", "Size", "Used", "Change"]
     header += [titled("Saving", result.about["currency"]), "Worth"]
     caption = (
         "What one more MWh or tonne of a group's total, or one less of take or pay, would have "

@@ -155,4 +155,4 @@ def test_bottlenecks_are_the_slopes_of_the_objective():
     at_full_load = np.isclose(plan.fuel["chp"], 30 / 0.6 + 4).sum()
     assert table["hours_at_limit"]["chp", "unit"] == at_full_load
     assert ("straw", "group") not in table.index
-    assert "straw max_total 1,000 MWh a day 72 +1 MWh a day" in words(report)
+    assert "straw max_total 1,000 MWh a day 100 % +1 MWh a day" in words(report)
