@@ -1,7 +1,8 @@
 """All of `dhsim run`, per simulated step, against one window of PyPSA's rolling horizon.
 
-    python benchmarks/against_pypsa.py SCENARIO
+    python benchmarks/against_pypsa.py [SCENARIO]
 
+The default is Billund, whose data scenarios/README.md describes.
 The scenario must have one node, linear costs and hourly plans. PyPSA gets an easier problem,
 with no level to reach at the end of each window, and windows cut short by the end of its run.
 """
@@ -11,6 +12,7 @@ import logging
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pypsa
@@ -50,7 +52,8 @@ def network(problem: Problem, steps: int) -> pypsa.Network:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("scenario")
+    billund = Path(__file__).parent / "scenarios" / "billund.toml"
+    parser.add_argument("scenario", nargs="?", default=str(billund))
     path = parser.parse_args().scenario
     scenario = dhsim.load(path)
     with tempfile.TemporaryDirectory() as folder:

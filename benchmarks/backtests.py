@@ -1,12 +1,13 @@
 """Test the demand forecasts on Flensburg and Billund, and value Billund's tank in a backtest.
 
-python benchmarks/backtests.py DATA
+python benchmarks/backtests.py [DATA]
 
-DATA holds the public measurements, in the folders flensburg/ and billund/. docs/forecasts.md
-names their publishers and files.
+DATA, or else DHSIM_DATA, holds the public measurements, in the folders flensburg/ and billund/.
+docs/forecasts.md names their publishers and files.
 """
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -42,51 +43,11 @@ def flensburg_series(data: Path) -> dict[str, dict[str, Any]]:
     }
 
 
-def billund_series(data: Path) -> dict[str, dict[str, Any]]:
-    folder = data / "billund"
-    return {
-        "load": {"file": folder / "billund_abvaerk_hourly.csv", "timezone": "UTC"},
-        "outdoor": {
-            "file": [folder / "karup_2025.csv", folder / "karup_2026.csv"],
-            "time_column": "unixtime",
-            "column": "temp_mean_past1h",
-            "fill": "interpolate",
-        },
-        "spot": {
-            "file": [folder / "DK1_2025.csv", folder / "DK1_2026.csv"],
-            "time_column": "hour_utc",
-            "column": "spot_price_dkk",
-        },
-    }
-
-
-def billund(data: Path) -> dhsim.Scenario:
-    """April 2025 to March 2026, with the plant of Dansk Fjernvarme's open business-case model."""
-    cop = {"series": "outdoor", "offset": 2.2, "scale": 0.08, "min": 1.8, "max": 4.0}
-    gas = {"fuel": "gas"}
-    units: dict[str, dict[str, Any]] = {
-        "heat_pump": {"max_heat": 16, "cost": 40, "cop": cop},
-        "electric_new": {"max_heat": 30, "cost": 14.5, "cop": 0.99},
-        "electric_old": {"max_heat": 15, "cost": 15, "cop": 0.99},
-        "straw": {"max_heat": 12, "cost": 50, "fuel": "straw", "efficiency": 0.9},
-        "gas_engine": gas
-        | {"max_heat": 2.8, "cost": 60, "efficiency": 0.49, "power_to_heat": 0.72},
-        "gas_boilers": gas | {"max_heat": 26.3, "cost": 20, "efficiency": 0.95},
-    }
-    tank = {"capacity": 732, "initial": 366, "end_level": 366, "loss_per_hour": 0.0005}
-    return dhsim.load(
-        {
-            "name": "Billund",
-            "currency": "DKK",
-            "time": {"start": "2025-04-01 00:00+00:00", "duration": "365d", "timezone": ZONE},
-            "series": billund_series(data),
-            "market": {"electricity": "spot", "buy_fee": 84, "sell_fee": 5, "co2": 600},
-            "fuels": {"straw": {"price": 275}, "gas": {"price": 400, "co2": 0.2}},
-            "nodes": {"town": {"demand": "load"}},
-            "units": {name: {"node": "town", **keys} for name, keys in units.items()},
-            "stores": {"tank": {"node": "town", "max_charge": 25, "max_discharge": 25, **tank}},
-        }
-    )
+def billund() -> dhsim.Scenario:
+    """On the local clock, which the auction and the daily plans follow."""
+    time = {"start": "2025-04-01 00:00+00:00", "duration": "365d", "timezone": ZONE}
+    file = Path(__file__).parent / "scenarios" / "billund.toml"
+    return dhsim.load(file, {"time": time, "series.load.timezone": "UTC"})
 
 
 def print_forecasts(data: Path) -> None:
@@ -96,7 +57,7 @@ def print_forecasts(data: Path) -> None:
     print("|---|---|---|---|---|---|---|")
     for town, series, zone, test_from in (
         ("Flensburg", flensburg_series(data), "Europe/Berlin", "2016-01-01"),
-        ("Billund", billund_series(data), ZONE, "2026-03-01"),
+        ("Billund", billund().to_dict()["series"], ZONE, "2026-03-01"),
     ):
         for label, weather in (("measured", series["outdoor"]), ("none", None)):
             scores = dhsim.fit(series["load"], weather, timezone=zone, test_from=test_from).scores
@@ -107,8 +68,8 @@ def print_forecasts(data: Path) -> None:
             )
 
 
-def print_tank_study(data: Path, workers: int) -> None:
-    scenario, variants = billund(data), {}
+def print_tank_study(workers: int) -> None:
+    scenario, variants = billund(), {}
     for name, (knowledge, policy) in OPERATION.items():
         keys = knowledge | {f"policy.{key}": value for key, value in policy.items()}
         variants |= {name: keys, f"{name}, no tank": keys | {"stores.tank.remove": True}}
@@ -137,13 +98,22 @@ def print_tank_study(data: Path, workers: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="the folder of public data")
+    parser.add_argument(
+        "data",
+        type=Path,
+        nargs="?",
+        default=os.environ.get("DHSIM_DATA"),
+        help="the folder of public data",
+    )
     parser.add_argument("--workers", type=int, default=1, help="processes for the study")
     arguments = parser.parse_args()
+    if arguments.data is None:
+        parser.error("name the folder of public data, here or in DHSIM_DATA")
+    os.environ["DHSIM_DATA"] = str(arguments.data)
     try:
         print_forecasts(arguments.data)
         print(flush=True)
-        print_tank_study(arguments.data, arguments.workers)
+        print_tank_study(arguments.workers)
     except dhsim.InputError as error:
         parser.exit(2, f"{error}\n")
 

@@ -1,16 +1,20 @@
 """Commitment by prices against `exact`: time per plan and cost, on a scenario's own run.
 
-python benchmarks/commitment.py SCENARIO [--days 20]
+python benchmarks/commitment.py [SCENARIO] [--days 20]
+
+The default is Billund, whose data scenarios/README.md describes.
 """
 
 import argparse
+from pathlib import Path
 
 import dhsim
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("scenario")
+    billund = Path(__file__).parent / "scenarios" / "billund-commit.toml"
+    parser.add_argument("scenario", nargs="?", default=billund)
     parser.add_argument("--days", type=int, default=20)
     arguments = parser.parse_args()
     for method in "prices", "exact":
