@@ -74,7 +74,9 @@ def _units(totals: pd.DataFrame) -> list[tuple[str, ...]]:
 
 def _record(result: Result) -> str:
     kinds = {group["name"]: group["of"] for group in result.about["topology"]["groups"]}
-    rows = [("Against the record", "Hours", "Recorded", "Simulated", "Off by", "RMS error")]
+    rows: list[tuple[str, ...]] = [
+        ("Against the record", "Hours", "Recorded", "Simulated", "Off by", "RMS error")
+    ]
     compared = result.against_record().to_dict("records")
     for row in compared[:MOST_UNITS]:
         amount, rate = ("t", "t/h") if kinds[row["group"]] == "co2" else ("MWh", "MW")

@@ -225,7 +225,7 @@ class ShortageTracer:
             elif not can_shift and self._ramping(index, step):
                 yield Limit("ramp", "unit", name, unit["ramp"])
             elif blocking := self._groups.blocking(name, step, can_shift):
-                yield from (Limit(key, "group", *rest) for key, *rest in blocking)
+                yield from (Limit(found[0], "group", *found[1:]) for found in blocking)
             else:
                 yield Limit("unused", "unit", name)
 
