@@ -6,11 +6,33 @@ Vectors have an entry per unit, pipe, store or node, in the order of the scenari
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from planner import Forecast, Problem, State
+from planner._shared import Floats
+
+
+class WaterOutlook(Protocol):
+    """What the dynamic model's water will do from this step on, if no supply is raised."""
+
+    def expect(self, tables: Forecast) -> Forecast:
+        """Enter the heat that the pipes will take in tables that begin at this step.
+
+        It becomes their `network_loss`. Heat that the pipes give back comes off `demand`.
+        """
+
+    def apply(self, tables: Forecast) -> Forecast:
+        """The same for a variant of the latest forecast, without looking ahead again."""
+
+    def arrivals(self, node: int, steps: int) -> Floats:
+        """MWh per K of the water that a node sends in step t, and that is drawn in step s.
+
+        t is the row and s the column, both from this step on. The flows are those of the latest
+        forecast, which must be as long.
+        """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +49,7 @@ class Situation:
         long_forecast: like `forecast`, for months ahead. It has no safety margin.
         samples: `samples(steps, count)` draws futures that begin with `now`, from the operator's
             forecast model. It gives a list of pairs: a probability, and tables as in `forecast`.
+        water: with the dynamic model of pipes. `now`, `forecast` and `samples` have taken it in.
     """
 
     step: int
@@ -36,6 +59,7 @@ class Situation:
     news: bool = False
     long_forecast: Callable[[int], Forecast] | None = None
     samples: Callable[[int, int], list[tuple[float, Forecast]]] | None = None
+    water: WaterOutlook | None = None
 
 
 def with_present(forecast: Forecast, now: Forecast) -> Forecast:
@@ -60,6 +84,7 @@ class Decision:
         network_prices: the same on the network side.
         modes: MW in each of `problem.modes`. By default a unit runs in back-pressure on its first
             fuel. Idle fuel follows from `on`.
+        supply_rise: K by which each node raises its supply, up to `network.max_supply_rise`.
     """
 
     units: ArrayLike
@@ -70,6 +95,7 @@ class Decision:
     prices: ArrayLike | None = None
     network_prices: ArrayLike | None = None
     modes: ArrayLike | None = None
+    supply_rise: ArrayLike | None = None
 
 
 class Policy(ABC):

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,8 @@ class RollingPlans(Policy):
             self._on_course = self._on_course and self._matches_forecast(
                 row, now, "demand", "cost", "mode_cost", "network_loss"
             )
-            if not self._on_course:
+            # Plants follow the water, so with the dynamic model the state is never the plan's.
+            if not self._on_course or (row and situation.water):
                 plan, row = self._planner.balance(plan, step, state, now), 0
                 self._require_feasible(plan, "real-time balancing")
                 if reason := self._review.reason_to_plan(self.plan, plan, state, now):
@@ -200,9 +202,17 @@ class PerfectForesight(RollingPlans):
         self._truth = truth
 
     def decide(self, situation: Situation) -> Decision:
-        return super().decide(replace(situation, forecast=self._foresee, news=False))
+        foresee = partial(self._foresee, situation)
+        return super().decide(replace(situation, forecast=foresee, news=False))
 
-    def _foresee(self, steps: int) -> Forecast:
+    def _foresee(self, situation: Situation, steps: int) -> Forecast:
+        if situation.water:
+            tables = (
+                (name, table) for name, table in vars(self._truth).items() if table is not None
+            )
+            return situation.water.expect(
+                Forecast(**{name: table[situation.step :] for name, table in tables})
+            )
         assert self._truth.demand is not None
         assert steps == len(self._truth.demand), "the world departed from its twin"
         return self._truth

@@ -67,6 +67,11 @@ class Result:
     group_savings: pd.DataFrame = _since(2)  # what one more MW of `max` would have saved
     recorded: pd.DataFrame = _since(2)  # by group; NaN in gaps
     network_losses: pd.DataFrame = _since(2)  # of pipes with a length, by node
+    supply_temperature: pd.DataFrame = _since(2)  # °C by node; these five need the dynamic model
+    return_temperature: pd.DataFrame = _since(2)
+    mass_flow: pd.DataFrame = _since(2)  # kg/s by pipe; negative against its direction
+    pressure_drop: pd.DataFrame = _since(2)  # kPa along the supply pipe
+    pipe_losses: pd.DataFrame = _since(2)
     long_plan_stores: pd.DataFrame = _since(2)  # MWh, in the latest long plan
     long_plan_values: pd.DataFrame = _since(2)  # per MWh stored
     first_long_plan_stores: pd.DataFrame = _since(2)  # in the first that reached the step
@@ -78,6 +83,8 @@ class Result:
     plans: pd.DataFrame
     convergence: pd.DataFrame  # empty, except from `plan`
     group_totals: pd.DataFrame = _since(2)
+    pipe_totals: pd.DataFrame = _since(2)  # these two need the dynamic model
+    node_temperatures: pd.DataFrame = _since(2)
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the result into a folder atomically, and return the folder.
@@ -125,6 +132,8 @@ RECORDS: dict[str, dict[str, type]] = {
     "limits": {"kind": str, "name": str, "limit": str},
     "plans": {"iterations": int, "optimal": int, "reason": str},
     "group_totals": {"group": str, "of": str},
+    "pipe_totals": {"pipe": str},
+    "node_temperatures": {"node": str},
     "convergence": {"iteration": int},
 }
 # Each with the format that it came with.

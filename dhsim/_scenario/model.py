@@ -124,6 +124,7 @@ class NetworkSettings:
     supply: tuple[Profile, ...]
     returns: tuple[Profile, ...]
     min_supply: tuple[Profile | None, ...]
+    bypass_flow: tuple[float | None, ...]  # kg/s, by node
     positions: Mapping[str, tuple[float, float]]
     pipes: tuple[PipeGeometry, ...]  # those that have a length
 

@@ -61,6 +61,11 @@ def read_network(
     for name, pipe in scenario.pipes.items():
         at, indices = ("pipes", name), tuple(range(index, index + 1 + pipe.both_ways))
         index += len(indices)
+        if keys.model == "dynamic" and document.get(*at, "length") is None:
+            reason = (
+                'has no `length`, which network.model = "dynamic" needs; give it one and a `dn`'
+            )
+            document.add_error(at, f'{reason}, or use the "steady" model')
         if _has_sound_length(pipe, at, document) and position.keys() >= {pipe.source, pipe.target}:
             back = (
                 _mixed(pipe.target, downstream, returns, demand) if varies else returns[pipe.target]
@@ -88,6 +93,7 @@ def read_network(
             else profiles.one(node, ("nodes", name), "min_supply_temperature")
             for name, node in scenario.nodes.items()
         ),
+        bypass_flow=tuple(node.bypass_flow for node in scenario.nodes.values()),
         positions={
             name: (one.x, one.y) for name, one in scenario.nodes.items() if one.x is not None
         },

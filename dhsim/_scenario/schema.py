@@ -358,6 +358,9 @@ class NodeKeys(_Node):
         "What its consumers send back, if not the network's.", None
     )
     min_supply_temperature: Temperature = key("What its consumers need.", None)
+    bypass_flow: Annotated[float | None, replace(number(AMOUNT), unit="kg/s")] = key(
+        "With `dynamic`, the least water that it draws; by default 0.5 % of its peak flow.", None
+    )
     x: OptionalNumber = key("Its place on the report's map, to the east, in any unit.", None)
     y: OptionalNumber = key("The same to the north.", None)
 

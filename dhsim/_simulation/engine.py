@@ -11,6 +11,7 @@ from planner import Forecast, State
 
 from .._errors import RunError
 from .._policies import Decision, Policy, Situation
+from .._policies.interface import with_present
 from .outages import Failure, Process
 from .physics import EnergyBalance, make_network
 from .sampling import SamplingForecaster
@@ -81,13 +82,15 @@ class _ClosedLoop:
             now, failures = yield self._news
             self._news = self._env.event()
             state = vars(self._network.state).items()
+            seen, self._water = self._network.present(step, now)
             situation = Situation(
                 step=step,
                 state=State(**{name: values.copy() for name, values in state}),
-                now=now,
+                now=seen,
                 forecast=partial(self._forecast, step, failures),
                 long_forecast=partial(self._forecast, step, failures, is_long=True),
-                samples=partial(self._samples, step, now, failures),
+                samples=partial(self._samples, step, now, seen, failures),
+                water=self._water,
                 news=self._forecaster.has_news(step),
             )
             decision = self._policy.decide(situation)
@@ -111,15 +114,26 @@ class _ClosedLoop:
         self._require_present(step)
         forecast = self._forecaster.forecast(step, max(steps, 0), failures, is_long)
         assert forecast.demand is not None
-        if not is_long:
-            self._trajectory.note_forecast(step, forecast.demand)
-        return forecast
+        if is_long:
+            return forecast
+        self._trajectory.note_forecast(step, forecast.demand)
+        return self._water.expect(forecast) if self._water else forecast
 
     def _samples(
-        self, step: int, now: Forecast, failures: tuple[Failure, ...], steps: int, count: int
+        self,
+        step: int,
+        now: Forecast,
+        seen: Forecast,
+        failures: tuple[Failure, ...],
+        steps: int,
+        count: int,
     ) -> list[tuple[float, Forecast]]:
         self._require_present(step)
-        return self._forecaster.samples(step, steps, count, now, failures)
+        samples = self._forecaster.samples(step, steps, count, now, failures)
+        if not (water := self._water):
+            return samples
+        water.expect(self._forecaster.forecast(step, steps, failures))
+        return [(chance, with_present(water.apply(one), seen)) for chance, one in samples]
 
     def _require_present(self, step: int) -> None:
         if step != self._env.now:

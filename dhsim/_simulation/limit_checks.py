@@ -147,7 +147,7 @@ def _minimum_times(simulation: FinishedRun, rows: slice, last_switch: Floats) ->
 def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
     world, trajectory = simulation.world, simulation.trajectory
     system, tolerance = world.system, MARGIN * world.system.tolerance
-    sent, charging = trajectory.pipes[rows], trajectory.charging[rows]
+    sent, charging = trajectory.ordered_pipes[rows], trajectory.charging[rows]
     exchange = trajectory.exchange[rows]
     capacity = np.where(world.available["pipe"][rows], system.pipe_capacity[rows], 0)
     yield "pipe", "is given no flow of 0 or more", sent >= -tolerance
@@ -166,7 +166,8 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
 
     yield "node", "exceeds its max_import", exchange <= system.max_import[rows] + tolerance
     yield "node", "exceeds its max_export", -exchange <= system.max_export[rows] + tolerance
-    if trajectory.network_losses.size:  # only a node that has no heat to spare may be cold
+    # Only a node that has no heat to spare may be cold. Real water takes its loss unasked.
+    if trajectory.network_losses.size and trajectory.water is None:
         due = world.network_loss[rows]
         used = np.maximum(exchange, 0)
         np.add.at(used.T, system.store_node, np.maximum(charging, 0).T)

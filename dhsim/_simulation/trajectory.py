@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterator, MutableSequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,16 @@ def previous(table: np.ndarray, rows: slice, opening: np.ndarray) -> np.ndarray:
     return np.vstack([before, table[rows][:-1]])
 
 
+class WaterRecord(NamedTuple):
+    """The dynamic model's means over each step. A pipe here is a trench, in either direction."""
+
+    supply_temperature: Floats  # °C, by node
+    return_temperature: Floats
+    mass_flow: Floats  # kg/s in the supply pipe, from its source to its target
+    pressure_drop: Floats  # kPa, likewise
+    pipe_losses: Floats  # MW
+
+
 class Trajectory:
     """Flows are MW and levels MWh. NaN marks what a policy did not tell or ask for.
 
@@ -60,7 +70,8 @@ class Trajectory:
         self.modes, self.groups = zeros("mode"), zeros("group")
         self.loads = zeros("unit") if system.modes else self.units
         self.on = np.zeros(self.units.shape, dtype=bool)
-        self.pipes = zeros("pipe")
+        self.pipes = self.ordered_pipes = zeros("pipe")  # these differ in the dynamic model
+        self.water: WaterRecord | None = None
         self.stores = zeros("store")
         self.exchange = zeros("node")
         self.unmet = zeros("node")

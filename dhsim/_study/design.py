@@ -32,6 +32,7 @@ class StudyCase:
     kind: str
     random: bool  # whether replications can differ
     bound: bool  # whether each run also gets its perfect-foresight bound
+    is_dynamic: bool  # the model of its pipes
     inputs: str  # a hash of the scenario and its data
     fingerprint: str  # ... and of all else that decides a run, but for the replication
 
@@ -144,6 +145,8 @@ def _add_cell(
     if bound is None:
         size = sum(len(getattr(problem, section)) for section in COMPONENTS) * len(scenario.times)
         bound = size <= REGRET_UNASKED
+    is_dynamic = scenario._details.network.model == "dynamic"
+    bound = bound and not is_dynamic  # no plan bounds the cost of real water
     try:
         if bound or kind == "perfect_foresight":
             check_single_plan(scenario)
@@ -162,6 +165,7 @@ def _add_cell(
         kind=kind,
         random=random,
         bound=bound,
+        is_dynamic=is_dynamic,
         inputs=inputs,
         fingerprint=_digest([*decisive, variant.name, policy.name])[:24],
     )
@@ -205,7 +209,12 @@ def _remarks(design: Design, times_differ: bool) -> Iterator[str]:
             f"{file.origin}: replications: nothing in the scenario is random, so all "
             f"{file.replications:,} are alike; one is enough"
         )
-    if file.regret is None and not all(cell.bound for cell in design.cells):
+    if file.regret and any(cell.is_dynamic for cell in design.cells):
+        yield (
+            f'{file.origin}: regret is left out where network.model is "dynamic", as no plan '
+            "gives a lower bound on the cost there; compare with the policy perfect_foresight"
+        )
+    if file.regret is None and not all(cell.bound or cell.is_dynamic for cell in design.cells):
         yield (
             f"{file.origin}: regret is left out, as one plan of so large a run is slow; "
             "set regret = true to have it, or regret = false"

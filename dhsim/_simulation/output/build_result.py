@@ -21,6 +21,7 @@ from .gaps import gap_remark
 from .group_tables import group_totals, group_warnings
 from .rounding import round_small_values
 from .totals import counterflow, round_total, summarise, unit_tables, unit_totals
+from .water_tables import water_results
 
 NOTABLE_COUNTERFLOW = 1e-6  # of the demand
 
@@ -44,6 +45,8 @@ def build_result(
     both_ways, two_way_pipes = counterflow(system, trajectory.pipes)
     groups = group_totals(simulation)
     summary = summarise(simulation, balance, units, both_ways, groups["shortfall_cost"].sum())
+    water = water_results(simulation, balance)
+    summary |= water.summary
     if command == "plan":
         note = plans.iloc[0]
         summary |= {key: round_total(note[key]) for key in ("objective", "lower_bound", "gap")}
@@ -75,6 +78,7 @@ def build_result(
             *scenario.warnings,
             *_warnings(summary),
             *group_warnings(groups),
+            *water.warnings,
             *[gap] * is_warning,
         ),
         scenario=scenario.to_dict(),
@@ -100,6 +104,7 @@ def build_result(
         **{name: table(one, system.names["unit"]) for name, one in unit_tables(simulation).items()},
         recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
         group_totals=groups,
+        **water.tables,
         network_losses=table(losses, system.names["node"][: losses.shape[1]]),
         long_plan_stores=table(outlook[0], long_stores),
         long_plan_values=table(outlook[1], long_stores),

@@ -1,6 +1,5 @@
 """How heat moves through the network. Each kind of physics is a NetworkModel."""
 
-from ..._errors import InputError
 from ..trajectory import Trajectory
 from ..world import World
 from .energy_flow import EnergyFlow
@@ -11,5 +10,7 @@ __all__ = ["EnergyBalance", "NetworkModel", "make_network"]
 
 def make_network(world: World, trajectory: Trajectory) -> NetworkModel:
     if world.scenario._details.network.model == "dynamic":
-        raise InputError('network.model: "dynamic" is not available; use "steady"')
+        from .plug_flow.model import PlugFlow  # numba is slow to import
+
+        return PlugFlow(world, trajectory)
     return EnergyFlow(world, trajectory)

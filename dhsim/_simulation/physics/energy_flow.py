@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner import State
+from planner import Forecast, State
 from planner._shared import Floats, rules
 
 from ..._errors import RunError
 from ..._policies import Decision
+from ..._policies.interface import WaterOutlook
 from ..trajectory import Trajectory
 from ..world import World
 from .energy_balance import check_energy_balance
@@ -20,6 +21,8 @@ class EnergyFlow:
         self._system = system = world.system
         self.state = self._opening = rules.initial_state(system.problem)
         self.trajectory = trajectory
+        rise = world.scenario._details.network.max_supply_rise
+        self._max_rise = np.broadcast_to(rise, system.steps)
 
         # A delay of 1.25 steps delivers 75 % in row 1 and 25 % in row 2. The state's rows are
         # cut at the run's length; heat due later than that waits in the last row.
@@ -33,28 +36,61 @@ class EnergyFlow:
     def audit(self) -> EnergyBalance:
         return check_energy_balance(self._world, self.trajectory, self._opening, self.state)
 
+    def present(self, step: int, now: Forecast) -> tuple[Forecast, WaterOutlook | None]:
+        return now, None
+
     def advance(self, step: int, decision: Decision) -> None:
         """Carry out one step."""
-        system, trajectory, state = self._system, self.trajectory, self.state
+        world = self._world
+        in_transit = self._take_orders(step, decision, world.demand[step], world.network_loss[step])
+        self._close_step(step, in_transit)
+
+    def _take_orders(self, step: int, decision: Decision, demand: Floats, loss: Floats) -> Floats:
+        """Enter the step's flows in the trajectory. Return the MWh due in each later step."""
+        system, trajectory, meter = self._system, self.trajectory, self._world.meter
         heat = trajectory.units[step] = self._vector(decision.units, "units", "unit")
-        sent = trajectory.pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
+        sent = trajectory.ordered_pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
         charging = trajectory.charging[step] = self._vector(decision.charging, "charging", "store")
         on = trajectory.on[step] = self._switches(step, decision, heat)
-        loads, used = self._meter_units(step, decision, heat, on)
+        if system.modes:
+            modes = trajectory.modes[step]
+            modes[:] = self._vector(decision.modes, "modes", "mode")
+            meter.set_idle_fuel(step, on, modes)
+            trajectory.loads[step] = meter.loads(heat, modes)
+        if decision.supply_rise is not None:
+            rise = self._vector(decision.supply_rise, "supply_rise", "node")
+            if not ((rise >= 0) & (rise <= self._max_rise[step] + 1e-9)).all():
+                raise RunError(
+                    f"the policy broke a limit: at {self._world.stamp(step)} its `supply_rise` is "
+                    "not between 0 and network.max_supply_rise"
+                )
 
         arrivals, in_transit = self._move_along_pipes(step, sent)
-        levels = system.retention * state.store_levels + charging * system.hours
-        # This only takes off rounding: the audit fails if it takes off more.
-        levels = np.minimum(np.maximum(levels, 0), system.store_capacity[step])
-        trajectory.stores[step] = levels
-
         network_side = -self._by_node(system.store_node, charging)
         if len(sent):
             delivered = self._by_node(system.target, arrivals)
             network_side += delivered - self._by_node(system.source, sent)
-        local_side = self._by_node(system.unit_node, heat) - self._world.demand[step]
-        self._settle_nodes(step, decision, network_side, local_side)
+        local_side = self._by_node(system.unit_node, heat) - demand
+        self._settle_nodes(step, decision, network_side, local_side, demand, loss)
+        return in_transit
 
+    def _close_step(self, step: int, in_transit: Floats) -> None:
+        """Work out the next state from the flows in the trajectory."""
+        system, trajectory, state = self._system, self.trajectory, self.state
+        levels = system.retention * state.store_levels + trajectory.charging[step] * system.hours
+        # This only takes off rounding: the audit fails if it takes off more.
+        levels = np.minimum(np.maximum(levels, 0), system.store_capacity[step])
+        trajectory.stores[step] = levels
+        loads, on, used = (
+            trajectory.loads[step].copy(),
+            trajectory.on[step].copy(),
+            state.group_used,
+        )
+        if len(used):
+            amounts = self._world.meter.by_group(step, loads, trajectory.modes[step])
+            trajectory.groups[step] = amounts
+            goes_on = system.period[step] == system.period[min(step + 1, system.steps - 1)]
+            used = (used + amounts * system.hours) * goes_on
         self.state = State(
             store_levels=levels,
             in_transit=in_transit,
@@ -63,22 +99,6 @@ class EnergyFlow:
             unit_hours=np.where(on == state.unit_on, state.unit_hours, 0) + system.hours,
             group_used=used,
         )
-
-    def _meter_units(
-        self, step: int, decision: Decision, heat: Floats, on: np.ndarray
-    ) -> tuple[Floats, Floats]:
-        """Return the units' loads, and what the groups have used of the next step's period."""
-        system, trajectory, meter = self._system, self.trajectory, self._world.meter
-        loads, modes, used = heat, trajectory.modes[step], self.state.group_used
-        if system.modes:
-            modes[:] = self._vector(decision.modes, "modes", "mode")
-            meter.set_idle_fuel(step, on, modes)
-            loads = trajectory.loads[step] = meter.loads(heat, modes)
-        if len(used):
-            amounts = trajectory.groups[step] = meter.by_group(step, loads, modes)
-            goes_on = system.period[step] == system.period[min(step + 1, system.steps - 1)]
-            used = (used + amounts * system.hours) * goes_on
-        return loads, used
 
     def _switches(self, step: int, decision: Decision, heat: Floats) -> np.ndarray:
         if decision.on is not None:
@@ -99,21 +119,25 @@ class EnergyFlow:
         return due[0] / system.hours, due[1:]
 
     def _settle_nodes(
-        self, step: int, decision: Decision, network_side: Floats, local_side: Floats
+        self,
+        step: int,
+        decision: Decision,
+        network_side: Floats,
+        local_side: Floats,
+        demand: Floats,
+        loss: Floats,
     ) -> None:
         """Close balances (4) and (6), given the MW to spare on each side before any exchange."""
         system, trajectory = self._system, self.trajectory
-        loss = self._world.network_loss[step] if trajectory.network_losses.size else None
         if decision.exchange is None:
             useful = np.clip(system.cooler[step] - local_side, 0, system.max_import[step])
-            heat = network_side + local_side + self._world.demand[step]
-            lost = 0.0 if loss is None else np.clip(heat, 0, loss)
+            lost = np.clip(network_side + local_side + demand, 0, loss)
             exchange = np.minimum(network_side - lost, useful)
         else:
             exchange = self._vector(decision.exchange, "exchange", "node")
         trajectory.exchange[step] = exchange
         network_side, local_side = network_side - exchange, local_side + exchange
-        if loss is not None:
+        if trajectory.network_losses.size:
             lost = trajectory.network_losses[step] = np.minimum(
                 self._beyond_rounding(network_side), loss
             )
@@ -122,9 +146,7 @@ class EnergyFlow:
             return  # as in most steps
         # Heat that is sent but was never made shows in no slack, so the audit will fail.
         spilt = trajectory.network_surplus[step] = self._beyond_rounding(network_side)
-        trajectory.unmet[step] = np.minimum(
-            self._beyond_rounding(-local_side), self._world.demand[step]
-        )
+        trajectory.unmet[step] = np.minimum(self._beyond_rounding(-local_side), demand)
         cooling = np.minimum(self._beyond_rounding(local_side), system.cooler[step])
         trajectory.cooling[step] = cooling
         trajectory.surplus[step] = self._beyond_rounding(local_side - cooling) + spilt

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from planner import State
+from planner import Forecast, State
 from planner._shared import Floats
 
 from ..._policies import Decision
+from ..._policies.interface import WaterOutlook
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +23,9 @@ class NetworkModel(Protocol):
     """Owns the state, and moves heat by its own rules. It never copies a level from a plan."""
 
     state: State  # replaced in each step, and never changed in place
+
+    def present(self, step: int, now: Forecast) -> tuple[Forecast, WaterOutlook | None]:
+        """The step as the operator sees it, and what its forecasts must take in, if anything."""
 
     def advance(self, step: int, decision: Decision) -> None:
         """Carry out one step, and write what happened into the trajectory."""

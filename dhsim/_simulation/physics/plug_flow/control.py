@@ -1,0 +1,162 @@
+"""Make what the plants give agree with what the water takes, within one step."""
+
+import numpy as np
+
+from planner import State
+from planner._shared import Flags, Floats
+
+from ...trajectory import Trajectory
+from ...world import World
+from .circuit import Circuit
+from .outlook import Trial
+from .regulation import ACTIVE_STORE, WASTE, Lever, Regulator
+from .transport import Water
+
+ROUNDS = 6
+CUSHION = 2e-3  # of the heat drawn in an area in the step: what a plant may carry over to the next
+
+
+class PlantControl:
+    """Each area's slack gives what the water takes, and the levers share out the difference.
+
+    That moves the flows a little, so the step is tried again, until the rest fits the cushion.
+
+    Attributes:
+        held: MWh by node that were made but are not yet in the water; negative if it is ahead.
+    """
+
+    def __init__(self, world: World, trajectory: Trajectory, circuit: Circuit) -> None:
+        self._system, self._trajectory, self._circuit = world.system, trajectory, circuit
+        self._regulator = Regulator(world, trajectory)
+        self.held = np.zeros(len(self._regulator.has_plant))
+
+    def begin(self, step: int, state: State, in_service: Flags, rise: Floats) -> None:
+        """Take up the policy's flows from the trajectory, and choose the slacks."""
+        self._step, self._in_service, self._rise = step, in_service, rise
+        self._regulator.begin(step, state)
+        self._area = area = self._circuit.layout(in_service).area
+        self._is_capped = np.zeros(len(area), bool)
+        self._is_slack = np.zeros(len(area), bool)
+        given, plants = self._given(), np.flatnonzero(self._regulator.has_plant)
+        self._plants: dict[int, list[int]] = {}
+        for node in plants[np.bincount(area)[area[plants]] > 1].tolist():
+            self._plants.setdefault(area[node], []).append(node)
+        for nodes in self._plants.values():
+            self._choose_slack(nodes, given)
+
+    def orders(self) -> tuple[Floats, Flags]:
+        """The `heat` and `is_slack` of Orders."""
+        given = self._given()
+        heat = np.where(given > 0, np.maximum(given + self.held / self._system.hours, 0), given)
+        most = np.where(self._is_capped, np.maximum(heat, 0), np.inf)
+        return np.where(self._is_slack, most, heat), self._is_slack.copy()
+
+    def run(self, water: Water, known: Trial | None) -> Trial:
+        """Carry out the step on a copy of the water. `known` is a trial that may serve."""
+        for round_ in range(ROUNDS + 1):
+            heat, is_slack = self.orders()
+            if known is None or not np.allclose(
+                known.heat[0], heat, 0, self._system.tolerance / 10
+            ):
+                after = water.copy()
+                flows = self._circuit.run(
+                    after, self._step, self._in_service, heat[None], is_slack, self._rise
+                )
+                known = Trial(heat[None], is_slack, flows, after)
+            real = known.flows.heat[0]
+            self._cushion = CUSHION * np.bincount(self._area, np.maximum(-real, 0))[self._area]
+            gaps, is_settled = self._gaps(real), True
+            for slack in np.flatnonzero(is_slack).tolist() if round_ < ROUNDS else ():
+                is_settled &= self._share_out(slack, gaps[slack], may_move=round_ < ROUNDS - 1)
+            if is_settled:
+                break
+        assert known is not None
+        self._settle_nodes(real)
+        return known
+
+    def _given(self) -> Floats:
+        """MW that each node gives to the water, by the flows in the trajectory."""
+        step, trajectory = self._step, self._trajectory
+        charging = self._circuit.by_node(self._system.store_node, trajectory.charging[step])
+        given = -charging - trajectory.exchange[step] - trajectory.network_surplus[step]
+        given[np.abs(given) <= self._system.tolerance] = 0.0
+        return given
+
+    def _gaps(self, real: Floats) -> Floats:
+        """MW that each node has yet to give, for the water to have had `real`."""
+        return real - self._given() - self.held / self._system.hours
+
+    def _choose_slack(self, plants: list[int], given: Floats) -> None:
+        """A plant that is giving heat, if possible the one that sets the marginal cost."""
+        giving = [node for node in plants if given[node] > 0]
+        if len(giving) == 1:
+            slack = giving[0]
+        elif giving:
+            slack = min(giving, key=lambda node: (*self._readiness(node), -given[node]))
+        elif levers := [one for node in plants for one in self._regulator.levers(node, 1)]:
+            slack = min(levers, key=lambda one: (given[one.node] < 0, one)).node
+        elif (given[self._area == self._area[plants[0]]] < 0).any():
+            slack = max(plants, key=given.__getitem__)  # it only pumps
+        else:
+            return
+        self._is_slack[slack] = True
+
+    def _readiness(self, node: int) -> tuple[float, float]:
+        up, down = (min(self._regulator.levers(node, sign), default=None) for sign in (1, -1))
+        return max(one.rank if one else np.inf for one in (up, down)), down.cost if down else 0.0
+
+    def _share_out(self, slack: int, gap: float, may_move: bool) -> bool:
+        """Pull the best levers in a slack's area. Tell whether the water's flows still hold."""
+        sign, left, cushion = 1 if gap > 0 else -1, abs(gap), self._cushion[slack]
+        if self._is_capped[slack]:
+            return True
+        holds = True
+        while left > self._system.tolerance / 10 and (lever := self._best(slack, sign, may_move)):
+            if lever.node != slack and holds and left <= cushion:
+                return True
+            left -= self._regulator.pull(lever, sign, left)
+            holds &= lever.node == slack
+        if sign > 0 and left > cushion and holds:
+            self._is_capped[slack], holds = True, False
+        return holds
+
+    def _best(self, slack: int, sign: int, may_move: bool) -> Lever | None:
+        regulator, trajectory, step = self._regulator, self._trajectory, self._step
+        nodes = {slack}
+        if may_move:
+            in_area, plants = self._area == self._area[slack], self._plants[self._area[slack]]
+            nodes.update(plants)
+            has_slack = trajectory.surplus[step] + self._system.cooler[step] > 0
+            # Only heat that is unmet for want of plant is served; other causes still hold.
+            is_short = (trajectory.unmet[step] > 0) & in_area
+            if sign < 0 and is_short.any() and not any(regulator.levers(slack, 1)):
+                has_slack |= is_short
+            else:
+                is_short[:] = False
+            nodes.update(np.flatnonzero(has_slack & in_area).tolist())
+        levers = [
+            lever
+            for node in nodes
+            for lever in regulator.levers(node, sign)
+            if lever.kind != "unmet" or node == slack or is_short[node]
+        ]
+
+        def merit(lever: Lever) -> tuple:
+            # What the policy left between its limits is about equally dear everywhere.
+            is_near = lever.node == slack and WASTE <= lever.rank <= ACTIVE_STORE
+            return min(lever.rank, WASTE + 1) if is_near else lever.rank, not is_near, lever
+
+        return min(levers, key=merit, default=None)
+
+    def _settle_nodes(self, real: Floats) -> None:
+        """What is left, each node makes good on its own, or as unmet heat or surplus."""
+        gaps, hours = self._gaps(real), self._system.hours
+        cushion = np.where(real > 0, self._cushion, 0.0)
+        left = np.where(np.abs(gaps) > self._system.tolerance / 10, gaps, 0.0)
+        # A plant that has stopped keeps what it holds, until it gives heat again.
+        cushion = np.maximum(cushion, np.abs(self.held) / hours * (real <= 0))
+        for node in np.flatnonzero(np.abs(left) > cushion + self._system.tolerance / 10).tolist():
+            rest = self._regulator.settle(node, left[node])
+            kept = min(max(rest, -cushion[node]), cushion[node])
+            left[node] = kept + self._regulator.settle(node, rest - kept, at_any_cost=True)
+        self.held = -left * hours

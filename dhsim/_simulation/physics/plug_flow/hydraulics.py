@@ -1,0 +1,203 @@
+"""How water divides among the pipes: by continuity on a tree, and by pressure drops in loops."""
+
+from math import log10, pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._shared import Floats, Indices, inner
+
+from ...._scenario.pipe_geometry import DENSITY
+from .layout import Layout
+from .transport import NO_FLOW, Pipes
+
+ROUGHNESS = 1e-4  # m
+TURBULENT = 2300.0  # the Reynolds number
+LOOP_TOLERANCE = 3e-3  # of a loop's pressure drops; one more Newton step follows
+LOOP_ITERATIONS = 60
+
+
+class HydraulicWork(NamedTuple):
+    spare: Floats  # by node
+    waiting: Indices  # by node: its inflows that are not yet in order
+    ready: Indices  # a stack of nodes
+    order: Indices  # by side: the pipes, each after all that feed it
+    sense: Indices  # by side and pipe: the sign of the flow that `order` holds for
+    jacobian: Floats  # by loop and loop
+    residual: Floats  # by loop, Pa
+    scale: Floats  # by loop, Pa
+
+
+def make_hydraulic_work(layout: Layout, pipes: int) -> HydraulicWork:
+    nodes, loops = len(layout.area), len(layout.chords)
+    return HydraulicWork(
+        np.zeros(nodes),
+        *np.zeros((2, nodes), np.intp),
+        np.tile(np.arange(pipes, dtype=np.intp), (2, 1)),
+        np.zeros((2, pipes), np.intp),
+        np.zeros((loops, loops)),
+        *np.zeros((2, loops)),
+    )
+
+
+@inner
+def viscosity(temperature: float) -> float:
+    """Of water, in Pa s, by Vogel's equation."""
+    return 2.414e-5 * 10.0 ** (247.8 / (max(temperature, 0.0) + 133.15))
+
+
+@inner
+def resistance(flow: float, length: float, diameter: float, mu: float) -> tuple[float, float]:
+    """Pa per kg/s at this flow, and the power of the flow that the pressure drop grows with.
+
+    This is Darcy–Weisbach, with Swamee and Jain's friction factor or the laminar one.
+    """
+    area = pi / 4 * diameter * diameter
+    reynolds = abs(flow) * diameter / (area * mu)
+    term = log10(ROUGHNESS / (3.7 * diameter) + 5.74 * max(reynolds, TURBULENT) ** -0.9)
+    turbulent, laminar = 0.25 / (term * term) * abs(flow), 64.0 * area * mu / diameter
+    shape = length / (2.0 * DENSITY * diameter * area * area)
+    return (shape * turbulent, 2.0) if turbulent > laminar else (shape * laminar, 1.0)
+
+
+@inner
+def divide(
+    pipes: Pipes,
+    layout: Layout,
+    work: HydraulicWork,
+    side: int,
+    sent: Floats,
+    flow: Floats,
+    mu: float,
+) -> None:
+    """Set a side's `flow` and `order`, given the kg/s that each node sends into the supply."""
+    for node in range(len(sent)):
+        work.spare[node] = -sent[node] if side else sent[node]
+    for p in layout.chords:
+        work.spare[pipes.source[p]] -= flow[side, p]
+        work.spare[pipes.target[p]] += flow[side, p]
+    for k in range(len(layout.branches)):
+        node, parent, p = layout.branches[k, 0], layout.branches[k, 1], layout.branches[k, 2]
+        flow[side, p] = work.spare[node] if pipes.source[p] == node else -work.spare[node]
+        work.spare[parent] += work.spare[node]
+    for _ in range(LOOP_ITERATIONS if len(layout.chords) else 0):
+        if _balance_loops(pipes, layout, work, side, flow, mu):
+            break
+    while _turned(work, side, flow) and not _sort(pipes, layout, work, side):
+        _stop_circulation(pipes, layout, work, side, flow)
+
+
+@inner
+def _balance_loops(
+    pipes: Pipes, layout: Layout, work: HydraulicWork, side: int, flow: Floats, mu: float
+) -> bool:
+    """Take one Newton step towards no net pressure drop round any loop. Tell if it was small."""
+    loops, matrix, residual = len(layout.chords), work.jacobian, work.residual
+    for i in range(loops):
+        residual[i] = work.scale[i] = 0.0
+        for j in range(i, loops):
+            matrix[i, j] = 0.0
+    for p in range(len(pipes.length)):
+        first, stop = layout.loops_from[p], layout.loops_from[p + 1]
+        if first < stop:
+            ratio, power = resistance(flow[side, p], pipes.length[p], pipes.diameter[p], mu)
+            for k in range(first, stop):
+                i, sense = layout.loops[k], layout.senses[k]
+                residual[i] += sense * ratio * flow[side, p]
+                work.scale[i] += ratio * abs(flow[side, p])
+                for other in range(k, stop):
+                    matrix[i, layout.loops[other]] += sense * layout.senses[other] * power * ratio
+    is_small = True
+    for i in range(loops):
+        is_small &= abs(residual[i]) <= LOOP_TOLERANCE * work.scale[i] + 1e-9
+
+    for i in range(loops):  # Cholesky, on the upper triangle
+        pivot = 1.0 / sqrt(max(matrix[i, i], 1e-30))
+        residual[i] *= pivot
+        for j in range(i, loops):
+            matrix[i, j] *= pivot
+        for j in range(i + 1, loops):
+            factor = matrix[i, j]
+            if factor != 0.0:
+                residual[j] -= factor * residual[i]
+                for column in range(np.uintp(j), np.uintp(loops)):  # unsigned, to be vectorised
+                    matrix[j, column] -= factor * matrix[i, column]
+    for i in range(loops - 1, -1, -1):
+        for j in range(i + 1, loops):
+            residual[i] -= matrix[i, j] * residual[j]
+        residual[i] /= max(matrix[i, i], 1e-15)
+    for p in range(len(pipes.length)):
+        for k in range(layout.loops_from[p], layout.loops_from[p + 1]):
+            flow[side, p] -= layout.senses[k] * residual[layout.loops[k]]
+    return is_small
+
+
+@inner
+def _turned(work: HydraulicWork, side: int, flow: Floats) -> bool:
+    """Note which way each pipe flows, and tell if one has changed."""
+    changed = False
+    for p in range(flow.shape[1]):
+        if abs(flow[side, p]) < NO_FLOW:
+            flow[side, p] = 0.0
+        sense = int(flow[side, p] > 0.0) - int(flow[side, p] < 0.0)
+        changed |= sense != work.sense[side, p]
+        work.sense[side, p] = sense
+    return changed
+
+
+@inner
+def _sort(pipes: Pipes, layout: Layout, work: HydraulicWork, side: int) -> bool:
+    """Put the pipes in the order of the flow. Fail if it runs in a circle."""
+    placed = ready = 0
+    for node in range(len(work.waiting)):
+        work.waiting[node] = 0
+    for p in range(len(pipes.length)):
+        if work.sense[side, p]:
+            work.waiting[pipes.target[p] if work.sense[side, p] > 0 else pipes.source[p]] += 1
+        else:
+            work.order[side, placed] = p
+            placed += 1
+    for node in range(len(work.waiting)):
+        if not work.waiting[node]:
+            work.ready[ready] = node
+            ready += 1
+    while ready:
+        ready -= 1
+        node = work.ready[ready]
+        for k in range(layout.pipes_from[node], layout.pipes_from[node + 1]):
+            p = layout.pipes[k]
+            if work.sense[side, p] == (1 if pipes.source[p] == node else -1):
+                work.order[side, placed] = p
+                placed += 1
+                other = pipes.source[p] + pipes.target[p] - node
+                work.waiting[other] -= 1
+                if not work.waiting[other]:
+                    work.ready[ready] = other
+                    ready += 1
+    return placed == len(pipes.length)
+
+
+@inner
+def _stop_circulation(
+    pipes: Pipes, layout: Layout, work: HydraulicWork, side: int, flow: Floats
+) -> None:
+    """Take away the flow round one circle. It is only the error that is left in a still loop."""
+    feeder, node = work.ready, 0
+    for at in range(len(work.waiting)):
+        for k in range(layout.pipes_from[at], layout.pipes_from[at + 1]):
+            p = layout.pipes[k]
+            inflows = work.sense[side, p] == (1 if pipes.target[p] == at else -1)
+            if inflows and work.waiting[pipes.source[p] + pipes.target[p] - at]:
+                feeder[at], node = p, at
+    least = np.inf
+    for lap in range(3):  # walk into the circle, find its least flow, and take that away
+        start = node
+        for _ in range(len(work.waiting)):
+            p = feeder[node]
+            if lap == 1:
+                least = min(least, abs(flow[side, p]))
+            elif lap == 2:
+                flow[side, p] -= work.sense[side, p] * least
+            node = pipes.source[p] + pipes.target[p] - node
+            if node == start:
+                break

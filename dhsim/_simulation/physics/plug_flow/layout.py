@@ -1,0 +1,70 @@
+"""The shape of the network that is in service: its areas, a spanning tree and the loops."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._shared import Flags, Floats, Indices
+
+from .transport import Pipes
+
+
+class Layout(NamedTuple):
+    """Lists by node or pipe are compressed: those of item i run from `…_from[i]` to the next."""
+
+    area: Indices  # by node
+    branches: Indices  # rows of a node, its parent and the pipe between them, from the leaves in
+    chords: Indices  # by loop, the one pipe that closes it
+    loops_from: Indices  # by pipe
+    loops: Indices  # that the pipe is part of
+    senses: Floats  # 1 where it points round that loop as the chord does, or else −1
+    pipes_from: Indices  # by node
+    pipes: Indices  # that meet there
+
+
+def make_layout(pipes: Pipes, nodes: int, in_service: Flags) -> Layout:
+    source, target = pipes.source.tolist(), pipes.target.tolist()
+    meeting: list[list[int]] = [[] for _ in range(nodes)]
+    for pipe in np.flatnonzero(in_service).tolist():
+        meeting[source[pipe]].append(pipe)
+        meeting[target[pipe]].append(pipe)
+
+    area, depth, areas = [-1] * nodes, [0] * nodes, 0
+    above: dict[int, tuple[int, int]] = {}  # a node's parent, and the pipe to it
+    for root in range(nodes):
+        if area[root] < 0:
+            area[root], areas, reached = areas, areas + 1, [root]
+            for node in reached:
+                for pipe in meeting[node]:
+                    if area[other := source[pipe] + target[pipe] - node] < 0:
+                        area[other], depth[other] = area[root], depth[node] + 1
+                        above[other] = node, pipe
+                        reached.append(other)
+
+    in_tree = {pipe for _, pipe in above.values()}
+    chords = [pipe for pipe in np.flatnonzero(in_service).tolist() if pipe not in in_tree]
+    members: list[list[tuple[int, float]]] = [[] for _ in source]
+    for loop, chord in enumerate(chords):
+        members[chord].append((loop, 1.0))
+        ahead, behind = target[chord], source[chord]
+        while ahead != behind:
+            if depth[ahead] >= depth[behind]:
+                ahead, pipe = above[ahead]
+                members[pipe].append((loop, 1.0 if target[pipe] == ahead else -1.0))
+            else:
+                behind, pipe = above[behind]
+                members[pipe].append((loop, 1.0 if source[pipe] == behind else -1.0))
+
+    def indices(values: list) -> Indices:
+        return np.array(values, np.intp)
+
+    return Layout(
+        area=indices(area),
+        branches=indices([(node, *above[node]) for node in reversed(above)]).reshape(-1, 3),
+        chords=indices(chords),
+        loops_from=np.cumsum([0, *map(len, members)], dtype=np.intp),
+        loops=indices([loop for own in members for loop, _ in own]),
+        senses=np.array([sense for own in members for _, sense in own], float),
+        pipes_from=np.cumsum([0, *map(len, meeting)], dtype=np.intp),
+        pipes=indices([pipe for own in meeting for pipe in own]),
+    )

@@ -1,0 +1,155 @@
+"""Carry out the policy's decision with real water, as far as the physics allows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner import Forecast
+from planner._shared import Flags, Floats
+
+from ...._errors import RunError
+from ...._policies import Decision
+from ...._policies.interface import WaterOutlook
+from ...trajectory import MARGIN, Trajectory, WaterRecord, blocks, previous
+from ...world import World
+from ..energy_flow import EnergyFlow
+from ..interface import EnergyBalance
+from .circuit import Circuit
+from .control import PlantControl
+from .outlook import Outlook
+from .stepping import Flows
+from .transport import RETURN, SUPPLY, Water
+
+
+class PlugFlow(EnergyFlow):
+    """The policy's flows say how much heat each node gives or takes. The water finds its way."""
+
+    def __init__(self, world: World, trajectory: Trajectory) -> None:
+        super().__init__(world, trajectory)
+        system, network = world.system, world.scenario._details.network
+        self._forward, self._back = (
+            np.array([pipe.indices[end] for pipe in network.pipes], np.intp) for end in (0, -1)
+        )
+        peak = system.demand.max(axis=0)
+        rates = np.minimum(system.max_charge, system.store_capacity / system.hours).max(axis=0)
+        peaks = peak, peak + self._by_node(system.store_node, rates)
+        self._circuit = Circuit(network, system.steps, system.hours, peaks)
+        self._outlook = Outlook(system, self._circuit, self._forward)
+        self._control = PlantControl(world, trajectory, self._circuit)
+        self._water: Water | None = None
+
+        by_node, by_pipe = system.demand.shape, (system.steps, len(network.pipes))
+        trajectory.pipes = np.zeros_like(trajectory.ordered_pipes)
+        trajectory.network_losses = np.zeros(by_node)
+        self._record = trajectory.water = WaterRecord(
+            *np.zeros((2, *by_node)), *np.zeros((3, *by_pipe))
+        )
+        self._held, self._opening_heat = np.zeros(by_pipe), np.zeros(by_pipe[1])  # MWh in the water
+        self._taken = np.zeros(by_pipe)  # MW that enter at the ends, less what leaves
+        self._at_plants = np.zeros(by_node)  # MWh
+
+    def present(self, step: int, now: Forecast) -> tuple[Forecast, WaterOutlook]:
+        held = self._held[step - 1].sum()
+        seen = self._outlook.present(step, self.state, now, self._water, held)
+        assert seen.demand is not None and seen.network_loss is not None
+        self._seen = seen.demand[0].copy(), seen.network_loss[0].copy()
+        self._in_service = self._outlook.in_service(step, now)[0]
+        return seen, self._outlook
+
+    def advance(self, step: int, decision: Decision) -> None:
+        system, trajectory, control = self._system, self.trajectory, self._control
+        in_transit = self._take_orders(step, decision, *self._seen)
+        ordered_slack = self._slack(step)
+        self._use_real_demand(step)
+        rise = self._vector(decision.supply_rise, "supply_rise", "node")
+        control.begin(step, self.state, self._in_service, rise)
+        known = None if rise.any() else self._outlook.trial
+        if self._water is None:
+            self._water, self._opening_heat = self._circuit.warm_up(
+                step, self._in_service, *control.orders()
+            )
+            known = None
+        before = control.held.copy()
+        trial = control.run(self._water, known)
+        self._water = trial.water
+        self._enter(step, trial.flows, control.held - before)
+        trajectory.planned_slack[step] += self._slack(step) - ordered_slack
+
+        made = self._by_node(system.unit_node, trajectory.units[step])
+        made -= self._by_node(system.store_node, trajectory.charging[step])
+        made -= trajectory.cooling[step] + trajectory.surplus[step]
+        self._show_own_supply(step, trial.flows, made > system.tolerance)
+        self._outlook.note(made, self._world.demand[step], trial.is_slack)
+        self._close_step(step, in_transit)
+
+    def audit(self) -> EnergyBalance:
+        """The nodes balance with the heat at the pipes' ends, and each pipe with its contents."""
+        balance, system, trajectory = super().audit(), self._system, self.trajectory
+        pipes, losses = self._circuit.pipes, self._record.pipe_losses
+        for rows in blocks(system):
+            gained = self._held[rows] - previous(self._held, rows, self._opening_heat)
+            errors = self._taken[rows] - losses[rows] - gained / system.hours
+            # Contents are large, and their difference has fewer digits.
+            allowed = MARGIN * system.tolerance + 1e-12 * np.abs(self._held[rows]) / system.hours
+            if len(wrong := np.argwhere(~(np.abs(errors) <= allowed))):
+                row, pipe = wrong[0]
+                raise RunError(
+                    f"energy balance violated: at {self._world.stamp(rows.start + row)} the water "
+                    f"of pipe {system.names['pipe'][self._forward[pipe]]!r} is off by "
+                    f"{errors[row, pipe]:.6g} MW"
+                )
+        in_pipes, trajectory.network_losses[:] = balance.in_pipes, 0.0
+        in_pipes[:, self._forward] = self._held - self._opening_heat
+        for ends in (pipes.source, pipes.target):
+            np.add.at(trajectory.network_losses.T, ends, losses.T / 2)
+        # What a plant holds counts with the first pipe that meets there.
+        nodes, first = np.unique(np.column_stack([pipes.source, pipes.target]), return_index=True)
+        np.add.at(in_pipes.T, self._forward[first // 2], self._at_plants[:, nodes].T)
+        return replace(balance, pipe_loss=float(losses.sum() * system.hours))
+
+    def _slack(self, step: int) -> Floats:
+        trajectory = self.trajectory
+        return trajectory.surplus[step] + trajectory.cooling[step] - trajectory.unmet[step]
+
+    def _use_real_demand(self, step: int) -> None:
+        """The policy saw less demand where the pipes give heat back. The node draws that too."""
+        trajectory, seen, demand = self.trajectory, self._seen[0], self._world.demand[step]
+        if not (more := demand - seen).any():
+            return
+        cut_off = more * trajectory.unmet[step] / np.maximum(seen, 1e-300)
+        trajectory.unmet[step] += cut_off
+        trajectory.exchange[step] += more - cut_off
+        # Only a node that imports for its cooler can now be above its limit.
+        over = trajectory.exchange[step] - self._system.max_import[step]
+        for table in (trajectory.cooling, trajectory.surplus):
+            less = np.clip(over, 0, np.minimum(table[step], more))
+            table[step] -= less
+            trajectory.exchange[step] -= less
+            over -= less
+
+    def _enter(self, step: int, flows: Flows, kept: Floats) -> None:
+        """A pipe's flow is the mean of its ends. What it takes on the way falls on both alike."""
+        trajectory, record, pipes = self.trajectory, self._record, self._circuit.pipes
+        at_source, at_target = flows.carried[0]
+        middle, taken = (at_source + at_target) / 2, at_source - at_target
+        trajectory.pipes[step, self._back] = np.maximum(-middle, 0)
+        two_way = self._back != self._forward
+        trajectory.pipes[step, self._forward] = np.where(two_way, np.maximum(middle, 0), middle)
+        ends = self._by_node(pipes.source, taken) + self._by_node(pipes.target, taken)
+        trajectory.network_losses[step] = ends / 2 + kept / self._system.hours
+        self._taken[step], self._held[step] = taken, flows.held[0]
+        self._at_plants[step] = self._control.held
+        record.supply_temperature[step] = flows.temperature[0, SUPPLY]
+        record.return_temperature[step] = flows.temperature[0, RETURN]
+        record.mass_flow[step] = flows.flow[0, SUPPLY]
+        record.pressure_drop[step] = flows.drop[0] / 1000
+        record.pipe_losses[step] = flows.loss[0]
+
+    def _show_own_supply(self, step: int, flows: Flows, makes_heat: Flags) -> None:
+        """A node that heats itself, with no water from pipes, has its own temperatures."""
+        pipes, flow = self._circuit.pipes, np.abs(flows.flow[0, SUPPLY])
+        ends = np.concatenate([pipes.source, pipes.target])
+        is_still = self._by_node(ends, np.tile(flow, 2)) == 0
+        if (own := is_still & (makes_heat | (self._by_node(ends, np.ones(len(ends))) == 0))).any():
+            self._record.supply_temperature[step, own] = self._circuit.supply[step, own]
+            self._record.return_temperature[step, own] = self._circuit.returns[step, own]

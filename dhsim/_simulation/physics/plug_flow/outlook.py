@@ -1,0 +1,212 @@
+"""The heat that the pipes will take, found by running a copy of their water ahead.
+
+Plants are taken to share the load as they did in the last step, at their normal temperatures.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from planner import Forecast, State
+from planner._shared import Flags, Floats, ProblemArrays
+
+from .circuit import COARSE_SUB_STEP, SUB_STEP, Circuit
+from .stepping import Flows
+from .transit import arrivals
+from .transport import SUPPLY, Water
+
+DRIFT = 0.02  # hours of the mean demand: the error in the pipes' heat that calls for a new look
+LIFETIME = 24.0  # hours after which there is one anyway
+
+
+class Trial(NamedTuple):
+    """Some steps of the water, and the orders that led to them."""
+
+    heat: Floats
+    is_slack: Flags
+    flows: Flows
+    water: Water  # afterwards
+
+
+class Rows(NamedTuple):
+    """A look ahead, with a row per step."""
+
+    scale: Floats  # by node, of the steady loss
+    extra: Floats  # MW by node, on top of that; negative for heat that is given back
+    in_service: Flags  # by pipe
+    has_heat: Flags  # by node
+    held: Floats  # MWh in all pipes
+    sent: Floats  # kg/s by node
+    flow: Floats  # kg/s by supply pipe
+
+
+class Outlook:
+    def __init__(self, system: ProblemArrays, circuit: Circuit, forward: np.ndarray) -> None:
+        """`forward` is the position of each of the circuit's pipes among those of the problem."""
+        self._system, self._circuit, self._forward = system, circuit, forward
+        nodes = len(system.names["node"])
+        self._at_units = (system.unit_node[:, None] == np.arange(nodes)).astype(float)
+        self._drift = DRIFT * float(system.demand.sum(axis=1).mean()) + system.tolerance
+        self._shares, self._was_slack = np.zeros(nodes), np.zeros(nodes, bool)
+        self._rows: Rows | None = None
+        self._first = self._looked = 0  # the step of the first row, and that of the latest look
+        self._tail: Water  # after the last row
+        self.trial: Trial  # of the present step
+
+    def note(self, made: Floats, demand: Floats, is_slack: Flags) -> None:
+        """Learn the MW that each node's units and stores gave in the step that has ended."""
+        total = max(demand.sum(), made.sum(), self._system.tolerance)
+        self._shares, self._was_slack = np.maximum(made, 0) / total, is_slack
+
+    def in_service(self, first: int, tables: Forecast) -> Flags:
+        assert tables.pipe_available is not None
+        is_open = self._system.pipe_capacity[first : first + len(tables.pipe_available)] > 0
+        return (is_open & tables.pipe_available)[:, self._forward]
+
+    def present(
+        self, step: int, state: State, now: Forecast, water: Water | None, held: float
+    ) -> Forecast:
+        """Begin a step, with `held` MWh in the pipes. Before the first there is no water yet."""
+        assert now.demand is not None
+        self._step, self._state = step, state
+        in_service, capacity = self.in_service(step, now)[0], self._capacity(step, now)
+        if water is None:
+            heat, is_slack = self._orders(in_service, now.demand, capacity)
+            water, by_pipe = self._circuit.warm_up(step, in_service, heat[0], is_slack)
+            held = by_pipe.sum()
+        self._water = water
+        if self._rows is not None:
+            row = step - 1 - self._first
+            is_true = row < len(self._rows.held) and abs(self._rows.held[row] - held) <= self._drift
+            is_young = (step - self._looked) * self._system.hours < LIFETIME
+            rows = Rows(*(table[row + 1 :] for table in self._rows))
+            self._rows = rows if is_true and is_young else None
+        self._first = step
+        self.trial = self._try(water.copy(), step, in_service, now.demand, capacity, SUB_STEP)
+        running = self._capacity(step, now, state)
+        return self._enter(now, *self._take(step, now, in_service, running, self.trial.flows))
+
+    def expect(self, tables: Forecast) -> Forecast:
+        assert tables.demand is not None
+        step, steps, rows = self._step, len(tables.demand), self._rows
+        if not steps:
+            return tables
+        in_service, capacity = self.in_service(step, tables), self._capacity(step, tables)
+        has_heat, known = capacity > 0, 0 if rows is None else min(len(rows.held), steps)
+        if rows is None or not (
+            np.array_equal(rows.in_service[:known], in_service[:known])
+            and np.array_equal(rows.has_heat[:known], has_heat[:known])
+        ):
+            rows, known, self._tail, self._looked = None, 0, self._water.copy(), step
+        if known < steps:
+            flags = np.hstack([in_service, has_heat])[known:]
+            begins = known + np.flatnonzero(np.append(True, (flags[1:] != flags[:-1]).any(axis=1)))
+            parts = [] if rows is None else [rows]
+            for first, stop in zip(begins.tolist(), [*begins[1:].tolist(), steps], strict=True):
+                span = slice(first, stop)
+                loss = self._steady(step, tables)[span]
+                part = Forecast(demand=tables.demand[span], network_loss=loss)
+                parts.append(self._look(step + first, part, in_service[span], capacity[span]))
+            rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        self._rows = rows
+        return self.apply(tables)
+
+    def apply(self, tables: Forecast) -> Forecast:
+        assert self._rows is not None and tables.demand is not None
+        steps = len(tables.demand)
+        return self._enter(tables, self._rows.scale[:steps], self._rows.extra[:steps])
+
+    def arrivals(self, node: int, steps: int) -> Floats:
+        if self._rows is None or len(self._rows.held) < steps:
+            raise ValueError("ask for a forecast of these steps first")
+        sent, flow = self._rows.sent[:steps], self._rows.flow[:steps]
+        return arrivals(self._circuit.pipes, sent, flow, self._system.hours, node)
+
+    def _look(self, first: int, tables: Forecast, in_service: Flags, capacity: Floats) -> Rows:
+        assert tables.demand is not None
+        trial = self._try(
+            self._tail, first, in_service[0], tables.demand, capacity, COARSE_SUB_STEP
+        )
+        flows = trial.flows
+        scale, extra = self._take(first, tables, in_service[0], capacity, flows)
+        held = flows.held.sum(axis=1)
+        return Rows(scale, extra, in_service, capacity > 0, held, flows.sent, flows.flow[:, SUPPLY])
+
+    def _try(
+        self,
+        water: Water,
+        first: int,
+        in_service: Flags,
+        demand: Floats,
+        capacity: Floats,
+        sub_step: float,
+    ) -> Trial:
+        heat, is_slack = self._orders(in_service, demand, capacity)
+        flows = self._circuit.run(water, first, in_service, heat, is_slack, sub_step=sub_step)
+        return Trial(heat, is_slack, flows, water)
+
+    def _orders(self, in_service: Flags, demand: Floats, capacity: Floats) -> tuple[Floats, Flags]:
+        """The slack of each area stays so if it can, or else is the largest plant there."""
+        area, is_slack = self._circuit.layout(in_service).area, np.zeros(demand.shape[1], bool)
+        plants = np.flatnonzero((capacity[0] > 0) & (np.bincount(area)[area] > 1))
+        merit = capacity[0, plants], self._shares[plants], self._was_slack[plants]
+        is_slack[list({area[node]: node for node in plants[np.lexsort(merit)]}.values())] = True
+        made = np.minimum(self._shares * demand.sum(axis=1, keepdims=True), capacity)
+        return np.where(is_slack, np.inf, made - demand), is_slack
+
+    def _capacity(self, first: int, tables: Forecast, state: State | None = None) -> Floats:
+        """MW by step and node. With the `state`, only what needs no start and keeps the ramps."""
+        assert tables.unit_available is not None
+        system, rows = self._system, slice(first, first + len(tables.unit_available))
+        most = system.max_heat[rows] if tables.max_heat is None else tables.max_heat
+        most = most * (system.scheduled[rows] & tables.unit_available)
+        if state is not None:
+            reach = np.where(state.unit_on, state.unit_heat, 0) + system.step_ramp
+            most = np.fmin(most, reach) * (state.unit_on | ~system.commit)
+        capacity = most @ self._at_units
+        if len(system.store_node):
+            levels = system.store_capacity[rows] if state is None else state.store_levels
+            rates = np.minimum(system.max_discharge[rows], levels / system.hours)
+            np.add.at(capacity.T, system.store_node, rates.T)
+        return capacity
+
+    def _take(
+        self, first: int, tables: Forecast, in_service: Flags, capacity: Floats, flows: Flows
+    ) -> tuple[Floats, Floats]:
+        """Place the heat that each area's pipes take at nodes. Return `scale` and `extra`.
+
+        The steady loss stays where it is. More than that falls on the plants, as far as they have
+        room: no customer goes short to warm a pipe up. Heat given back goes to those who draw.
+        """
+        assert tables.demand is not None
+        area = self._circuit.layout(in_service).area
+        members = (area[:, None] == np.arange(area.max() + 1)).astype(float)
+
+        def total(table: Floats) -> Floats:
+            return (table @ members)[:, area]
+
+        def shared(amount: Floats, weights: Floats) -> Floats:
+            return amount * weights / np.maximum(total(weights), 1e-300)
+
+        steady = self._steady(first, tables)
+        taken, usual = total(flows.heat), total(steady)
+        scale = np.clip(taken, 0, usual) / np.maximum(usual, 1e-300)
+        room = capacity - tables.demand - steady
+        more = np.maximum(np.minimum(taken - usual, total(room)), 0)
+        more = np.minimum(shared(more, np.maximum(flows.heat, 0)), np.maximum(room, 0))
+        is_free = tables.demand <= self._system.max_import[first : first + len(steady)]
+        drawn = np.clip(-flows.heat, 0, tables.demand) * is_free
+        return scale, more - shared(np.maximum(-taken, 0), drawn)
+
+    def _steady(self, first: int, tables: Forecast) -> Floats:
+        assert tables.demand is not None
+        if tables.network_loss is not None:
+            return tables.network_loss
+        return self._system.network_loss[first : first + len(tables.demand)]
+
+    def _enter(self, tables: Forecast, scale: Floats, extra: Floats) -> Forecast:
+        assert tables.demand is not None
+        loss = self._steady(self._step, tables) * scale + np.maximum(extra, 0)
+        demand = np.maximum(tables.demand + np.minimum(extra, 0), 0)
+        return replace(tables, demand=demand, network_loss=loss)

@@ -1,0 +1,337 @@
+"""Steps of the whole network: find the flows that carry each node's heat, and move the water."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._shared import Flags, Floats, inner, kernel, source_hash
+
+from ...._scenario.pipe_geometry import DENSITY, SPECIFIC_HEAT
+from .hydraulics import HydraulicWork, divide, make_hydraulic_work, resistance, viscosity
+from .layout import Layout
+from .transport import RETURN, SUPPLY, Pipes, Water, carry, heat_held
+
+MEGAWATT = 1e6 / SPECIFIC_HEAT  # kg K/s
+FLOW_TOLERANCE = 2e-3  # relative; the water moves with the estimate that follows
+FLOW_ITERATIONS = 40
+LEEWAY = 1.0  # K by which a consumer may undercut its return temperature, to take its exact heat
+SMALL_SPREAD = 5.0  # K between supply and return
+VALVE_MARGIN = 2.0  # a valve passes at least this many times the flow that hot water would need
+
+
+class Orders(NamedTuple):
+    """Tables have a row per step, and a column per node."""
+
+    heat: Floats  # MW into the water, negative to draw; for a slack, the most
+    supply: Floats  # °C that a plant there sends
+    returns: Floats  # °C that a consumer there sends back
+    ground: Floats  # °C, by step
+    is_slack: Flags  # by node; water flows only in an area that has one
+    bypass: Floats  # by node, the least kg/s that it draws
+    valve: Floats  # by node, the most
+
+
+class Flows(NamedTuple):
+    """What happened, as means over each step. The first axis is the step."""
+
+    heat: Floats  # MW into the water, by node
+    sent: Floats  # kg/s into the supply, by node
+    temperature: Floats  # °C, by side and node
+    flow: Floats  # kg/s from source to target, by side and pipe
+    drop: Floats  # Pa from source to target at that flow, by supply pipe
+    carried: Floats  # MW towards the target, by end (source, target) and pipe
+    loss: Floats  # MW, by pipe
+    held: Floats  # MWh above 0 °C at the step's end, by pipe
+
+
+class Work(NamedTuple):
+    """By node, unless it says otherwise."""
+
+    wanted: Floats  # the power to give in this sub-step
+    sent: Floats  # kg/s into the supply
+    trial: Floats
+    slope: Floats  # K: the power that one more kg/s is taken to carry
+    error: Floats
+    outlet: Floats  # °C of the water that the node sends into the supply or the return
+    inflow: Floats  # kg/s
+    inheat: Floats
+    drawn: Floats  # kg/s, by area
+    given: Floats  # kg/s, by area, without the slack's
+    has_slack: Floats  # by area
+
+
+def make_flows(steps: int, nodes: int, pipes: int) -> Flows:
+    shapes = (nodes,), (nodes,), (2, nodes), (2, pipes), (pipes,), (2, pipes), (pipes,), (pipes,)
+    return Flows(*(np.zeros((steps, *shape)) for shape in shapes))
+
+
+def make_work(layout: Layout, pipes: int) -> tuple[Work, HydraulicWork]:
+    return Work(*np.zeros((len(Work._fields), len(layout.area)))), make_hydraulic_work(
+        layout, pipes
+    )
+
+
+def _compile(sources: tuple[object, ...]) -> Callable[..., None]:
+    """numba's cache knows of this file and of the closure, but not of what the kernel calls."""
+
+    def run_steps(
+        pipes: Pipes,
+        layout: Layout,
+        water: Water,
+        orders: Orders,
+        out: Flows,
+        work: Work,
+        hydraulics: HydraulicWork,
+        seconds: float,
+        parts: int,
+    ) -> None:
+        """Move `water` through the steps of `orders`, in sub-steps. `out` must hold zeros."""
+        _ = sources
+        for t in range(len(orders.ground)):
+            hottest, hot, cold = _typical_temperatures(orders, t)
+            mu = viscosity(hot), viscosity(cold)
+            for part in range(parts):
+                needs_return = _first_guess(
+                    layout, water, orders, out, work, t, part, parts, hottest
+                )
+                _limit(layout, orders, work)
+                is_last = False
+                for iteration in range(FLOW_ITERATIONS + 1):
+                    is_last |= iteration == FLOW_ITERATIONS
+                    for side in range(2 if is_last or needs_return else 1):
+                        divide(pipes, layout, hydraulics, side, work.sent, water.flow, mu[side])
+                        _sweep(
+                            pipes, water, work, hydraulics, out, t, side,
+                            orders.ground[t], cold, seconds / parts, is_last,
+                        )  # fmt: skip
+                        if side == SUPPLY:
+                            _cool_at_consumers(water, orders, work, t)
+                    if is_last:
+                        break
+                    _improve(water, orders, work, t, hottest)
+                    is_last = _limit(layout, orders, work)
+                    is_last &= _heat_at_plants(water, orders, work, t)
+                _note(pipes, layout, water, work, out, t)
+            _close_step(pipes, water, out, t, parts, mu[SUPPLY])
+
+    return kernel(run_steps)
+
+
+@inner
+def _typical_temperatures(orders: Orders, t: int) -> tuple[float, float, float]:
+    """The highest supply temperature, and the means of the supply and return temperatures."""
+    hottest, hot, cold, nodes = -np.inf, 0.0, 0.0, len(orders.is_slack)
+    for n in range(nodes):
+        hottest = max(hottest, orders.supply[t, n])
+        hot, cold = hot + orders.supply[t, n], cold + orders.returns[t, n]
+    return hottest, hot / nodes, cold / nodes
+
+
+@inner
+def _first_guess(
+    layout: Layout,
+    water: Water,
+    orders: Orders,
+    out: Flows,
+    work: Work,
+    t: int,
+    part: int,
+    parts: int,
+    hottest: float,
+) -> bool:
+    """Guess the flows from the latest temperatures. Tell if they depend on the return side."""
+    needs_return = False
+    for n in range(len(work.sent)):
+        work.has_slack[n] = 0.0
+    for n in range(len(work.sent)):
+        work.has_slack[layout.area[n]] += orders.is_slack[n]
+        heat, supply, back = orders.heat[t, n], orders.supply[t, n], water.junction[RETURN, n]
+        # What a node has missed in the step so far, it makes up for.
+        due = heat * MEGAWATT * (part + 1) - out.heat[t, n]
+        work.error[n], work.outlet[n] = 0.0, max(supply, back)
+        if orders.is_slack[n] or heat > 0.0:
+            work.wanted[n] = max(due, 0.0)
+            work.slope[n] = max(supply - min(back, orders.returns[t, n]), SMALL_SPREAD)
+            work.trial[n] = work.wanted[n] / max(supply - back, SMALL_SPREAD)
+            needs_return |= heat < np.inf or supply - back < SMALL_SPREAD
+        else:
+            work.wanted[n] = min(due, 0.0)
+            work.slope[n] = max(hottest - orders.returns[t, n], SMALL_SPREAD)
+            spread = water.junction[SUPPLY, n] - orders.returns[t, n]
+            flow = -work.wanted[n] / max(spread, 0.5 * work.slope[n])
+            work.trial[n] = -max(min(flow, _valve(orders, t, n)), orders.bypass[n])
+    return needs_return
+
+
+@inner
+def _valve(orders: Orders, t: int, n: int) -> float:
+    spread = max(orders.supply[t, n] - orders.returns[t, n], SMALL_SPREAD)
+    return max(orders.valve[n], -VALVE_MARGIN * orders.heat[t, n] * MEGAWATT / spread)
+
+
+@inner
+def _limit(layout: Layout, orders: Orders, work: Work) -> bool:
+    """Take up the trial flows, with as much sent as drawn in each area. Tell if they settled."""
+    nodes, is_settled = len(work.sent), True
+    for n in range(nodes):
+        work.drawn[n] = work.given[n] = 0.0
+    for n in range(nodes):
+        if not orders.is_slack[n]:
+            work.drawn[layout.area[n]] += max(-work.trial[n], 0.0)
+            work.given[layout.area[n]] += max(work.trial[n], 0.0)
+    for n in range(nodes):
+        area, flow = layout.area[n], work.trial[n]
+        drawn, given = work.drawn[area], work.given[area]
+        if not work.has_slack[area]:
+            flow = 0.0
+        elif orders.is_slack[n]:
+            flow = max(drawn - given, 0.0)
+        elif flow > 0.0 and given > drawn:
+            flow *= drawn / given
+        if not orders.is_slack[n]:
+            is_settled &= abs(flow - work.sent[n]) <= FLOW_TOLERANCE * abs(flow)
+        work.sent[n] = flow
+    return is_settled
+
+
+@inner
+def _sweep(
+    pipes: Pipes,
+    water: Water,
+    work: Work,
+    hydraulics: HydraulicWork,
+    out: Flows,
+    t: int,
+    side: int,
+    ground: float,
+    reference: float,
+    seconds: float,
+    commit: bool,
+) -> None:
+    """Follow one side's water from where it enters, and mix it at the junctions."""
+    inflow, inheat, sign = work.inflow, work.inheat, -1.0 if side else 1.0
+    for n in range(len(inflow)):
+        inflow[n] = max(sign * work.sent[n], 0.0)
+        inheat[n] = inflow[n] * work.outlet[n]
+    for k in range(len(pipes.length)):
+        p = hydraulics.order[side, k]
+        flow = water.flow[side, p]
+        if flow == 0.0 and not commit:
+            continue
+        entry = 0 if flow > 0.0 else 1
+        upstream = pipes.target[p] if entry else pipes.source[p]
+        downstream = pipes.source[p] if entry else pipes.target[p]
+        inlet = water.junction[side, upstream]
+        if inflow[upstream] > 0.0:
+            inlet = inheat[upstream] / inflow[upstream]
+        outlet, lost = carry(pipes, water, side, p, inlet, ground, seconds, commit)
+        inflow[downstream] += abs(flow)
+        inheat[downstream] += abs(flow) * outlet
+        if commit:
+            out.carried[t, entry, p] += flow * (inlet - reference)
+            out.carried[t, 1 - entry, p] += flow * (outlet - reference)
+            out.loss[t, p] += lost / seconds
+    for n in range(len(inflow)):
+        if inflow[n] > 0.0:
+            water.junction[side, n] = inheat[n] / inflow[n]
+
+
+@inner
+def _cool_at_consumers(water: Water, orders: Orders, work: Work, t: int) -> None:
+    for n in range(len(work.sent)):
+        flow = -work.sent[n]
+        if flow > 0.0:
+            arriving, lowest = water.junction[SUPPLY, n], orders.returns[t, n]
+            if flow < _valve(orders, t, n):
+                lowest = min(lowest, max(lowest - LEEWAY, orders.ground[t]))
+            work.outlet[n] = min(arriving, max(arriving + work.wanted[n] / flow, lowest))
+
+
+@inner
+def _improve(water: Water, orders: Orders, work: Work, t: int, hottest: float) -> None:
+    """Change each flow by the power that it is short of.
+
+    The first slope is that of the hottest water, so no step overshoots, even when a cold front
+    is near. It is flattened while that gets on too slowly.
+    """
+    for n in range(len(work.sent)):
+        flow = abs(work.sent[n])
+        if orders.is_slack[n]:
+            continue
+        if orders.heat[t, n] > 0.0:
+            spread = orders.supply[t, n] - water.junction[RETURN, n]
+        else:
+            spread = water.junction[SUPPLY, n] - orders.returns[t, n]
+        error, before = abs(work.wanted[n]) - flow * max(spread, 0.0), work.error[n]
+        if error * before < 0.0 and abs(error) > 0.5 * abs(before):
+            work.slope[n] = min(2.0 * work.slope[n], 2.0 * hottest + SMALL_SPREAD)
+        elif error * before > 0.0 and abs(error) > 0.5 * abs(before):
+            work.slope[n] = max(0.7 * work.slope[n], 0.5 * SMALL_SPREAD)
+        work.error[n], flow = error, max(flow + error / work.slope[n], 0.0)
+        if orders.heat[t, n] > 0.0:
+            work.trial[n] = flow
+        else:
+            work.trial[n] = -max(min(flow, _valve(orders, t, n)), orders.bypass[n])
+
+
+@inner
+def _heat_at_plants(water: Water, orders: Orders, work: Work, t: int) -> bool:
+    """A slack that has too little heat sends cooler water. Tell if no temperature has changed."""
+    is_settled = True
+    for n in range(len(work.sent)):
+        if work.sent[n] > 0.0:
+            back = water.junction[RETURN, n]
+            outlet = max(orders.supply[t, n], back)
+            if orders.is_slack[n]:
+                outlet = min(outlet, back + work.wanted[n] / work.sent[n])
+            is_settled &= abs(outlet - work.outlet[n]) <= 0.01
+            work.outlet[n] = outlet
+    return is_settled
+
+
+@inner
+def _note(pipes: Pipes, layout: Layout, water: Water, work: Work, out: Flows, t: int) -> None:
+    """Add a sub-step to the step's sums."""
+    for n in range(len(work.sent)):
+        sent = work.sent[n]
+        out.heat[t, n] += abs(sent) * (work.outlet[n] - water.junction[1 if sent > 0.0 else 0, n])
+        out.sent[t, n] += sent
+    for side in range(2):
+        # Where no water flows, a junction is as warm as the ends of the pipes that meet there.
+        for n in range(len(work.sent)):
+            work.inflow[n], work.inheat[n], work.trial[n] = 0.0, 0.0, 0.0
+        for p in range(len(pipes.length)):
+            out.flow[t, side, p] += water.flow[side, p]
+            for end in range(2):
+                n = pipes.target[p] if end else pipes.source[p]
+                work.trial[n] += abs(water.flow[side, p])
+                work.inflow[n] += pipes.diameter[p]
+                work.inheat[n] += pipes.diameter[p] * water.tanks[side, p, end]
+        for n in range(len(work.sent)):
+            if work.trial[n] == 0.0 and work.inflow[n] > 0.0:
+                water.junction[side, n] = work.inheat[n] / work.inflow[n]
+            out.temperature[t, side, n] += water.junction[side, n]
+
+
+@inner
+def _close_step(pipes: Pipes, water: Water, out: Flows, t: int, parts: int, mu: float) -> None:
+    """Turn the sums into means."""
+    share = 1.0 / parts
+    for n in range(out.heat.shape[1]):
+        out.heat[t, n] *= share / MEGAWATT
+        out.sent[t, n] *= share
+        for side in range(2):
+            out.temperature[t, side, n] *= share
+    for p in range(len(pipes.length)):
+        out.loss[t, p] *= share / MEGAWATT
+        for side in range(2):
+            out.flow[t, side, p] *= share
+            out.carried[t, side, p] *= share / MEGAWATT
+            out.held[t, p] += heat_held(pipes, water, side, p) / (MEGAWATT * 3600.0)
+        flow = out.flow[t, SUPPLY, p]
+        out.drop[t, p] = flow * resistance(flow, pipes.length[p], pipes.diameter[p], mu)[0]
+
+
+run_steps = _compile((source_hash(Path(__file__).parent), DENSITY, SPECIFIC_HEAT))

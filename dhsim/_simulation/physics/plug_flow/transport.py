@@ -1,0 +1,178 @@
+"""Plug flow in one pipe, with the wall's heat capacity and cooling to the ground.
+
+The water is a row of parcels in a ring buffer, from the pipe's source to its target. The wall
+counts as more water. Part of it moves with the parcels, and the rest is a mixed tank at each end,
+which spreads a front as much as the exchange of heat with a real wall does.
+"""
+
+from collections.abc import Sequence
+from math import exp, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from planner._shared import Floats, Indices, inner
+
+from ...._scenario.model import PipeGeometry
+from ...._scenario.pipe_geometry import DENSITY, SPECIFIC_HEAT
+
+SUPPLY, RETURN = 0, 1
+RING = 32  # places for parcels
+SMALLEST_PARCEL = 1 / (RING - 3)  # of the pipe's contents; only those at the ends are smaller
+NO_FLOW = 1e-12  # kg/s
+STANTON = 1e-3  # heat transfer to the wall over the flow's heat capacity, for turbulent water
+
+
+class Pipes(NamedTuple):
+    """What never changes, by pipe."""
+
+    source: Indices
+    target: Indices
+    length: Floats  # m
+    diameter: Floats  # m
+    plug: Floats  # kg of water that hold as much heat as what moves as parcels
+    tank: Floats  # ... and as each end's tank
+    cooling: Floats  # the share of its temperature above the ground's that it loses in a second
+
+
+class Water(NamedTuple):
+    """The state of the pipes. The first two axes are the side and the pipe."""
+
+    mass: Floats  # kg, by place in the ring
+    temperature: Floats  # °C, by place in the ring
+    first: Indices  # the place of the parcel at the source
+    count: Indices
+    tanks: Floats  # °C, at the source and at the target
+    # The latest solution, from which the next is sought.
+    flow: Floats  # kg/s from source to target
+    junction: Floats  # °C, by side and node
+
+    def copy(self) -> "Water":
+        return Water(*(array.copy() for array in self))
+
+
+def make_pipes(geometry: Sequence[PipeGeometry]) -> Pipes:
+    source, target = (
+        np.array([getattr(pipe, end) for pipe in geometry], np.intp) for end in ("source", "target")
+    )
+    length, diameter, heat_loss, wall_capacity = (
+        np.array([getattr(pipe, key) for pipe in geometry], float)
+        for key in ("length", "inner_diameter", "heat_loss", "wall_capacity")
+    )
+    water = DENSITY * pi / 4 * diameter**2 * length
+    wall = wall_capacity * length / SPECIFIC_HEAT
+    # A wall spreads the arrival times with a variance of 2 / NTU times its delay, squared.
+    transfer_units = 4 * STANTON * length / diameter
+    tank = np.maximum(wall * np.minimum(transfer_units**-0.5, 0.5), 1e-9 * water)
+    cooling = heat_loss * length / SPECIFIC_HEAT / (water + wall)
+    return Pipes(source, target, length, diameter, water + wall - 2 * tank, tank, cooling)
+
+
+def fill(pipes: Pipes, junction: Floats) -> Water:
+    """Standing water at the temperature of each pipe's source, which is given by side and node."""
+    shape = 2, len(pipes.plug)
+    mass, temperature, tanks = (
+        np.zeros((*shape, RING)),
+        np.zeros((*shape, RING)),
+        np.zeros((*shape, 2)),
+    )
+    mass[:, :, 0] = pipes.plug
+    temperature[:] = tanks[:] = junction[:, pipes.source, None]
+    first, count = np.zeros(shape, np.intp), np.ones(shape, np.intp)
+    return Water(mass, temperature, first, count, tanks, np.zeros(shape), np.array(junction, float))
+
+
+@inner
+def heat_held(pipes: Pipes, water: Water, side: int, p: int) -> float:
+    """kg K above 0 °C."""
+    heat = pipes.tank[p] * (water.tanks[side, p, 0] + water.tanks[side, p, 1])
+    for k in range(water.count[side, p]):
+        at = (water.first[side, p] + k) & (RING - 1)
+        heat += water.mass[side, p, at] * water.temperature[side, p, at]
+    return heat
+
+
+@inner
+def _kept(x: float) -> float:
+    """exp(−x), for the small x of a sub-step. It is quicker, and stays between 0 and 1."""
+    return 1.0 / (1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0))))
+
+
+@inner
+def carry(
+    pipes: Pipes,
+    water: Water,
+    side: int,
+    p: int,
+    inlet: float,
+    ground: float,
+    seconds: float,
+    commit: bool,
+) -> tuple[float, float]:
+    """Return the mean temperature of the water that leaves, and the kg K lost to the ground.
+
+    Without `commit` this is a trial: nothing moves, and the loss means nothing.
+    """
+    flow, cooling, tank = abs(water.flow[side, p]), pipes.cooling[p], pipes.tank[p]
+    forward = water.flow[side, p] > 0
+    entry = 0 if forward else 1
+    first, count = water.first[side, p], water.count[side, p]
+
+    # From here on, temperatures are counted from the ground's.
+    turnover = (flow / tank + cooling) * seconds
+    remains, mean_remains, passes = 1.0, 1.0, 0.0
+    if turnover > 1e-9:
+        remains = exp(-turnover) if turnover < 30.0 else 0.0
+        mean_remains, passes = (1.0 - remains) / turnover, flow / (flow + cooling * tank)
+    settled, before = (inlet - ground) * passes, water.tanks[side, p, entry] - ground
+    entering = settled + (before - settled) * mean_remains
+    if commit:
+        water.tanks[side, p, entry] = ground + settled + (before - settled) * remains
+
+    moved, pushed, heat, lost, leaving = flow * seconds, 0.0, 0.0, 0.0, 0.0
+    if flow > 0.0:
+        decay = cooling / flow  # for each kg that passes
+        while count > 0 and pushed < moved:
+            at = (first + count - 1 if forward else first) & (RING - 1)
+            mass, warmth = water.mass[side, p, at], water.temperature[side, p, at] - ground
+            part = min(mass, moved - pushed)
+            arrives = part * warmth * _kept(decay * (pushed + 0.5 * part))
+            heat, lost, pushed = heat + arrives, lost + part * warmth - arrives, pushed + part
+            if part < mass:
+                if commit:
+                    water.mass[side, p, at] = mass - part
+                break
+            count -= 1
+            first += 0 if forward else 1
+        if count == 0:  # the rest passes right through
+            through = (moved - pushed) * entering
+            arrives = through * _kept(decay * pushed)
+            heat, lost = heat + arrives, lost + through - arrives
+        leaving = heat / moved
+
+    settled, before = leaving * passes, water.tanks[side, p, 1 - entry] - ground
+    outlet = settled + (before - settled) * mean_remains
+    if not commit:
+        return ground + outlet, 0.0
+    water.tanks[side, p, 1 - entry] = ground + settled + (before - settled) * remains
+    lost += tank * cooling * seconds * (entering + outlet)
+
+    cooled = 1.0 - _kept(cooling * seconds)
+    for k in range(count):
+        at = (first + k) & (RING - 1)
+        drop = (water.temperature[side, p, at] - ground) * cooled
+        water.temperature[side, p, at] -= drop
+        lost += water.mass[side, p, at] * drop
+    if pushed > 0.0:
+        warmth = entering * _kept(0.5 * cooling * pushed / flow)
+        lost += pushed * (entering - warmth)
+        at = (first if forward else first + count - 1) & (RING - 1)
+        mass = water.mass[side, p, at]
+        if count == 0 or mass >= SMALLEST_PARCEL * pipes.plug[p]:
+            first, count, mass = first - 1 if forward else first, count + 1, 0.0
+            at = (first if forward else first + count - 1) & (RING - 1)
+        mixed = mass * water.temperature[side, p, at] + pushed * (ground + warmth)
+        water.mass[side, p, at] = mass + pushed
+        water.temperature[side, p, at] = mixed / (mass + pushed)
+    water.first[side, p], water.count[side, p] = first & (RING - 1), count
+    return ground + outlet, lost
