@@ -10,8 +10,8 @@ from planner._shared import Flags, Floats, stack
 
 from ...._scenario.model import NetworkSettings
 from ...._scenario.pipe_geometry import DENSITY
-from .layout import Layout, make_layout
 from .stepping import MEGAWATT, SMALL_SPREAD, Flows, Orders, make_flows, make_work, run_steps
+from .topology import Topology, make_topology
 from .transport import Water, fill, make_pipes
 
 SUB_STEP = 0.25  # hours, at most
@@ -45,7 +45,7 @@ class Circuit:
     def by_node(self, nodes: Sequence[int] | np.ndarray, values: Floats) -> Floats:
         return np.bincount(nodes, values, self._nodes).astype(float, copy=False)
 
-    def layout(self, in_service: Flags) -> Layout:
+    def topology(self, in_service: Flags) -> Topology:
         return self._prepared(in_service.tobytes())[0]
 
     def warm_up(
@@ -82,16 +82,16 @@ class Circuit:
     def _run(
         self, water: Water, in_service: Flags, orders: Orders, hours: float, sub_step: float
     ) -> Flows:
-        layout, work = self._prepared(in_service.tobytes())
+        topology, work = self._prepared(in_service.tobytes())
         water.flow[:, ~in_service] = 0.0
         out = make_flows(len(orders.ground), self._nodes, len(in_service))
         parts = ceil(hours / sub_step - 1e-9)
-        run_steps(self.pipes, layout, water, orders, out, *work, hours * 3600.0, parts)
+        run_steps(self.pipes, topology, water, orders, out, *work, hours * 3600.0, parts)
         return out
 
-    def _prepare(self, in_service: bytes) -> tuple[Layout, tuple]:
-        layout = make_layout(self.pipes, self._nodes, np.frombuffer(in_service, bool))
-        return layout, make_work(layout, len(self.pipes.plug))
+    def _prepare(self, in_service: bytes) -> tuple[Topology, tuple]:
+        topology = make_topology(self.pipes, self._nodes, np.frombuffer(in_service, bool))
+        return topology, make_work(topology, len(self.pipes.plug))
 
 
 def flow_limits(network: NetworkSettings) -> Floats:

@@ -34,7 +34,7 @@ class PlantControl:
         """Take up the policy's flows from the trajectory, and choose the slacks."""
         self._step, self._in_service, self._rise = step, in_service, rise
         self._regulator.begin(step, state)
-        self._area = area = self._circuit.layout(in_service).area
+        self._area = area = self._circuit.topology(in_service).area
         self._is_capped = np.zeros(len(area), bool)
         self._is_slack = np.zeros(len(area), bool)
         given, plants = self._given(), np.flatnonzero(self._regulator.has_plant)

@@ -8,7 +8,7 @@ import numpy as np
 from planner._shared import Floats, Indices, inner
 
 from ...._scenario.pipe_geometry import DENSITY
-from .layout import Layout
+from .topology import Topology
 from .transport import NO_FLOW, Pipes
 
 ROUGHNESS = 1e-4  # m
@@ -28,8 +28,8 @@ class HydraulicWork(NamedTuple):
     scale: Floats  # by loop, Pa
 
 
-def make_hydraulic_work(layout: Layout, pipes: int) -> HydraulicWork:
-    nodes, loops = len(layout.area), len(layout.chords)
+def make_hydraulic_work(topology: Topology, pipes: int) -> HydraulicWork:
+    nodes, loops = len(topology.area), len(topology.chords)
     return HydraulicWork(
         np.zeros(nodes),
         *np.zeros((2, nodes), np.intp),
@@ -63,7 +63,7 @@ def resistance(flow: float, length: float, diameter: float, mu: float) -> tuple[
 @inner
 def divide(
     pipes: Pipes,
-    layout: Layout,
+    topology: Topology,
     work: HydraulicWork,
     side: int,
     sent: Floats,
@@ -73,40 +73,42 @@ def divide(
     """Set a side's `flow` and `order`, given the kg/s that each node sends into the supply."""
     for node in range(len(sent)):
         work.spare[node] = -sent[node] if side else sent[node]
-    for p in layout.chords:
+    for p in topology.chords:
         work.spare[pipes.source[p]] -= flow[side, p]
         work.spare[pipes.target[p]] += flow[side, p]
-    for k in range(len(layout.branches)):
-        node, parent, p = layout.branches[k, 0], layout.branches[k, 1], layout.branches[k, 2]
+    for k in range(len(topology.branches)):
+        node, parent, p = topology.branches[k, 0], topology.branches[k, 1], topology.branches[k, 2]
         flow[side, p] = work.spare[node] if pipes.source[p] == node else -work.spare[node]
         work.spare[parent] += work.spare[node]
-    for _ in range(LOOP_ITERATIONS if len(layout.chords) else 0):
-        if _balance_loops(pipes, layout, work, side, flow, mu):
+    for _ in range(LOOP_ITERATIONS if len(topology.chords) else 0):
+        if _balance_loops(pipes, topology, work, side, flow, mu):
             break
-    while _turned(work, side, flow) and not _sort(pipes, layout, work, side):
-        _stop_circulation(pipes, layout, work, side, flow)
+    while _turned(work, side, flow) and not _sort(pipes, topology, work, side):
+        _stop_circulation(pipes, topology, work, side, flow)
 
 
 @inner
 def _balance_loops(
-    pipes: Pipes, layout: Layout, work: HydraulicWork, side: int, flow: Floats, mu: float
+    pipes: Pipes, topology: Topology, work: HydraulicWork, side: int, flow: Floats, mu: float
 ) -> bool:
     """Take one Newton step towards no net pressure drop round any loop. Tell if it was small."""
-    loops, matrix, residual = len(layout.chords), work.jacobian, work.residual
+    loops, matrix, residual = len(topology.chords), work.jacobian, work.residual
     for i in range(loops):
         residual[i] = work.scale[i] = 0.0
         for j in range(i, loops):
             matrix[i, j] = 0.0
     for p in range(len(pipes.length)):
-        first, stop = layout.loops_from[p], layout.loops_from[p + 1]
+        first, stop = topology.loops_from[p], topology.loops_from[p + 1]
         if first < stop:
             ratio, power = resistance(flow[side, p], pipes.length[p], pipes.diameter[p], mu)
             for k in range(first, stop):
-                i, sense = layout.loops[k], layout.senses[k]
+                i, sense = topology.loops[k], topology.senses[k]
                 residual[i] += sense * ratio * flow[side, p]
                 work.scale[i] += ratio * abs(flow[side, p])
                 for other in range(k, stop):
-                    matrix[i, layout.loops[other]] += sense * layout.senses[other] * power * ratio
+                    matrix[i, topology.loops[other]] += (
+                        sense * topology.senses[other] * power * ratio
+                    )
     is_small = True
     for i in range(loops):
         is_small &= abs(residual[i]) <= LOOP_TOLERANCE * work.scale[i] + 1e-9
@@ -127,8 +129,8 @@ def _balance_loops(
             residual[i] -= matrix[i, j] * residual[j]
         residual[i] /= max(matrix[i, i], 1e-15)
     for p in range(len(pipes.length)):
-        for k in range(layout.loops_from[p], layout.loops_from[p + 1]):
-            flow[side, p] -= layout.senses[k] * residual[layout.loops[k]]
+        for k in range(topology.loops_from[p], topology.loops_from[p + 1]):
+            flow[side, p] -= topology.senses[k] * residual[topology.loops[k]]
     return is_small
 
 
@@ -146,7 +148,7 @@ def _turned(work: HydraulicWork, side: int, flow: Floats) -> bool:
 
 
 @inner
-def _sort(pipes: Pipes, layout: Layout, work: HydraulicWork, side: int) -> bool:
+def _sort(pipes: Pipes, topology: Topology, work: HydraulicWork, side: int) -> bool:
     """Put the pipes in the order of the flow. Fail if it runs in a circle."""
     placed = ready = 0
     for node in range(len(work.waiting)):
@@ -164,8 +166,8 @@ def _sort(pipes: Pipes, layout: Layout, work: HydraulicWork, side: int) -> bool:
     while ready:
         ready -= 1
         node = work.ready[ready]
-        for k in range(layout.pipes_from[node], layout.pipes_from[node + 1]):
-            p = layout.pipes[k]
+        for k in range(topology.pipes_from[node], topology.pipes_from[node + 1]):
+            p = topology.pipes[k]
             if work.sense[side, p] == (1 if pipes.source[p] == node else -1):
                 work.order[side, placed] = p
                 placed += 1
@@ -179,13 +181,13 @@ def _sort(pipes: Pipes, layout: Layout, work: HydraulicWork, side: int) -> bool:
 
 @inner
 def _stop_circulation(
-    pipes: Pipes, layout: Layout, work: HydraulicWork, side: int, flow: Floats
+    pipes: Pipes, topology: Topology, work: HydraulicWork, side: int, flow: Floats
 ) -> None:
     """Take away the flow round one circle. It is only the error that is left in a still loop."""
     feeder, node = work.ready, 0
     for at in range(len(work.waiting)):
-        for k in range(layout.pipes_from[at], layout.pipes_from[at + 1]):
-            p = layout.pipes[k]
+        for k in range(topology.pipes_from[at], topology.pipes_from[at + 1]):
+            p = topology.pipes[k]
             inflows = work.sense[side, p] == (1 if pipes.target[p] == at else -1)
             if inflows and work.waiting[pipes.source[p] + pipes.target[p] - at]:
                 feeder[at], node = p, at

@@ -148,7 +148,7 @@ class Outlook:
 
     def _orders(self, in_service: Flags, demand: Floats, capacity: Floats) -> tuple[Floats, Flags]:
         """The slack of each area stays so if it can, or else is the largest plant there."""
-        area, is_slack = self._circuit.layout(in_service).area, np.zeros(demand.shape[1], bool)
+        area, is_slack = self._circuit.topology(in_service).area, np.zeros(demand.shape[1], bool)
         plants = np.flatnonzero((capacity[0] > 0) & (np.bincount(area)[area] > 1))
         merit = capacity[0, plants], self._shares[plants], self._was_slack[plants]
         is_slack[list({area[node]: node for node in plants[np.lexsort(merit)]}.values())] = True
@@ -180,7 +180,7 @@ class Outlook:
         room: no customer goes short to warm a pipe up. Heat given back goes to those who draw.
         """
         assert tables.demand is not None
-        area = self._circuit.layout(in_service).area
+        area = self._circuit.topology(in_service).area
         members = (area[:, None] == np.arange(area.max() + 1)).astype(float)
 
         def total(table: Floats) -> Floats:

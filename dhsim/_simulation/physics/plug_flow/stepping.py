@@ -10,7 +10,7 @@ from planner._shared import Flags, Floats, inner, kernel, source_hash
 
 from ...._scenario.pipe_geometry import DENSITY, SPECIFIC_HEAT
 from .hydraulics import HydraulicWork, divide, make_hydraulic_work, resistance, viscosity
-from .layout import Layout
+from .topology import Topology
 from .transport import RETURN, SUPPLY, Pipes, Water, carry, heat_held
 
 MEGAWATT = 1e6 / SPECIFIC_HEAT  # kg K/s
@@ -67,9 +67,9 @@ def make_flows(steps: int, nodes: int, pipes: int) -> Flows:
     return Flows(*(np.zeros((steps, *shape)) for shape in shapes))
 
 
-def make_work(layout: Layout, pipes: int) -> tuple[Work, HydraulicWork]:
-    return Work(*np.zeros((len(Work._fields), len(layout.area)))), make_hydraulic_work(
-        layout, pipes
+def make_work(topology: Topology, pipes: int) -> tuple[Work, HydraulicWork]:
+    return Work(*np.zeros((len(Work._fields), len(topology.area)))), make_hydraulic_work(
+        topology, pipes
     )
 
 
@@ -78,7 +78,7 @@ def _compile(sources: tuple[object, ...]) -> Callable[..., None]:
 
     def run_steps(
         pipes: Pipes,
-        layout: Layout,
+        topology: Topology,
         water: Water,
         orders: Orders,
         out: Flows,
@@ -94,14 +94,14 @@ def _compile(sources: tuple[object, ...]) -> Callable[..., None]:
             mu = viscosity(hot), viscosity(cold)
             for part in range(parts):
                 needs_return = _first_guess(
-                    layout, water, orders, out, work, t, part, parts, hottest
+                    topology, water, orders, out, work, t, part, parts, hottest
                 )
-                _limit(layout, orders, work)
+                _limit(topology, orders, work)
                 is_last = False
                 for iteration in range(FLOW_ITERATIONS + 1):
                     is_last |= iteration == FLOW_ITERATIONS
                     for side in range(2 if is_last or needs_return else 1):
-                        divide(pipes, layout, hydraulics, side, work.sent, water.flow, mu[side])
+                        divide(pipes, topology, hydraulics, side, work.sent, water.flow, mu[side])
                         _sweep(
                             pipes, water, work, hydraulics, out, t, side,
                             orders.ground[t], cold, seconds / parts, is_last,
@@ -111,9 +111,9 @@ def _compile(sources: tuple[object, ...]) -> Callable[..., None]:
                     if is_last:
                         break
                     _improve(water, orders, work, t, hottest)
-                    is_last = _limit(layout, orders, work)
+                    is_last = _limit(topology, orders, work)
                     is_last &= _heat_at_plants(water, orders, work, t)
-                _note(pipes, layout, water, work, out, t)
+                _note(pipes, topology, water, work, out, t)
             _close_step(pipes, water, out, t, parts, mu[SUPPLY])
 
     return kernel(run_steps)
@@ -131,7 +131,7 @@ def _typical_temperatures(orders: Orders, t: int) -> tuple[float, float, float]:
 
 @inner
 def _first_guess(
-    layout: Layout,
+    topology: Topology,
     water: Water,
     orders: Orders,
     out: Flows,
@@ -146,7 +146,7 @@ def _first_guess(
     for n in range(len(work.sent)):
         work.has_slack[n] = 0.0
     for n in range(len(work.sent)):
-        work.has_slack[layout.area[n]] += orders.is_slack[n]
+        work.has_slack[topology.area[n]] += orders.is_slack[n]
         heat, supply, back = orders.heat[t, n], orders.supply[t, n], water.junction[RETURN, n]
         # What a node has missed in the step so far, it makes up for.
         due = heat * MEGAWATT * (part + 1) - out.heat[t, n]
@@ -172,17 +172,17 @@ def _valve(orders: Orders, t: int, n: int) -> float:
 
 
 @inner
-def _limit(layout: Layout, orders: Orders, work: Work) -> bool:
+def _limit(topology: Topology, orders: Orders, work: Work) -> bool:
     """Take up the trial flows, with as much sent as drawn in each area. Tell if they settled."""
     nodes, is_settled = len(work.sent), True
     for n in range(nodes):
         work.drawn[n] = work.given[n] = 0.0
     for n in range(nodes):
         if not orders.is_slack[n]:
-            work.drawn[layout.area[n]] += max(-work.trial[n], 0.0)
-            work.given[layout.area[n]] += max(work.trial[n], 0.0)
+            work.drawn[topology.area[n]] += max(-work.trial[n], 0.0)
+            work.given[topology.area[n]] += max(work.trial[n], 0.0)
     for n in range(nodes):
-        area, flow = layout.area[n], work.trial[n]
+        area, flow = topology.area[n], work.trial[n]
         drawn, given = work.drawn[area], work.given[area]
         if not work.has_slack[area]:
             flow = 0.0
@@ -292,7 +292,7 @@ def _heat_at_plants(water: Water, orders: Orders, work: Work, t: int) -> bool:
 
 
 @inner
-def _note(pipes: Pipes, layout: Layout, water: Water, work: Work, out: Flows, t: int) -> None:
+def _note(pipes: Pipes, topology: Topology, water: Water, work: Work, out: Flows, t: int) -> None:
     """Add a sub-step to the step's sums."""
     for n in range(len(work.sent)):
         sent = work.sent[n]

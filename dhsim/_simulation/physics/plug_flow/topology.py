@@ -9,7 +9,7 @@ from planner._shared import Flags, Floats, Indices
 from .transport import Pipes
 
 
-class Layout(NamedTuple):
+class Topology(NamedTuple):
     """Lists by node or pipe are compressed: those of item i run from `…_from[i]` to the next."""
 
     area: Indices  # by node
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     pipes: Indices  # that meet there
 
 
-def make_layout(pipes: Pipes, nodes: int, in_service: Flags) -> Layout:
+def make_topology(pipes: Pipes, nodes: int, in_service: Flags) -> Topology:
     source, target = pipes.source.tolist(), pipes.target.tolist()
     meeting: list[list[int]] = [[] for _ in range(nodes)]
     for pipe in np.flatnonzero(in_service).tolist():
@@ -58,7 +58,7 @@ def make_layout(pipes: Pipes, nodes: int, in_service: Flags) -> Layout:
     def indices(values: list) -> Indices:
         return np.array(values, np.intp)
 
-    return Layout(
+    return Topology(
         area=indices(area),
         branches=indices([(node, *above[node]) for node in reversed(above)]).reshape(-1, 3),
         chords=indices(chords),
