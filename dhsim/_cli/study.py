@@ -24,7 +24,7 @@ def study(
     source: Annotated[
         str,
         typer.Argument(
-            metavar="STUDY", help="A TOML file, or a shipped study: horizon, what-if or policies."
+            metavar="STUDY", help="A TOML file, or a shipped study, such as what-if or policies."
         ),
     ],
     out: Annotated[

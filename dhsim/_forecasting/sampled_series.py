@@ -53,12 +53,11 @@ class SeriesSampler:
 
     def prices(self, first: int, noise: Floats) -> Floats:
         """Errors are added, since prices can be negative. They are as they have been of late."""
-        paths, known, present = self._around_forecast(first, noise)
+        paths, known, _ = self._around_forecast(first, noise)
         if known == noise.shape[1]:
             return paths[:1]
         keep, variance = _fit_errors(np.subtract(*self._recent_pairs(first + known)))
-        news = (paths[0, known - 1] - present) * keep ** np.arange(1, noise.shape[1] - known + 1)
-        paths[:, known:] += news + autoregression(noise[:, known:, 0], keep, variance)
+        paths[:, known:] += autoregression(noise[:, known:, 0], keep, variance)
         return paths
 
     def _around_forecast(self, first: int, noise: Floats) -> tuple[Floats, int, float]:

@@ -10,6 +10,10 @@ from planner._shared import SamplePlanner
 from .interface import Decision, Situation
 from .rolling import PlanCall, RollingPlans
 
+# A plan knows each path in full from its second step on, and so copes better than an operator can.
+# Errors in demand are widened by this factor to make up for that.
+WIDENING = 1.35
+
 
 class StochasticPlans(RollingPlans):
     """The plan in force is the mean over the samples, and its prices are expected values."""
@@ -37,7 +41,10 @@ class StochasticPlans(RollingPlans):
                 tables = np.array([getattr(sample, name) for _, sample in self._samples])
                 # Taken as differences, so that what all samples share stays exact.
                 means[name] = tables[0] + np.tensordot(chances, tables - tables[0], 1)
-        means["demand"] = means["demand"].clip(min=0)
+        mean = means["demand"] = means["demand"].clip(min=0)
+        for _, sample in self._samples:
+            assert sample.demand is not None
+            sample.demand[:] = (mean + WIDENING * (sample.demand - mean)).clip(min=0)
         return replace(forecast, **means)
 
     def _plan_window(self, window: PlanCall) -> Plan:

@@ -169,7 +169,7 @@ class PolicyKeys(Section):
         "A safety margin: plan for this quantile of demand, such as 0.9, not its mean.", None
     )
     samples: Annotated[int, field_types.count(2)] = key(
-        "How many paths of demand and prices each `stochastic` plan allows for.", 8
+        "How many paths of demand and prices each `stochastic` plan allows for.", 6
     )
     schedule: ScheduleKeys = key("Settings of the paper's methods.", {})
 

@@ -34,8 +34,12 @@ def check_sizes(
     run = components + len(keys.series) + len(keys.models) + len(keys.fuels)
     if reason := _excess(run, clock.steps, MAX_RUN_SIZE, "a run"):
         reasons.append((("time",), f"{reason}; shorten the run, or lengthen time.step"))
+    paths = policy.samples if policy.kind == "stochastic" else 1
     if reason := _excess(components, policy.horizon, MAX_PLAN_SIZE, "a plan"):
         reasons.append((("policy", "horizon"), f"{reason}; shorten it, or lengthen time.step"))
+    elif reason := _excess(components, paths * policy.horizon, MAX_PLAN_SIZE, "a plan"):
+        advice = "each sample has steps of its own, so take fewer, or shorten policy.horizon"
+        reasons.append((("policy", "samples"), f"{reason}; {advice}"))
     for name, pipe in keys.pipes.items():
         # The heat in transit is a table of all pipes by the longest delay.
         if pipe.delay / clock.step > (most := min(MAX_STEPS, MAX_PLAN_SIZE // pipes)):

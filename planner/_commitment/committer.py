@@ -24,8 +24,13 @@ class Committer:
     """Chooses schedules by a search and, given `exact_seconds` to do it in, proves them best."""
 
     def __init__(
-        self, system: PackedProblem, dispatcher: Dispatcher, exact_seconds: float | None
+        self,
+        system: PackedProblem,
+        dispatcher: Dispatcher,
+        exact_seconds: float | None,
+        checks: bool = True,
     ) -> None:
+        self._checks = checks
         self._system, self._dispatcher, self._exact_seconds = system, dispatcher, exact_seconds
         self._relaxed = Dispatcher(system, iterations=None)
         self._units = np.flatnonzero(system.units["commit"])
@@ -82,7 +87,8 @@ class Committer:
         search.attempt(used)
         patience = min(8 + 2 * (window.steps - inherited.shape[1]) * len(self._units), 300)
         search.improve(patience, self._joint if window.steps <= 2 * BLOCK else None)
-        self._check(search, window, rules)
+        if self._checks:
+            self._check(search, window, rules)
         if self._exact_seconds is not None and search.gap > GAP_TOLERANCE:
             from .milp import solve_milp  # HiGHS is slow to import
 

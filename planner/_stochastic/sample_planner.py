@@ -72,7 +72,7 @@ class SamplePlanner:
 
         system, units = self._system, np.flatnonzero(self._system.units["commit"])
         while len(self._committers) < len(windows):
-            self._committers.append(Committer(system, Dispatcher(system, None), None))
+            self._committers.append(Committer(system, Dispatcher(system, None), None, checks=False))
         for k, (parent, shared) in enumerate(find_branches(windows)):
             window, shared = windows[k], max(shared, 1)
             begun = (windows[parent] if k else mean).status[:shared]

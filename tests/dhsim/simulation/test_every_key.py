@@ -116,6 +116,7 @@ KEYS = [
 ]
 POLICIES = {
     "newton": {},
+    "stochastic": {"policy.kind": "stochastic", "uncertainty.demand.sigma": 0.02},
     "exact": {"policy.commitment": "exact"},
     "projection": {"policy.method": "projection", "policy.iterations": 12},
     "subgradient": {"policy.method": "subgradient", "policy.iterations": 12},

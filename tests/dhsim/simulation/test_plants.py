@@ -59,9 +59,10 @@ TROUBLE = {
     [
         {},
         {"policy.replan_every": "6h"},
+        {"policy.kind": "stochastic", "policy.samples": 2, "policy.replan_every": "2h"},
         *({"policy.kind": kind} for kind in ("perfect_foresight", "merit_order")),
     ],
-    ids=["hourly", "seldom", "foresight", "rule"],
+    ids=["hourly", "seldom", "stochastic", "foresight", "rule"],
 )
 @pytest.mark.parametrize("trouble", [{}, TROUBLE], ids=["calm", "trouble"])
 def test_all_keys_together_keep_their_limits_and_add_up(policy, trouble):
