@@ -9,6 +9,7 @@ from .bottlenecks import bottleneck_table, bottlenecks, totals_table
 from .energy import electricity, fuel_blocks
 from .formatting import brief, forecast_note, moment, number, percent, titled
 from .group_tables import group_table, record_blocks, shortfalls
+from .long_plan import long_plan
 from .network import network
 from .page import Block, Page, ReportTable, TableCell
 from .production import duration, production
@@ -36,6 +37,7 @@ def result_page(result: Result) -> Page:
             electricity(result, timeline, bands),
             fuel_chart,
             operation.storage(result, timeline),
+            long_plan(result, timeline),
             operation.prices(result, timeline),
             operation.forecasts(result, timeline) if is_run else None,
         ],

@@ -1,0 +1,43 @@
+"""The chart of what long plans meant for the stores, beside what came of it."""
+
+from .._results import Result
+from . import style
+from .formatting import label, per
+from .page import Chart, Trace
+from .timeline import Timeline
+
+MOST_STORES = 3
+
+
+def long_plan(result: Result, timeline: Timeline) -> Chart | None:
+    if result.long_plan_stores.empty:
+        return None
+    opening = {store["name"]: store["initial_mwh"] for store in result.about["topology"]["stores"]}
+    highest = result.stores.max().combine(result.first_long_plan_stores.max(), max)
+    # A day tank beside a seasonal store would only blur the chart.
+    stores = highest[highest >= 0.1 * highest.max()].nlargest(MOST_STORES).index
+    unit, traces = label(per(result.about["currency"], "MWh")), list[Trace]()
+    for place, store in enumerate(stores):
+        colour = style.colour(place) if len(stores) > 1 else None
+        for table, name, own, dash, width in (
+            (result.stores, "outcome", style.INK, "solid", 1.8),
+            (result.long_plan_stores, "latest long plan", style.BLUE, "dot", 1.2),
+            (result.first_long_plan_stores, "first long plan", style.ORANGE, "dash", 1.4),
+        ):
+            look = style.line(f"{label(store)}: {name}", colour or own, "MWh", width, "linear")
+            look["line"]["dash"] = dash
+            traces.append(timeline.levels(table[store], opening[store]) | look)
+        look = style.line(f"{label(store)}: value", colour or style.BLUE, unit, 1.2)
+        panel = {"yaxis": "y2", "showlegend": False}
+        traces.append(timeline.held(result.long_plan_values[store]) | look | panel)
+    caption = (
+        "Above: the level reached, the level in the latest long plan, and the level in the first "
+        "long plan that reached that time. Below: what one more stored MWh was worth in the "
+        "latest long plan."
+    )
+    if len(stores) < len(highest):
+        caption += " Smaller stores are left out; long_plan_stores.csv has them all."
+    panels = style.axis("Level, MWh", rangemode="tozero"), style.axis(unit, rangemode="tozero")
+    return Chart(
+        "long-plan", "The long plan", caption, timeline.figure(traces, 420, *panels, low=0.3)
+    )
