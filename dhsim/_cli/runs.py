@@ -46,7 +46,8 @@ def run(
         with progress_bar("Simulating") as progress:
             return _simulation.run(loaded, seed=seed, replication=replication, progress=progress)
 
-    _produce(simulate, scenario, assignments, chosen_folder(out, scenario), not no_report)
+    folder = chosen_folder(out, scenario)
+    _produce(simulate, load_scenario(scenario, assignments), folder, not no_report)
 
 
 def plan(
@@ -65,12 +66,15 @@ def plan(
     no_report: NoReport = False,
 ) -> None:
     """Make one plan over the whole time, on expected values."""
-    from .. import _simulation
+    from .. import _scenario, _simulation
 
     given = {"method": method, "iterations": iterations}
     flags = [f"policy.{key}={value}" for key, value in given.items() if value is not None]
     folder = chosen_folder(out, scenario, "-plan")
-    _produce(_simulation.plan, scenario, [*(assignments or ()), *flags], folder, not no_report)
+    loaded = _scenario.without_horizon_warnings(
+        load_scenario(scenario, [*(assignments or ()), *flags])
+    )
+    _produce(_simulation.plan, loaded, folder, not no_report)
 
 
 def chosen_folder(out: str | None, source: str, ending: str = "") -> Path:
@@ -83,16 +87,11 @@ def chosen_folder(out: str | None, source: str, ending: str = "") -> Path:
 
 
 def _produce(
-    work: Callable[["Scenario"], "Result"],
-    source: str,
-    assignments: list[str] | None,
-    folder: Path,
-    report: bool,
+    work: Callable[["Scenario"], "Result"], scenario: "Scenario", folder: Path, report: bool
 ) -> None:
     from .._results import check_result_folder, output_folder
 
     atexit.register(gc.freeze)  # or the garbage collection at exit takes 0.4 s
-    scenario = load_scenario(source, assignments)
     with output_folder(folder) as output:
         check_result_folder(output, *report_files(report))
         warn(scenario.warnings)

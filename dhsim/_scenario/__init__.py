@@ -11,12 +11,14 @@ A scenario passes through these modules in turn:
     shocks, shocked_inputs                    what-ifs, foreseen or not
     hidden_series, long_range                 what long plans expect in place of measurements
     plausibility                              warnings of likely mistakes
+    horizon_checks, rough_dispatch            warnings that plans are too short
 
 `loading` runs them, and `model` holds the outcome.
 """
 
 from .description import describe
 from .examples import shipped_names, starter_path
+from .horizon_checks import without_horizon_warnings
 from .json_schema import json_schema
 from .loading import load, override
 from .model import Scenario
@@ -33,4 +35,5 @@ __all__ = [
     "parse_assignment",
     "shipped_names",
     "starter_path",
+    "without_horizon_warnings",
 ]

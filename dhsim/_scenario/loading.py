@@ -14,6 +14,7 @@ from .component_tables import with_rows
 from .demand_models import read_models
 from .document import Document
 from .hidden_series import read_hidden_series
+from .horizon_checks import warn_of_short_horizon
 from .input_files import Inputs
 from .long_range import LongRange
 from .model import DemandUncertainty, Scenario, SimulationInputs
@@ -152,6 +153,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         input_hashes=files | recipe.inputs.hashes,
     )
     warn_of_likely_mistakes(problem, details, document)
+    warn_of_short_horizon(problem, policy, document)
     return Scenario(
         name=keys.name or "scenario",
         currency=keys.currency or "",

@@ -11,7 +11,7 @@ from .._policies.merit_order.policy import MeritOrder
 from .._policies.rolling import PerfectForesight, PlanCall, RollingPlans, single_plan
 from .._policies.stochastic import StochasticPlans
 from .._results import Result
-from .._scenario import Scenario, check_single_plan, load
+from .._scenario import Scenario, check_single_plan, load, without_horizon_warnings
 from .engine import FinishedRun, Progress, operate
 from .output.build_result import build_result
 from .regret_bound import realised
@@ -79,7 +79,7 @@ def plan(scenario: Source, *, method: str | None = None, iterations: int | None 
     if overrides := {key: value for key, value in given.items() if value is not None}:
         scenario = scenario.replace(overrides)
     check_single_plan(scenario)
-    scenario, steps = deterministic(scenario), len(scenario.times)
+    scenario, steps = deterministic(without_horizon_warnings(scenario)), len(scenario.times)
     policy = RollingPlans(single_plan(scenario._details.policy, steps), history=True)
     simulation = operate(World(scenario, 0, 0), policy, steps)
     return build_result(simulation, "plan", policy.plan.dual_history)
