@@ -1,11 +1,12 @@
 """Value an invented pit store at Billund, by what the operator knows of the months ahead.
 
-python benchmarks/seasonal_store.py DATA
+python benchmarks/seasonal_store.py [DATA]
 
-DATA is the folder that backtests.py takes.
+DATA, or else DHSIM_DATA, is the folder that backtests.py takes.
 """
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,10 @@ def operations(data: Path, scenario: dhsim.Scenario) -> dict[str, dict[str, Any]
     flensburg = dhsim.load(
         {
             "time": {"start": "2014-01-02", "end": "2016-12-31"},
-            "series": {"outdoor": flensburg_series(data)["outdoor"] | {"fill": "interpolate"}},
+            "series": {
+                "outdoor": flensburg_series(data)["outdoor"]
+                | {"fill": "interpolate", "max_gap": "12h"}
+            },
             "nodes": {"town": {}},
         }
     )
@@ -46,7 +50,7 @@ def operations(data: Path, scenario: dhsim.Scenario) -> dict[str, dict[str, Any]
 
 
 def print_pit_study(data: Path, workers: int) -> None:
-    scenario, variants = billund(data), {}
+    scenario, variants = billund(), {}
     ways = operations(data, scenario)
     for name, keys in ways.items():
         variants |= {name: keys | {"stores.pit": PIT | {"node": "town"}}, f"{name}, no pit": keys}
@@ -69,9 +73,13 @@ def print_pit_study(data: Path, workers: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="the folder of public data")
+    data = os.environ.get("DHSIM_DATA")
+    parser.add_argument("data", type=Path, nargs="?", default=data, help="the public data")
     parser.add_argument("--workers", type=int, default=1, help="processes for the study")
     arguments = parser.parse_args()
+    if arguments.data is None:
+        parser.error("name the folder of public data, here or in DHSIM_DATA")
+    os.environ["DHSIM_DATA"] = str(arguments.data)
     try:
         print_pit_study(arguments.data, arguments.workers)
     except dhsim.InputError as error:

@@ -48,7 +48,7 @@ def test_the_description_has_modes_groups_and_reserves():
     ],
 )
 def test_a_mistake_is_warned_of_under_its_own_key(changes, warning):
-    (found,) = dhsim.load(PLANT, changes).warnings
+    (found,) = dhsim.load(PLANT, changes | {"policy.long_horizon": "3d"}).warnings
     assert warning in found
 
 

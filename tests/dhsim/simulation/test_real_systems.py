@@ -9,10 +9,12 @@ from tests.public_data import SCENARIOS, needs_data
 pytestmark = needs_data
 
 
-@pytest.mark.parametrize("name", ["billund-commit", "billund-pit"])
-def test_the_variants_of_billund_load(name):
+@pytest.mark.parametrize(("name", "too_slow"), [("billund-commit", []), ("billund-pit", ["pit"])])
+def test_the_variants_of_billund_load(name, too_slow):
     scenario = dhsim.load(SCENARIOS / f"{name}.toml")
-    assert (len(scenario.times), scenario.warnings) == (8760, ())
+    assert len(scenario.times) == 8760
+    for store, warning in zip(too_slow, scenario.warnings, strict=True):
+        assert f"stores.{store}" in warning and "policy.long_horizon" in warning
     assert scenario.problem.units[3].cost == approx(50 + 275 / 0.9)
 
 
