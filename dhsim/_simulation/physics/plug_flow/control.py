@@ -9,10 +9,10 @@ from ...trajectory import Trajectory
 from ...world import World
 from .circuit import Circuit
 from .outlook import Trial
-from .regulation import ACTIVE_STORE, WASTE, Lever, Regulator
+from .regulation import ACTIVE_STORE, MARGINAL_UNIT, Lever, Regulator
 from .transport import Water
 
-ROUNDS = 6
+ROUNDS = 8
 CUSHION = 2e-3  # of the heat drawn in an area in the step: what a plant may carry over to the next
 
 
@@ -37,6 +37,7 @@ class PlantControl:
         self._area = area = self._circuit.topology(in_service).area
         self._is_capped = np.zeros(len(area), bool)
         self._is_slack = np.zeros(len(area), bool)
+        self._moves: dict[int, tuple[float, float]] = {}  # by slack: a gap, and MW moved for it
         given, plants = self._given(), np.flatnonzero(self._regulator.has_plant)
         self._plants: dict[int, list[int]] = {}
         for node in plants[np.bincount(area)[area[plants]] > 1].tolist():
@@ -55,9 +56,7 @@ class PlantControl:
         """Carry out the step on a copy of the water. `known` is a trial that may serve."""
         for round_ in range(ROUNDS + 1):
             heat, is_slack = self.orders()
-            if known is None or not np.allclose(
-                known.heat[0], heat, 0, self._system.tolerance / 10
-            ):
+            if known is None or not self._fits(known, heat):
                 after = water.copy()
                 flows = self._circuit.run(
                     after, self._step, self._in_service, heat[None], is_slack, self._rise
@@ -67,12 +66,21 @@ class PlantControl:
             self._cushion = CUSHION * np.bincount(self._area, np.maximum(-real, 0))[self._area]
             gaps, is_settled = self._gaps(real), True
             for slack in np.flatnonzero(is_slack).tolist() if round_ < ROUNDS else ():
-                is_settled &= self._share_out(slack, gaps[slack], may_move=round_ < ROUNDS - 1)
+                may_move = round_ < ROUNDS - 1
+                if may_move and real[slack] <= 0 and self._hand_over(slack, gaps):
+                    is_settled = False
+                else:
+                    is_settled &= self._share_out(slack, gaps[slack], may_move)
             if is_settled:
                 break
         assert known is not None
         self._settle_nodes(real)
         return known
+
+    def _fits(self, trial: Trial, heat: Floats) -> bool:
+        tried, rounding = trial.heat[0], self._system.tolerance / 10
+        is_close = (tried <= heat + rounding) & (heat <= tried + rounding)
+        return bool((is_close & (trial.is_slack == self._is_slack)).all())
 
     def _given(self) -> Floats:
         """MW that each node gives to the water, by the flows in the trajectory."""
@@ -105,46 +113,60 @@ class PlantControl:
         up, down = (min(self._regulator.levers(node, sign), default=None) for sign in (1, -1))
         return max(one.rank if one else np.inf for one in (up, down)), down.cost if down else 0.0
 
+    def _hand_over(self, slack: int, gaps: Floats) -> bool:
+        """If the others leave a slack no water to send, the one that is most held back takes over."""
+        other = min(self._plants[self._area[slack]], key=lambda node: (node == slack, gaps[node]))
+        if other == slack or gaps[other] >= -self._cushion[slack] or self._given()[other] <= 0:
+            return False
+        self._is_slack[[slack, other]] = False, True
+        self._moves.pop(slack, None)
+        return True
+
     def _share_out(self, slack: int, gap: float, may_move: bool) -> bool:
         """Pull the best levers in a slack's area. Tell whether the water's flows still hold."""
         sign, left, cushion = 1 if gap > 0 else -1, abs(gap), self._cushion[slack]
         if self._is_capped[slack]:
             return True
-        holds = True
+        # A MW elsewhere spares the slack more than a MW if it also has to warm a pipe up.
+        before, moved = self._moves.pop(slack, (0.0, 0.0))
+        gain = min(max((before - gap) / moved, 0.5), 20.0) if moved else 1.0
+        moved = 0.0
         while left > self._system.tolerance / 10 and (lever := self._best(slack, sign, may_move)):
-            if lever.node != slack and holds and left <= cushion:
+            if lever.node == slack:
+                left -= self._regulator.pull(lever, sign, left)
+            elif moved or left > cushion:
+                amount = self._regulator.pull(lever, sign, left / gain)
+                left, moved = left - amount * gain, moved + amount
+            else:
                 return True
-            left -= self._regulator.pull(lever, sign, left)
-            holds &= lever.node == slack
-        if sign > 0 and left > cushion and holds:
-            self._is_capped[slack], holds = True, False
-        return holds
+        if moved:
+            self._moves[slack] = sign * (left + moved * gain), sign * moved
+        elif sign > 0 and left > cushion:
+            self._is_capped[slack] = True
+        return not (moved or self._is_capped[slack])
 
     def _best(self, slack: int, sign: int, may_move: bool) -> Lever | None:
         regulator, trajectory, step = self._regulator, self._trajectory, self._step
-        nodes = {slack}
+        nodes, serves = {slack}, sign > 0
         if may_move:
-            in_area, plants = self._area == self._area[slack], self._plants[self._area[slack]]
-            nodes.update(plants)
-            has_slack = trajectory.surplus[step] + self._system.cooler[step] > 0
+            in_area = self._area == self._area[slack]
+            others = (trajectory.surplus[step] + self._system.cooler[step] > 0) & in_area
             # Only heat that is unmet for want of plant is served; other causes still hold.
-            is_short = (trajectory.unmet[step] > 0) & in_area
-            if sign < 0 and is_short.any() and not any(regulator.levers(slack, 1)):
-                has_slack |= is_short
-            else:
-                is_short[:] = False
-            nodes.update(np.flatnonzero(has_slack & in_area).tolist())
+            if (is_short := (regulator.ordered_unmet > 0) & in_area).any():
+                serves = serves or all(one.kind == "unmet" for one in regulator.levers(slack, 1))
+                others |= is_short & serves
+            nodes.update(self._plants[self._area[slack]], np.flatnonzero(others).tolist())
         levers = [
             lever
             for node in nodes
             for lever in regulator.levers(node, sign)
-            if lever.kind != "unmet" or node == slack or is_short[node]
+            if lever.kind != "unmet" or node == slack or serves
         ]
 
         def merit(lever: Lever) -> tuple:
             # What the policy left between its limits is about equally dear everywhere.
-            is_near = lever.node == slack and WASTE <= lever.rank <= ACTIVE_STORE
-            return min(lever.rank, WASTE + 1) if is_near else lever.rank, not is_near, lever
+            is_near = lever.node == slack and lever.rank <= ACTIVE_STORE
+            return min(lever.rank, MARGINAL_UNIT) if is_near else lever.rank, not is_near, lever
 
         return min(levers, key=merit, default=None)
 

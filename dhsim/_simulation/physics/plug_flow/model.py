@@ -61,6 +61,7 @@ class PlugFlow(EnergyFlow):
         in_transit = self._take_orders(step, decision, *self._seen)
         ordered_slack = self._slack(step)
         self._use_real_demand(step)
+        cut_off = trajectory.unmet[step].copy()
         rise = self._vector(decision.supply_rise, "supply_rise", "node")
         control.begin(step, self.state, self._in_service, rise)
         known = None if rise.any() else self._outlook.trial
@@ -79,7 +80,7 @@ class PlugFlow(EnergyFlow):
         made -= self._by_node(system.store_node, trajectory.charging[step])
         made -= trajectory.cooling[step] + trajectory.surplus[step]
         self._show_own_supply(step, trial.flows, made > system.tolerance)
-        self._outlook.note(made, self._world.demand[step], trial.is_slack)
+        self._outlook.note(made, self._world.demand[step], cut_off, trial.is_slack)
         self._close_step(step, in_transit)
 
     def audit(self) -> EnergyBalance:

@@ -49,14 +49,16 @@ class Outlook:
         self._at_units = (system.unit_node[:, None] == np.arange(nodes)).astype(float)
         self._drift = DRIFT * float(system.demand.sum(axis=1).mean()) + system.tolerance
         self._shares, self._was_slack = np.zeros(nodes), np.zeros(nodes, bool)
+        self._served = np.ones(nodes)
         self._rows: Rows | None = None
         self._first = self._looked = 0  # the step of the first row, and that of the latest look
         self._tail: Water  # after the last row
         self.trial: Trial  # of the present step
 
-    def note(self, made: Floats, demand: Floats, is_slack: Flags) -> None:
-        """Learn the MW that each node's units and stores gave in the step that has ended."""
-        total = max(demand.sum(), made.sum(), self._system.tolerance)
+    def note(self, made: Floats, demand: Floats, cut_off: Floats, is_slack: Flags) -> None:
+        """Learn by node the MW that the last step made, and that the policy left unmet."""
+        self._served = 1 - cut_off / np.maximum(demand, 1e-300)
+        total = max((demand - cut_off).sum(), made.sum(), self._system.tolerance)
         self._shares, self._was_slack = np.maximum(made, 0) / total, is_slack
 
     def in_service(self, first: int, tables: Forecast) -> Flags:
@@ -83,7 +85,8 @@ class Outlook:
             rows = Rows(*(table[row + 1 :] for table in self._rows))
             self._rows = rows if is_true and is_young else None
         self._first = step
-        self.trial = self._try(water.copy(), step, in_service, now.demand, capacity, SUB_STEP)
+        demand = now.demand * self._served
+        self.trial = self._try(water.copy(), step, in_service, demand, capacity, SUB_STEP)
         running = self._capacity(step, now, state)
         return self._enter(now, *self._take(step, now, in_service, running, self.trial.flows))
 
@@ -192,10 +195,11 @@ class Outlook:
         steady = self._steady(first, tables)
         taken, usual = total(flows.heat), total(steady)
         scale = np.clip(taken, 0, usual) / np.maximum(usual, 1e-300)
-        room = capacity - tables.demand - steady
+        rows = slice(first, first + len(steady))
+        room = np.minimum(capacity - tables.demand, self._system.max_export[rows]) - steady
         more = np.maximum(np.minimum(taken - usual, total(room)), 0)
         more = np.minimum(shared(more, np.maximum(flows.heat, 0)), np.maximum(room, 0))
-        is_free = tables.demand <= self._system.max_import[first : first + len(steady)]
+        is_free = tables.demand <= self._system.max_import[rows]
         drawn = np.clip(-flows.heat, 0, tables.demand) * is_free
         return scale, more - shared(np.maximum(-taken, 0), drawn)
 

@@ -18,7 +18,7 @@ from ...trajectory import Trajectory
 from ...world import World
 
 # The order in which levers are pulled. Within a rank, the cheapest comes first.
-WASTE, MARGINAL_UNIT, ACTIVE_STORE, IDLE_STORE, UNIT, COOLER, LAST_RESORT = range(7)
+WASTE, MARGINAL_UNIT, ACTIVE_STORE, IDLE_STORE, UNIT, COOLER, SHORTAGE = range(7)
 
 
 class Lever(NamedTuple):
@@ -45,10 +45,11 @@ class Regulator:
 
     def begin(self, step: int, state: State) -> None:
         self._step, self._state = step, state
+        self.ordered_unmet = self._trajectory.unmet[step].copy()
         vars(self).pop("_load_range", None)
 
     def levers(self, node: int, sign: int) -> Iterator[Lever]:
-        """Those that have room. Unmet heat is among them only as what less heat would cure."""
+        """Those that have room. None leaves more heat unmet than the policy did."""
         for lever in self._all_levers(node, sign):
             if min(lever.room, self._shared_room(lever, sign)) > self._system.tolerance:
                 yield lever
@@ -82,7 +83,7 @@ class Regulator:
         if left > 0 and at_any_cost:
             served = self._world.demand[self._step, node] - self._trajectory.unmet[self._step, node]
             kind, room = ("unmet", served) if sign > 0 else ("network_surplus", inf)
-            left -= self.pull(Lever(LAST_RESORT, 0.0, node, kind, node, room), sign, left)
+            left -= self.pull(Lever(SHORTAGE, 0.0, node, kind, node, room), sign, left)
         return sign * left
 
     def _all_levers(self, node: int, sign: int) -> Iterator[Lever]:
@@ -91,6 +92,8 @@ class Regulator:
         if sign > 0:
             yield Lever(WASTE, -1.0, node, "surplus", node, trajectory.surplus[step, node] - spilt)
             yield Lever(WASTE, 0.0, node, "cooling", node, cooling)
+            served = self.ordered_unmet[node] - trajectory.unmet[step, node]
+            yield Lever(SHORTAGE, 0.0, node, "unmet", node, served)
             for store in self._stores[node]:  # a shrinking store's overflow serves nobody
                 overflow = -trajectory.charging[step, store] - system.max_discharge[step, store]
                 spilt -= max(overflow, 0.0)
