@@ -24,7 +24,8 @@ def read_hidden_series(
 ) -> dict[str, HiddenSeries]:
     """`profiles` must have all values worked out. Temperatures come before loads."""
     tested = {backtest.name: backtest for backtest in backtests}
-    temperatures = {one.temperature for one in (*backtests, *keys.models.values())}
+    temperatures = {backtest.temperature for backtest in backtests}
+    temperatures |= {model.temperature for model in keys.models.values()}
     given = {name: one.long_range for name, one in keys.series.items() if one.long_range}
     names = [
         name

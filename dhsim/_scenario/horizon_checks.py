@@ -92,7 +92,8 @@ class _HorizonReview:
         room = float(np.max(np.subtract(store.capacity, store.min_level) - store.reserve))
         demand = sum(np.mean(node.demand) for node in self._problem.nodes)
         units = sum(np.mean(np.multiply(unit.on, unit.max_heat)) for unit in self._problem.units)
-        rates = np.minimum([np.max(store.max_charge), np.max(store.max_discharge)], [units, demand])
+        limits = np.array([np.max(store.max_charge), np.max(store.max_discharge)])
+        rates = np.minimum(limits, np.array([units, demand]))
         if rates.min() <= 0 or (cycle := np.sum(room / rates)) <= _SLOW_CYCLE * self._horizon:
             return None
         # Its earnings from slow changes of price, as far as its size and its rates allow.

@@ -32,8 +32,8 @@ class RoughDispatch:
         self.hours = problem.hours[0] * self.length
         self._coolers = sum(self.mean(node.cooler) for node in problem.nodes)
         self._forced = {unit.name: self.least(unit) * (not unit.commit) for unit in problem.units}
-        self.demand = sum(self.mean(node.demand) for node in problem.nodes)
-        self.demand = self.demand - sum(self._forced.values())
+        demand = np.sum([self.mean(node.demand) for node in problem.nodes], axis=0)
+        self.demand: Floats = demand - sum(self._forced.values())
         shares, offers = self._shares_that_get_out(), []
         for unit in problem.units:
             size = self.most(unit) * shares[unit.node] - self._forced[unit.name]

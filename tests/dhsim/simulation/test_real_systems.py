@@ -33,7 +33,8 @@ def test_four_weeks_of_copenhagen_give_the_published_optimum():
 
 def test_copenhagen_2020_is_set_against_its_record():
     scenario = dhsim.load(SCENARIOS / "copenhagen-2020.toml")
-    assert (len(scenario.times), scenario.warnings) == (8760, ())
+    (warning,) = scenario.warnings
+    assert len(scenario.times) == 8760 and "groups.Waste.max_total: holds over 365 days" in warning
     # The peak boilers' record begins on 27 April.
     spring = {"time": {"start": "2020-04-24", "duration": "7d"}, "groups.Waste.max_total": 50_000}
     result = dhsim.run(scenario.replace(spring))
