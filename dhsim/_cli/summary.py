@@ -36,9 +36,13 @@ def _totals(result: Result) -> list[tuple[str, ...]]:
         ("Penalty", "penalty", currency),
         ("Demand", "demand_mwh", "MWh"),
         ("Unmet heat", "unmet_mwh", "MWh" + _first(result, "shortage")),
+        ("  of it, for cold water", "unmet_by_cold_mwh", "MWh"),
         ("Surplus heat", "surplus_mwh", "MWh" + _first(result, "surplus")),
         ("Cooled off", "cooling_mwh", "MWh"),
         ("Losses", "loss_mwh", "MWh"),
+        ("Heat gained by pipes", "pipe_heat_gain_mwh", "MWh"),
+        ("Supply too cold", "hours_too_cold", "h"),
+        ("Pipes over their limit", "hours_over_pipe_limit", "h"),
         ("CO2", "co2_t", "t"),
     ]
     always = ("cost", "demand_mwh", "unmet_mwh")

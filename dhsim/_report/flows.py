@@ -20,13 +20,14 @@ class PipeFlow(NamedTuple):
 
 
 def pipe_links(result: Result) -> list[PipeFlow]:
-    names, flow = scenario_names(result, "pipe"), result.pipes.mean()
+    names, flow = scenario_names(result, "pipe"), result.pipes.clip(lower=0).mean()
+    against = -result.pipes.clip(upper=0).mean()  # real water may flow back in a one-way pipe
     full = at_limit(result, "pipe").T.groupby(names).any().mean(axis=1)
     back = {names[name]: flow[name] for name in names if names[name] != name}
     links = []
     for pipe in result.about["topology"]["pipes"]:
         if names[name := pipe["name"]] == name:
-            ends, flows = (pipe["from"], pipe["to"]), (flow[name], back.get(name, 0.0))
+            ends, flows = (pipe["from"], pipe["to"]), (flow[name], back.get(name, against[name]))
             if flows[1] > flows[0]:
                 ends, flows = ends[::-1], flows[::-1]
             links.append(PipeFlow(name, *ends, *flows, full[name]))

@@ -49,7 +49,11 @@ def storage(result: Result, timeline: Timeline) -> Block | None:
         if len(under_way) == 1:
             traces[-1]["mode"] = "markers"
         panels.append(style.axis("In pipes, MWh", rangemode="tozero"))
-        told.append("Heat in pipes has been sent, and has not yet arrived.")
+        told.append(
+            "Heat in pipes is what their water and walls hold, less what they held at the start."
+            if result.mass_flow.shape[1]
+            else "Heat in pipes has been sent, and has not yet arrived."
+        )
     if not traces:
         return None
     if not any(np.nan_to_num(trace["y"]).any() for trace in traces):

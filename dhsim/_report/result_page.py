@@ -17,6 +17,7 @@ from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import gap_note, solver_blocks
 from .timeline import Timeline
 from .unit_groups import unit_bands, unit_colours
+from .water import water_blocks
 
 MOST_UNITS = 500
 
@@ -41,6 +42,7 @@ def result_page(result: Result) -> Page:
             operation.prices(result, timeline),
             operation.forecasts(result, timeline) if is_run else None,
         ],
+        "Water": [*water_blocks(result, timeline)],
         "Against the record": [*record_blocks(result, timeline)],
         "System": [
             network(result, bands, ranked),

@@ -80,6 +80,8 @@ def used(result: Result, kind: str) -> pd.DataFrame:
         return (
             result.units + mode_table(result, modes.CONDENSING) - mode_table(result, modes.BYPASS)
         )
+    if kind == "pipe" and result.planned_pipes.shape[1]:
+        return result.planned_pipes  # real water does not stop at a capacity, but the policy does
     tables: pd.DataFrame = getattr(result, f"{kind}s")
     return tables
 

@@ -33,6 +33,7 @@ from .result_queries import (
 # For each limit: the words for one name, with its value, and the words for several.
 # The most telling come first: full output is the rule in a shortage, and an outage is news.
 WORDS = {
+    "cold": ("the water reached {names} too cold, at {value} °C on average", ""),
     "outage": ("{names} was out of service", "{names} were out of service"),
     "available": (
         "{names} was down to {value} MW in a partial outage",
@@ -100,7 +101,7 @@ class Limit(NamedTuple):
 class ShortageTracer:
     def __init__(self, result: Result) -> None:
         topology = result.about["topology"]
-        self._hours = result.about["step_hours"]
+        self._result, self._hours = result, result.about["step_hours"]
         self._nodes = {name: index for index, name in enumerate(topology["nodes"])}
         self._units, self._pipes = topology["units"], topology["pipes"]
         self._stores, self._pipe_of = topology["stores"], scenario_names(result, "pipe")
@@ -118,7 +119,7 @@ class ShortageTracer:
         )
         self._power = result.power.reindex(columns=result.units.columns).to_numpy(dtype=float)
         self._times = result.demand.index
-        self._sent, self._levels = result.pipes.to_numpy(), result.stores.to_numpy()
+        self._sent, self._levels = used(result, "pipe").to_numpy(), result.stores.to_numpy()
         self._exchange, self._prices = result.exchange.to_numpy(), result.network_prices.to_numpy()
         self._max_heat, self._capacity = (size(result, k).to_numpy() for k in ("unit", "pipe"))
         self._out = {kind: out_of_service(result, kind).to_numpy() for kind in ("unit", "pipe")}
@@ -140,6 +141,12 @@ class ShortageTracer:
 
     def limits(self, node: str, step: int) -> list[Limit]:
         """Return why the node got no more heat in that step, the most telling limit first."""
+        result, at = self._result, (step, self._nodes[node])
+        if (
+            result.unmet_by_cold.shape[1]
+            and result.unmet_by_cold.iat[at] > result.unmet.iat[at] / 2
+        ):
+            return [Limit("cold", "node", node, result.supply_temperature.iat[at])]
         found = list(self._unit_limits(node, step))
         most = self._max_import[step, self._nodes[node]]
         if self._exchange[step, self._nodes[node]] >= most - self._tolerance:

@@ -67,11 +67,13 @@ class Result:
     group_savings: pd.DataFrame = _since(2)  # what one more MW of `max` would have saved
     recorded: pd.DataFrame = _since(2)  # by group; NaN in gaps
     network_losses: pd.DataFrame = _since(2)  # of pipes with a length, by node
-    supply_temperature: pd.DataFrame = _since(2)  # °C by node; these five need the dynamic model
+    supply_temperature: pd.DataFrame = _since(2)  # °C by node; these seven need the dynamic model
     return_temperature: pd.DataFrame = _since(2)
     mass_flow: pd.DataFrame = _since(2)  # kg/s by pipe; negative against its direction
     pressure_drop: pd.DataFrame = _since(2)  # kPa along the supply pipe
     pipe_losses: pd.DataFrame = _since(2)
+    planned_pipes: pd.DataFrame = _since(2)  # what the policy meant to send
+    unmet_by_cold: pd.DataFrame = _since(2)  # the part of `unmet` that is due to cold water
     long_plan_stores: pd.DataFrame = _since(2)  # MWh, in the latest long plan
     long_plan_values: pd.DataFrame = _since(2)  # per MWh stored
     first_long_plan_stores: pd.DataFrame = _since(2)  # in the first that reached the step

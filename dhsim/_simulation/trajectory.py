@@ -47,6 +47,7 @@ class WaterRecord(NamedTuple):
 
     supply_temperature: Floats  # °C, by node
     return_temperature: Floats
+    unmet_by_cold: Floats  # MW by node: the unmet heat beyond what the policy left
     mass_flow: Floats  # kg/s in the supply pipe, from its source to its target
     pressure_drop: Floats  # kPa, likewise
     pipe_losses: Floats  # MW

@@ -24,6 +24,7 @@ def round_small_values(simulation: FinishedRun, in_pipes: Floats) -> None:
             trajectory.modes,
             trajectory.groups,
             trajectory.pipes,
+            trajectory.ordered_pipes,
             trajectory.exchange,
         ):
             _zero_below(flow[rows], system.tolerance / 10)

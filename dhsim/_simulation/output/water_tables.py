@@ -16,6 +16,7 @@ from .totals import round_total
 
 TEMPERATURE_ROUNDING = 1e-6  # K
 OVERLOAD = 1.05  # plans know only the steady capacity, so a full pipe is often a little over it
+BY_NODE = ("supply_temperature", "return_temperature", "unmet_by_cold")
 PIPE_COLUMNS = (
     "loss_mwh peak_flow_kg_s peak_velocity max_velocity peak_pa_per_m hours_over_limit "
     "hours_reversed"
@@ -41,11 +42,17 @@ def water_results(simulation: FinishedRun, balance: EnergyBalance) -> WaterResul
         name: pd.DataFrame(
             values,
             index=scenario.times.rename("time"),
-            columns=pd.Index(nodes if name.endswith("temperature") else pipes, dtype=str),
+            columns=pd.Index(nodes if name in BY_NODE else pipes, dtype=str),
             copy=False,
         )
         for name, values in record._asdict().items()
     }
+    tables["planned_pipes"] = pd.DataFrame(
+        simulation.trajectory.ordered_pipes if is_dynamic else np.empty((system.steps, 0)),
+        index=scenario.times.rename("time"),
+        columns=pd.Index(system.names["pipe"] * is_dynamic, dtype=str),
+        copy=False,
+    )
     if not is_dynamic:
         tables["pipe_totals"] = _records("pipe", [], PIPE_COLUMNS)
         tables["node_temperatures"] = _records("node", [], NODE_COLUMNS)
@@ -57,6 +64,7 @@ def water_results(simulation: FinishedRun, balance: EnergyBalance) -> WaterResul
     tables["node_temperatures"] = _records("node", nodes, NODE_COLUMNS, by_node)
     summary = {
         "pipe_heat_gain_mwh": round_total(balance.in_pipes[-1].sum()),
+        "unmet_by_cold_mwh": round_total(record.unmet_by_cold.sum() * system.hours),
         "hours_too_cold": round_total(too_cold.any(axis=1).sum() * system.hours),
         "hours_over_pipe_limit": round_total(overloaded.any(axis=1).sum() * system.hours),
     }

@@ -12,7 +12,7 @@ from ...._scenario.model import NetworkSettings
 from ...._scenario.pipe_geometry import DENSITY
 from .stepping import MEGAWATT, SMALL_SPREAD, Flows, Orders, make_flows, make_work, run_steps
 from .topology import Topology, make_topology
-from .transport import Water, fill, make_pipes
+from .transport import Water, contents, fill, make_pipes
 
 SUB_STEP = 0.25  # hours, at most
 COARSE_SUB_STEP = 1.0
@@ -25,9 +25,11 @@ class Circuit:
     """Holds no state: each call takes the Water that it changes."""
 
     def __init__(
-        self, network: NetworkSettings, steps: int, hours: float, peaks: tuple[Floats, Floats]
+        self, network: NetworkSettings, hours: float, demand: Floats, charging: Floats
     ) -> None:
-        """`peaks` are each node's highest MW of demand, and of demand and charging."""
+        """`demand` is the expected MW by step and node, and `charging` the most by node."""
+        steps, peak = len(demand), demand.max(axis=0)
+        self._first_day = demand[: ceil(WARM_UP / hours)].mean(axis=0)
         self.pipes, self.hours = make_pipes(network.pipes), hours
         self.supply, self.returns = stack(network.supply, steps), stack(network.returns, steps)
         self._ground = np.broadcast_to(network.ground, steps)
@@ -37,10 +39,10 @@ class Circuit:
         spread = self.supply.max(axis=1).mean() - self.returns.mean(axis=0)
         flow_per_mw = MEGAWATT / np.maximum(spread, SMALL_SPREAD)
         given = np.array(network.bypass_flow, float)
-        self.bypass = np.where(np.isnan(given), BYPASS_SHARE * peaks[0] * flow_per_mw, given)
+        self.bypass = np.where(np.isnan(given), BYPASS_SHARE * peak * flow_per_mw, given)
         limits = flow_limits(network)
         attached = sum(self.by_node(end, limits) for end in (self.pipes.source, self.pipes.target))
-        self._valve = np.minimum(attached, VALVE_RANGE * peaks[1] * flow_per_mw)
+        self._valve = np.minimum(attached, VALVE_RANGE * (peak + charging) * flow_per_mw)
 
     def by_node(self, nodes: Sequence[int] | np.ndarray, values: Floats) -> Floats:
         return np.bincount(nodes, values, self._nodes).astype(float, copy=False)
@@ -51,12 +53,22 @@ class Circuit:
     def warm_up(
         self, step: int, in_service: Flags, heat: Floats, is_slack: Flags
     ) -> tuple[Water, Floats]:
-        """Return the water after a day like this step, and the MWh that each pipe holds."""
+        """Return the water after a day like this step, and the MWh that each pipe holds.
+
+        No run begins with cold pipes: consumers that are idle draw their first day's mean demand,
+        and where the water still stands, it keeps the temperatures that it was filled with.
+        """
         plants = is_slack | (heat > 0)
         supply = self.supply[step, plants].mean() if plants.any() else self.supply[step].min()
-        water = fill(self.pipes, np.array([np.full(self._nodes, supply), self.returns[step]]))
-        orders = self._orders(step, heat[None], is_slack, 0.0)
-        return water, self._run(water, in_service, orders, WARM_UP, SUB_STEP).held[0]
+        filled = fill(self.pipes, np.array([np.full(self._nodes, supply), self.returns[step]]))
+        water, heat = filled.copy(), np.where(plants | (heat < 0), heat, -self._first_day)
+        self._run(
+            water, in_service, self._orders(step, heat[None], is_slack, 0.0), WARM_UP, SUB_STEP
+        )
+        still = water.flow == 0
+        for name in ("temperature", "tanks"):
+            getattr(water, name)[still] = getattr(filled, name)[still]
+        return water, contents(self.pipes, water) / (MEGAWATT * 3600)
 
     def run(
         self,

@@ -114,7 +114,7 @@ class PlantControl:
         return max(one.rank if one else np.inf for one in (up, down)), down.cost if down else 0.0
 
     def _hand_over(self, slack: int, gaps: Floats) -> bool:
-        """If the others leave a slack no water to send, the one that is most held back takes over."""
+        """If the others leave a slack no water to send, the one most held back takes over."""
         other = min(self._plants[self._area[slack]], key=lambda node: (node == slack, gaps[node]))
         if other == slack or gaps[other] >= -self._cushion[slack] or self._given()[other] <= 0:
             return False

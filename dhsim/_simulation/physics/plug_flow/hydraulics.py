@@ -50,11 +50,14 @@ def viscosity(temperature: float) -> float:
 def resistance(flow: float, length: float, diameter: float, mu: float) -> tuple[float, float]:
     """Pa per kg/s at this flow, and the power of the flow that the pressure drop grows with.
 
-    This is Darcy–Weisbach, with Swamee and Jain's friction factor or the laminar one.
+    This is Darcy–Weisbach. The friction factor is the laminar one, or else Colebrook's, by one
+    iteration from Swamee and Jain's.
     """
     area = pi / 4 * diameter * diameter
     reynolds = abs(flow) * diameter / (area * mu)
-    term = log10(ROUGHNESS / (3.7 * diameter) + 5.74 * max(reynolds, TURBULENT) ** -0.9)
+    reynolds, rough = max(reynolds, TURBULENT), ROUGHNESS / (3.7 * diameter)
+    term = log10(rough + 5.74 * reynolds**-0.9)
+    term = log10(rough - 5.02 * term / reynolds)
     turbulent, laminar = 0.25 / (term * term) * abs(flow), 64.0 * area * mu / diameter
     shape = length / (2.0 * DENSITY * diameter * area * area)
     return (shape * turbulent, 2.0) if turbulent > laminar else (shape * laminar, 1.0)

@@ -30,10 +30,9 @@ class PlugFlow(EnergyFlow):
         self._forward, self._back = (
             np.array([pipe.indices[end] for pipe in network.pipes], np.intp) for end in (0, -1)
         )
-        peak = system.demand.max(axis=0)
         rates = np.minimum(system.max_charge, system.store_capacity / system.hours).max(axis=0)
-        peaks = peak, peak + self._by_node(system.store_node, rates)
-        self._circuit = Circuit(network, system.steps, system.hours, peaks)
+        charging = self._by_node(system.store_node, rates)
+        self._circuit = Circuit(network, system.hours, system.demand, charging)
         self._outlook = Outlook(system, self._circuit, self._forward)
         self._control = PlantControl(world, trajectory, self._circuit)
         self._water: Water | None = None
@@ -42,7 +41,7 @@ class PlugFlow(EnergyFlow):
         trajectory.pipes = np.zeros_like(trajectory.ordered_pipes)
         trajectory.network_losses = np.zeros(by_node)
         self._record = trajectory.water = WaterRecord(
-            *np.zeros((2, *by_node)), *np.zeros((3, *by_pipe))
+            *np.zeros((3, *by_node)), *np.zeros((3, *by_pipe))
         )
         self._held, self._opening_heat = np.zeros(by_pipe), np.zeros(by_pipe[1])  # MWh in the water
         self._taken = np.zeros(by_pipe)  # MW that enter at the ends, less what leaves
@@ -74,6 +73,7 @@ class PlugFlow(EnergyFlow):
         trial = control.run(self._water, known)
         self._water = trial.water
         self._enter(step, trial.flows, control.held - before)
+        self._record.unmet_by_cold[step] = np.maximum(trajectory.unmet[step] - cut_off, 0)
         trajectory.planned_slack[step] += self._slack(step) - ordered_slack
 
         made = self._by_node(system.unit_node, trajectory.units[step])

@@ -82,9 +82,16 @@ def fill(pipes: Pipes, junction: Floats) -> Water:
     return Water(mass, temperature, first, count, tanks, np.zeros(shape), np.array(junction, float))
 
 
+def contents(pipes: Pipes, water: Water) -> Floats:
+    """kg K above 0 °C, by pipe."""
+    is_used = (np.arange(RING) - water.first[..., None]) % RING < water.count[..., None]
+    parcels = (water.mass * water.temperature * is_used).sum(axis=(0, 2))
+    return parcels + pipes.tank * water.tanks.sum(axis=(0, 2))
+
+
 @inner
 def heat_held(pipes: Pipes, water: Water, side: int, p: int) -> float:
-    """kg K above 0 °C."""
+    """The same for one side of one pipe."""
     heat = pipes.tank[p] * (water.tanks[side, p, 0] + water.tanks[side, p, 1])
     for k in range(water.count[side, p]):
         at = (water.first[side, p] + k) & (RING - 1)

@@ -110,3 +110,28 @@ def rough_town(seed, steps=48):
         "stores": stores,
         "groups": groups,
     }
+
+
+def meshed_town(seed, count=25, loops=5):
+    """Constant loads, and two plants with different temperatures. The second is at full load."""
+    rng = np.random.default_rng(seed)
+    peaks = rng.uniform(0.3, 2, count)
+    peaks[[0, -1]] = 0
+    nodes = {
+        f"n{node}": {"demand": peak, "return_temperature": round(rng.uniform(35, 50))}
+        for node, peak in enumerate(peaks.round(3).tolist())
+    }
+    nodes["n0"]["supply_temperature"], nodes[f"n{count - 1}"]["supply_temperature"] = 90, 75
+    second = round(0.35 * peaks.sum(), 3)
+    pipes = streets(rng, np.append(peaks[:-1], second), loops, (50, 800))
+    return {
+        "time": {"duration": "48h"},
+        "policy": {"horizon": "2h"},
+        "network": {"model": "dynamic", "return_temperature": 42},
+        "nodes": nodes,
+        "units": {
+            "first": {"node": "n0", "max_heat": 100, "cost": 30},
+            "second": {"node": f"n{count - 1}", "max_heat": second, "cost": 10},
+        },
+        "pipes": pipes,
+    }
