@@ -33,6 +33,7 @@ WARM_PIPE = {
     "units.pump.node": "plant",
     "pipes.main": {"from": "plant", "to": "town", "length": "9km", "dn": 250},
 }
+COMMITTED = {"units.boiler": {"commit": True, "min_heat": 5, "start_cost": 900}}
 MODEL = {"temperature": "outdoor", "degrees": [-10, 15], "load": [33, 9]}
 
 
@@ -57,7 +58,7 @@ def long_forecast(scenario, first=0):
         ("outdoor", WARM_PIPE, 145),
         ("outdoor", {"policy.kind": "stochastic", "policy.samples": 2}, 145),
         ("outdoor", BUDGET | {"policy.long_horizon": None}, 145),
-        ("outdoor", {"units.boiler": {"commit": True, "min_heat": 5, "start_cost": 900}}, 145),
+        ("outdoor", COMMITTED | {"policy.replan_every": "12h"}, 145),
         ("outdoor", {"forecasts.load": None, "models.m": MODEL, "nodes.town.demand": "m"}, 145),
         ("load", {"forecasts.load": None}, 145),  # a file that stands in for a forecast
         ("spot", {"forecasts.spot": None}, 145),
