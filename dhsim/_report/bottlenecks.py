@@ -148,6 +148,11 @@ def _caption(result: Result, count: int) -> str:
     ]
     if np.isfinite(size(result, "group").to_numpy()).any():
         told.append("For a group, it is one more of its max.")
+    if result.about["topology"].get("trenches"):
+        told.append(
+            "A pipe with a length carries more if it is wider, or if supply and return are further "
+            "apart. Its size here is its highest capacity, and a change in its loss is not counted."
+        )
     if not used(result, "unit").equals(result.units):
         told.append("A turbine's size is its highest load, as heat in back-pressure operation.")
     if result.about["command"] == "run":

@@ -1,24 +1,28 @@
 """Places for a graph's vertices, so that distances on the page follow those along its edges."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 ROUNDS = 120
-_SIDES = (
+SIDES = (
     *("middle right", "top right", "top center", "top left"),
     *("middle left", "bottom left", "bottom center", "bottom right"),
 )
 
 
-def place(count: int, edges: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
-    """Return x and y by vertex, wider than high.
+def place(
+    count: int, edges: Sequence[tuple[int, int]], pinned: Mapping[int, Sequence[float]]
+) -> NDArray[np.float64]:
+    """Return x and y by vertex: around those `pinned`, in two places or more, or else a wide shape.
 
     This is stress majorisation, started from classical scaling. It always gives the same picture.
     """
     if count == 1:
         return np.zeros((1, 2))
+    if len(pinned) == count:
+        return np.array([pinned[vertex] for vertex in range(count)], dtype=float)
     distance = np.full((count, count), np.inf)
     np.fill_diagonal(distance, 0)
     for one, other in edges:
@@ -37,20 +41,55 @@ def place(count: int, edges: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
     points = points + 0.05 * np.column_stack([np.cos(turn), np.sin(turn)])
 
     weight = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 0)
-    inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / count)
+    laplacian = np.diag(weight.sum(axis=1)) - weight
+    fixed, free = list(pinned), [vertex for vertex in range(count) if vertex not in pinned]
+    if pinned:
+        given = np.array(list(pinned.values()), dtype=float)
+        distance *= _distances(given).sum() / distance[np.ix_(fixed, fixed)].sum()
+        points = _laid_over(points, fixed, given)
+    inverse = np.linalg.inv(laplacian[np.ix_(free, free)] + (0 if pinned else 1 / count))
+    held = laplacian[np.ix_(free, fixed)] @ points[fixed]
     for _ in range(ROUNDS):
-        x, y = points.T
-        drawn = np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
-        pull = weight * distance / np.maximum(drawn, 1e-9)
-        points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+        pull = weight * distance / np.maximum(_distances(points), 1e-9)
+        points[free] = inverse @ ((pull.sum(axis=1)[:, None] * points - pull @ points)[free] - held)
+    if pinned:
+        return np.asarray(points)
     points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
     return np.asarray(points * np.where(points[0] > 0, -1, 1))
 
 
+def _distances(points: np.ndarray) -> np.ndarray:
+    x, y = points.T
+    return np.asarray(np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2))
+
+
+def _laid_over(points: np.ndarray, fixed: list[int], given: np.ndarray) -> np.ndarray:
+    """Turn, mirror and scale a picture to suit the places of some vertices, and put those there."""
+    points, middle = points - points[fixed].mean(axis=0), given.mean(axis=0)
+    left, _, right = np.linalg.svd(points[fixed].T @ (given - middle))
+    scale = np.linalg.norm(given - middle) / np.linalg.norm(points[fixed])
+    points = scale * points @ left @ right + middle
+    points[fixed] = given
+    return points
+
+
+def separated(points: np.ndarray, least: float) -> np.ndarray:
+    """Push apart the points that are closer than `least`, and leave the others where they are."""
+    turn = 2.4 * np.arange(len(points))
+    crowded = (_distances(points) < least).sum(axis=1) > 1
+    points = points + 0.01 * crowded[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
+    for _ in range(ROUNDS // 4):
+        apart = np.maximum(_distances(points), 1e-9)
+        push = np.maximum(least / apart - 1, 0) / 2
+        np.fill_diagonal(push, 0)
+        points = points + push.sum(axis=1)[:, None] * points - push @ points
+    return points
+
+
 def side(angle: float) -> str:
     """Plotly's name for the side of a marker that lies at this angle."""
-    return _SIDES[round(angle / (np.pi / 4)) % 8]
+    return SIDES[round(angle / (np.pi / 4)) % 8]
 
 
 def free_angles(taken: Sequence[float], count: int) -> list[float]:
@@ -70,8 +109,9 @@ def free_angles(taken: Sequence[float], count: int) -> list[float]:
     return sorted(angles, key=lambda angle: np.cos(around - angle).max())
 
 
-def fitted(points: np.ndarray, width: int, height: int) -> np.ndarray:
-    """Stretch the picture over a box, though not by much more one way than the other."""
+def fitted(points: np.ndarray, width: int, height: int, is_map: bool) -> np.ndarray:
+    """Stretch the picture over a box: a map evenly, and others not much more one way."""
     low, high = points.min(axis=0), points.max(axis=0)
     scale = np.array([width, height]) / np.maximum(high - low, 1e-9)
-    return np.asarray((points - (low + high) / 2) * np.minimum(scale, min(2.2 * scale.min(), 360)))
+    most = scale.min() if is_map else min(2.2 * scale.min(), 360)
+    return np.asarray((points - (low + high) / 2) * np.minimum(scale, most))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._messages import counted
 from .._results import Result
 from . import style
 from .diagram_assets import AssetMark, asset_marks
+from .diagram_labels import clear_labels
 from .flows import PipeFlow, node_means, pipe_links
 from .formatting import brief, label, number, percent
-from .graph_layout import fitted, free_angles, place, side
+from .graph_layout import fitted, free_angles, place, separated, side
 from .page import Chart, Trace
 from .style import ALARM, GREY, INK, MUTED, ORANGE
 from .unit_groups import Band
@@ -22,6 +24,7 @@ MOST_NODES = 400
 MOST_LABELS = 32  # also the most vertices with which units and stores are drawn too
 MOST_PIPE_LABELS = 12
 ROW_HEIGHT = 38  # pixels, for a label of two lines
+NEAR = 130  # pixels, within which a node is in the way of another's units and stores
 NOTABLE_SHORTAGE = 0.02  # of a node's demand
 # The share of the time at capacity above which each look applies.
 CONGESTION = (
@@ -34,7 +37,7 @@ CONGESTION = (
 def network(result: Result, bands: list[Band], bottlenecks: pd.DataFrame) -> Chart:
     topology, links = result.about["topology"], pipe_links(result)
     nodes = node_means(result, links)
-    alone, caption = len(nodes) == 1, "Places are schematic."
+    alone, caption = len(nodes) == 1, ""
     if not alone:
         caption += " A node's size shows its demand or its production."
     if len(nodes) > MOST_NODES:
@@ -46,23 +49,22 @@ def network(result: Result, bands: list[Band], bottlenecks: pd.DataFrame) -> Cha
     assets = asset_marks(result, bands) if len(nodes) < MOST_LABELS else []
     if len(nodes) + len(assets) > MOST_LABELS:
         assets = []
-    vertex = {name: index for index, name in enumerate(nodes.index)}
-    points = place(len(nodes), [(vertex[link.source], vertex[link.target]) for link in links])
-    height = 320 if len(nodes) < 3 else 480 if len(nodes) < 60 else 680
-    if alone:
-        height = 110 + ROW_HEIGHT * max(math.ceil(len(assets) / 2), 2)
-    points = fitted(points, *((580, height - 230) if assets else (860, height - 100)))
+    points, height, how = _layout(list(nodes.index), links, topology.get("positions", {}), assets)
+    caption = how + caption
     at = dict(zip(nodes.index, points, strict=True))
     angles = _angles(at, links, Counter(asset.node for asset in assets))
     sides = [side(angles[name].pop(0)) for name in at]
 
-    traces, crowd = list[Trace](), points
+    plants, crowd = list[Trace](), points
     if assets:
         crowd, beside = _in_columns(len(assets)) if alone else _around_nodes(assets, at, angles)
-        traces += _assets(assets, at, crowd, beside)
+        plants += _assets(assets, at, crowd, beside)
     labels = _pipe_labels(links, bottlenecks)
-    traces += _pipes(links, at, labels, crowd)
-    traces += _node_marks(nodes, points, sides)
+    pipes, places = list(_pipes(links, at, labels, crowd)), list(_node_marks(nodes, points, sides))
+    traces = [*plants, *pipes, *places]
+    if not alone:
+        arrows = [trace for trace in pipes if "text" in trace]
+        clear_labels(traces, [*places, *plants[1:]], arrows, np.array([480, height / 2 - 20]))
     if assets:
         caption += f" Squares are units{', and hexagons stores' if topology['stores'] else ''}."
     if links:
@@ -85,6 +87,34 @@ def network(result: Result, bands: list[Band], bottlenecks: pd.DataFrame) -> Cha
     return Chart("network", "Flows and congestion", caption, figure, wide=True)
 
 
+def _layout(
+    names: list[str],
+    links: list[PipeFlow],
+    positions: dict[str, list[float]],
+    assets: list[AssetMark],
+) -> tuple[np.ndarray, int, str]:
+    """Return the nodes' places and the picture's height in pixels, and words on the places."""
+    vertex = {name: index for index, name in enumerate(names)}
+    pinned = {vertex[name]: tuple(positions[name]) for name in names if name in positions}
+    is_map = len(set(pinned.values())) > 1
+    edges = [(vertex[link.source], vertex[link.target]) for link in links]
+    points = place(len(names), edges, pinned if is_map else {})
+    width, border = (640 if is_map else 580, 230) if assets else (860, 100)
+    if not is_map:
+        height = 320 if len(names) < 3 else 480 if len(names) < 60 else 680
+        if len(names) == 1:
+            height = 110 + ROW_HEIGHT * max(math.ceil(len(assets) / 2), 2)
+        return fitted(points, width, height - border, False), height, "Places are schematic."
+    true = fitted(points, width, 820 - border, True)
+    points = separated(true, 36 if len(names) <= MOST_LABELS else 6)
+    told = "A map in true proportions, with north at the top. Pipes are drawn straight."
+    if lacking := len(names) - len(pinned):
+        told += f" Places are schematic for {counted(lacking, 'node')} with no x and y."
+    if np.abs(points - true).max() > 1:
+        told += " Nodes that would cover each other are moved apart."
+    return points, max(round(2 * np.abs(points[:, 1]).max()) + border, 320), told
+
+
 def _angles(
     at: dict[str, np.ndarray], links: list[PipeFlow], assets: Counter[str]
 ) -> dict[str, list[float]]:
@@ -94,6 +124,10 @@ def _angles(
         for here, there in ((link.source, link.target), (link.target, link.source)):
             across, up = at[there] - at[here]
             taken[here].append(float(np.arctan2(up, across)))
+    for name in assets:
+        for across, up in np.array([at[other] for other in at]) - at[name]:
+            if 0 < np.hypot(across, up) < NEAR:
+                taken[name].append(float(np.arctan2(up, across)))
     return {name: free_angles(taken[name], 1 + assets[name]) for name in at}
 
 

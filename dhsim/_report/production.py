@@ -64,8 +64,12 @@ def production(result: Result, timeline: Timeline, bands: list[Band]) -> Chart:
         panels, height = [*panels, style.axis(f"Spot price<br>{unit}")], 520
     caption = "Heat from each source, stacked, against the demand of all nodes."
     caption += stacking_note(result)
-    if result.pipes.shape[1]:
+    if result.mass_flow.shape[1]:
+        caption += " Pipes lose heat, and their water holds some, so the two can differ."
+    elif any(pipe["delay_hours"] for pipe in result.about["topology"]["pipes"]):
         caption += " Pipes delay heat and lose some, so the two can differ."
+    elif result.pipes.shape[1]:
+        caption += " What pipes lose comes on top of the demand."
     if cooled := result.summary["cooling_mwh"]:
         caption += f" {number(cooled)} MWh were dumped in coolers."
     figure = timeline.figure(traces, height, *panels, low=0.19)

@@ -16,6 +16,7 @@ from .production import duration, production
 from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import gap_note, solver_blocks
 from .timeline import Timeline
+from .trenches import trench_table
 from .unit_groups import unit_bands, unit_colours
 from .water import water_blocks
 
@@ -48,6 +49,7 @@ def result_page(result: Result) -> Page:
             network(result, bands, ranked),
             duration(result, bands),
             _unit_table(result, colours),
+            trench_table(result),
             fuel_table,
             group_table(result),
         ],

@@ -87,6 +87,7 @@ WORDS = {
         "{names} were at full load and full bypass",
     ),
     "no_supply": ("no unit or store can supply {names}", ""),
+    "network_loss": ("pipes lost {value} MW of the heat that could reach {names}", ""),
 }
 
 
@@ -133,6 +134,7 @@ class ShortageTracer:
             .to_numpy()
             for key in ("min_level", "reserve")
         )
+        self._lost = result.network_losses.reindex(columns=result.demand.columns).fillna(0.0)
         self._unit_keys = result.scenario.get("units", {})
         self._kept = [store_retention(result, store["name"]) for store in self._stores]
         self._tolerance = 1e-6 * float(result.demand.sum(axis=1).max())
@@ -161,7 +163,7 @@ class ShortageTracer:
         # Findings are kept by the first pipe with a delay on the way to them, if there is one.
         behind: dict[int | None, list[Limit]] = defaultdict(list)
         queue: deque[tuple[str, int, int | None]] = deque([(short, step, None)])
-        seen, late = {short}, set()
+        seen, late, arrival = {short}, set(), step
         while queue:
             node, step, gate = queue.popleft()
             if gate in late:
@@ -189,6 +191,9 @@ class ShortageTracer:
                     queue.append((source, room, index if gate is None and room < step else gate))
         for found in behind.values():
             yield from found
+        lost = float(self._lost.iloc[arrival][list(seen)].sum())
+        if lost > self._tolerance and any(behind.values()):
+            yield Limit("network_loss", "node", short, lost)
 
     def _room(self, index: int, arrival: int) -> int | Limit:
         """Return a step in which more could have been sent to arrive then, or else the limit."""

@@ -138,7 +138,7 @@ def test_a_large_diagram_names_the_pipe_that_is_the_bottleneck():
 
 
 def test_no_two_nodes_share_a_place():
-    points = place(9, [(0, leaf) for leaf in range(1, 6)] + [(6, 7)])
+    points = place(9, [(0, leaf) for leaf in range(1, 6)] + [(6, 7)], {})
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     assert distances[np.triu_indices(9, 1)].min() > 0.5
 
