@@ -1,6 +1,6 @@
 """A scenario in plain text, so that a user can see that it was read as meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -68,10 +68,25 @@ def _overview(scenario: Scenario) -> Iterator[str]:
             ("Plans", planning),
             ("Demand", f"{_number(demand.sum() * step)} MWh, at {_range(demand)} MW"),
             ("Capacity", f"{_range(capacity)} MW"),
+            *_water(scenario),
             ("Forecasts", forecasts[0] if forecasts else "exact"),
             *(("", note) for note in forecasts[1:]),
         ]
     )
+
+
+def _water(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    network, problem = scenario._details.network, scenario.problem
+    if not network.pipes:
+        return
+    plants = {part.node for part in problem.units} | {part.node for part in problem.stores}
+    sent = [t for n, t in zip(problem.nodes, network.supply, strict=True) if n.name in plants]
+    supply, back = (_range(np.hstack(each)) for each in (sent or network.supply, network.returns))
+    yield "Water", f"supply {supply} °C, return {back} °C, ground {_range(network.ground)} °C"
+    lost = sum(np.mean(node.network_loss) for node in problem.nodes)
+    lost *= len(scenario.times) * scenario._details.step
+    length = _number(sum(pipe.length for pipe in network.pipes) / 1000)
+    yield "Network", f"{length} km in the {network.model} model, losing about {_number(lost)} MWh"
 
 
 def _series(scenario: Scenario) -> Iterator[str]:
@@ -107,11 +122,15 @@ def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
         for mode, cost in (unit.mode_costs or {}).items()
     ]
     yield _table(("Modes", "mode", "what it does", price), rows)
+    yield _heat_pumps(scenario)
+    laid = {index for pipe in scenario._details.network.pipes for index in pipe.indices}
     rows = [
         (p.name, p.source, p.target, _range(p.capacity), _hours(p.delay), _percent(p.loss))
-        for p in problem.pipes
+        for index, p in enumerate(problem.pipes)
+        if index not in laid
     ]
     yield _table(("Pipes", "from", "to", "MW", "delay", "loss %"), rows)
+    yield _trenches(scenario)
     rows = [
         (s.name, s.node, *map(_range, (s.capacity, s.initial, s.max_charge, s.max_discharge)))
         for s in problem.stores
@@ -122,6 +141,36 @@ def _components(scenario: Scenario) -> Iterator[Iterator[str]]:
         levels = [(_range(store.min_level), _range(store.reserve)) for store in problem.stores]
         rows = [(*row, *more) for row, more in zip(rows, levels, strict=True)]
     yield _table(headings, rows)
+
+
+def _trenches(scenario: Scenario) -> Iterator[str]:
+    rows = []
+    for trench in scenario._details.network.pipes:
+        pipe = scenario.problem.pipes[trench.indices[0]]
+        target = pipe.target + ", and back" * (len(trench.indices) > 1)
+        sizes = _number(trench.length), str(trench.dn or ""), _number(1000 * trench.inner_diameter)
+        heat = _range(pipe.capacity), _range(1000 * trench.loss)
+        rows.append((trench.name, pipe.source, target, *sizes, *heat))
+    return _table(("Pipes by length", "from", "to", "m", "DN", "inner mm", "MW", "loss kW"), rows)
+
+
+def _heat_pumps(scenario: Scenario) -> Iterator[str]:
+    """Those whose COP follows the temperatures."""
+    details, problem, rows = scenario._details, scenario.problem, []
+    supply = dict(zip((node.name for node in problem.nodes), details.network.supply, strict=True))
+    for unit in problem.units:
+        keys = details.document["units"][unit.name]
+        if "carnot_efficiency" in keys:
+            given = (_given(keys[key]) for key in ("carnot_efficiency", "source_temperature"))
+            rows.append((unit.name, *given, _range(supply[unit.node]), _range(unit.cop)))
+    return _table(("Heat pumps", "share of Carnot", "source °C", "supply °C", "COP"), rows)
+
+
+def _given(value: Any) -> str:
+    """A value as the file has it: its numbers, or the name of its series."""
+    if isinstance(value, Mapping):
+        return f"from {value['series']}"
+    return value if isinstance(value, str) else _range(value)
 
 
 def _conversion(scenario: Scenario) -> Iterator[str]:

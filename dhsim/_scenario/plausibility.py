@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from planner._shared import modes
 from .._messages import counted, shown, span
 from .document import Document
 from .forecast_notes import WEATHER_CAVEAT
-from .model import SimulationInputs
+from .model import NetworkSettings, SimulationInputs
 from .production_units import most_heat
 from .size_limits import MAX_PROBLEMS
 from .toml_parsing import SET
@@ -28,7 +29,11 @@ _PERCENT_EFFICIENCY = 2.0  # a fuel-fired absorption heat pump stays below this
 _EFFICIENCIES = ("efficiency", "total_efficiency", "condensing_efficiency")
 _COPS = (0.8, 20)
 _PRICES_PER_KWH = (0.005, 2)  # in euros or crowns; a lower price stands for "almost free"
+_SHORT_TRENCH = 100  # diameters; in km, a real main is a smaller number than that in metres
+_FEW_PIPES = 20  # a larger network may come from a map, with many short pieces
+_MOST_HEAT_LOSS = 5  # W/(m K); a bare pipe in the ground loses about this much
 _SIDES = ("local", "network")
+_SINKS = ("demand", "cooler", "network_loss")
 
 
 def warn_of_likely_mistakes(
@@ -40,6 +45,8 @@ def warn_of_likely_mistakes(
     _check_minimum_loads(problem, details.step, document)
     _check_last_step(problem, details.step, document)
     _check_reach(problem, document)
+    _check_trenches(details.network, document)
+    _check_supply_temperatures(problem, details.network, document)
     _check_shares(problem, details, document)
     _check_conversion(problem, details, document)
     _check_prices(problem, details, document)
@@ -139,6 +146,14 @@ def _check_totals(problem: Problem, step: float, document: Document) -> None:
     if not demand.any():
         document.warn(("nodes",), "none has any demand; give one a `demand`")
         return
+    lost = sum((_values(node, "network_loss") for node in problem.nodes), none)
+    if lost.sum() > demand.sum():
+        document.warn(
+            ("pipes",),
+            f"they lose {lost.mean():.3g} MW on average, more than the demand of "
+            f"{demand.mean():.3g} MW; check `length` and `heat_loss`, and that demand is in MW",
+        )
+        lost = none  # one warning is enough
     units = sum(map(most_heat, problem.units), none)
     stores = sum(
         min(np.max(store.max_discharge), np.max(store.capacity) / step) for store in problem.stores
@@ -148,10 +163,12 @@ def _check_totals(problem: Problem, step: float, document: Document) -> None:
     held += sum(pipe.initial_flow * pipe.delay for pipe in problem.pipes)
     largest = max(problem.nodes, key=lambda node: np.max(node.demand))
     peak, total = units.max() + stores + flowing, units.sum() + held / step
-    if demand.max() > _FAR_ABOVE * peak or demand.sum() > _FAR_ABOVE * total:
+    need = demand + lost
+    if need.max() > _FAR_ABOVE * peak or need.sum() > _FAR_ABOVE * total:
+        what = "demand, with the pipes' losses," if lost.any() else "demand"
         document.warn(
             ("nodes", largest.name, "demand"),
-            f"all nodes' demand reaches {demand.max():,.6g} MW, far above the units' capacity of "
+            f"all nodes' {what} reaches {need.max():,.6g} MW, far above the units' capacity of "
             f'{units.max():,.6g} MW; check that both are in MW (a series takes unit = "kW")',
         )
 
@@ -165,7 +182,7 @@ def _check_minimum_loads(problem: Problem, step: float, document: Document) -> N
     none = np.zeros(len(problem.hours))
     forced = [unit for unit in problem.units if _must_give_heat(unit)]
     least = sum((_values(unit, "min_heat") * _values(unit, "on") for unit in forced), none)
-    taken = sum((_values(n, "demand") + _values(n, "cooler") for n in problem.nodes), none)
+    taken = sum((_values(node, key) for node in problem.nodes for key in _SINKS), none)
     excess = np.cumsum(least - np.minimum(taken, least.sum())) * step
     backlog = excess - np.minimum.accumulate(np.minimum(excess, 0))
     room = sum(np.max(store.capacity) for store in problem.stores)
@@ -185,7 +202,7 @@ def _check_last_step(problem: Problem, step: float, document: Document) -> None:
     def last(component: object, name: str) -> float:
         return float(_values(component, name).ravel()[-1])
 
-    excess = {node.name: -last(node, "demand") - last(node, "cooler") for node in problem.nodes}
+    excess = {node.name: -sum(last(node, key) for key in _SINKS) for node in problem.nodes}
     for unit in problem.units:
         excess[unit.node] += _must_give_heat(unit) * last(unit, "min_heat") * last(unit, "on")
     for store in problem.stores:
@@ -237,6 +254,47 @@ def _reached(starts: Iterable[Any], links: Iterable[tuple[Any, Any]]) -> set[Any
         reached |= new
         waiting += new
     return reached
+
+
+def _check_trenches(network: NetworkSettings, document: Document) -> None:
+    """Lengths that look like km, and heat losses that look like W per metre."""
+    bare = [
+        pipe
+        for pipe in network.pipes
+        if not str(document.get("pipes", pipe.name, "length")).strip().lower().endswith("m")
+    ]
+    short = {
+        pipe.name: f'{pipe.length:g} is read as metres; write "{pipe.length:g}km" if that is '
+        f'meant, or else "{pipe.length:g}m"'
+        for pipe in bare
+        if pipe.length < _SHORT_TRENCH * pipe.inner_diameter
+    }
+    if len(network.pipes) <= _FEW_PIPES or len(short) == len(bare):
+        _warn_once(document, "pipes", short, "length")
+    leaky = {
+        pipe.name: f"{pipe.heat_loss:g} W per metre and K is more than an insulated pipe loses; "
+        "if it is W per metre, divide it by supply + return − 2 × ground temperature"
+        for pipe in network.pipes
+        if pipe.heat_loss > _MOST_HEAT_LOSS
+    }
+    _warn_once(document, "pipes", leaky, "heat_loss")
+
+
+def _check_supply_temperatures(
+    problem: Problem, network: NetworkSettings, document: Document
+) -> None:
+    plants = {part.node for part in problem.units} | {part.node for part in problem.stores}
+    sent = [t for n, t in zip(problem.nodes, network.supply, strict=True) if n.name in plants]
+    if not sent:
+        return
+    hottest = reduce(np.maximum, sent) + network.max_supply_rise
+    cold = {
+        node.name: f"is up to {lack:.3g} K above what any plant sends, so its consumers get water "
+        "that is too cold; raise supply_temperature"
+        for node, least in zip(problem.nodes, network.min_supply, strict=True)
+        if least is not None and (lack := np.max(least - hottest)) > 1e-9
+    }
+    _warn_once(document, "nodes", cold, "min_supply_temperature")
 
 
 def _check_shares(problem: Problem, details: SimulationInputs, document: Document) -> None:
@@ -293,6 +351,12 @@ def _check_conversion(problem: Problem, details: SimulationInputs, document: Doc
             )
         elif fuel and bought:
             continue  # neither input has to explain the heat alone
+        elif bought and document.get("units", unit.name, "carnot_efficiency") is not None:
+            if not _COPS[0] <= 1 / bought <= _COPS[1]:
+                found["carnot_efficiency"][unit.name] = (
+                    f"gives a COP of {1 / bought:.3g}, which no heat pump has; it is usually 0.4 "
+                    "to 0.65, and source_temperature is in °C"
+                )
         elif bought and (text := _unlikely_cop(1 / bought)):
             found["cop"][unit.name] = text
         elif fuel:
