@@ -20,5 +20,8 @@ def shipped_path(name: str) -> Path:
 
 
 def starter_path() -> Path:
-    """The commented scenario that `dhsim new` copies. It needs no other file."""
-    return shipped_path("starter")
+    """The commented scenario that `dhsim new` copies. It needs no other file.
+
+    It has no shipped name, so nothing extends it and it is free to change, unlike "starter".
+    """
+    return shipped_folder() / "templates" / "new.toml"

@@ -40,6 +40,21 @@ def test_the_starters_commented_keys_work_when_switched_on():
     assert (len(scenario._details.outages), scenario.warnings) == (1, ())
 
 
+def test_what_extends_the_starter_keeps_its_delayed_pipe():
+    (pipe,) = load({"extends": "starter", "pipes": {"main": {"delay": "2h"}}}).problem.pipes
+    assert (pipe.delay, pipe.loss, pipe.capacity, pipe.initial_flow) == (2, 0.03, 20, 14)
+    (trench,) = load(starter_path())._details.network.pipes
+    assert trench.length == 4000
+
+
+@pytest.mark.parametrize("model", ["steady", "dynamic"])
+def test_riverside_runs_without_warnings_or_shortages(model):
+    assert load("riverside", {"network.model": model}).warnings == ()
+    result = dhsim.run(load("riverside", {"network.model": model, "time.duration": "3d"}))
+    assert not result.about["warnings"]
+    assert result.summary["unmet_mwh"] + result.summary["surplus_mwh"] < 1e-3
+
+
 def test_description():
     text = describe(
         changed(
