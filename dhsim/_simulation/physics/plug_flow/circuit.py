@@ -95,7 +95,6 @@ class Circuit:
         self, water: Water, in_service: Flags, orders: Orders, hours: float, sub_step: float
     ) -> Flows:
         topology, work = self._prepared(in_service.tobytes())
-        water.flow[:, ~in_service] = 0.0
         out = make_flows(len(orders.ground), self._nodes, len(in_service))
         parts = ceil(hours / sub_step - 1e-9)
         run_steps(self.pipes, topology, water, orders, out, *work, hours * 3600.0, parts)

@@ -34,13 +34,14 @@ class PlantControl:
         """Take up the policy's flows from the trajectory, and choose the slacks."""
         self._step, self._in_service, self._rise = step, in_service, rise
         self._regulator.begin(step, state)
-        self._area = area = self._circuit.topology(in_service).area
+        topology = self._circuit.topology(in_service)
+        self._area = area = topology.area
         self._is_capped = np.zeros(len(area), bool)
         self._is_slack = np.zeros(len(area), bool)
         self._moves: dict[int, tuple[float, float]] = {}  # by slack: a gap, and MW moved for it
-        given, plants = self._given(), np.flatnonzero(self._regulator.has_plant)
+        given = self._given()
         self._plants: dict[int, list[int]] = {}
-        for node in plants[np.bincount(area)[area[plants]] > 1].tolist():
+        for node in (self._regulator.has_plant & topology.is_joined).nonzero()[0].tolist():
             self._plants.setdefault(area[node], []).append(node)
         for nodes in self._plants.values():
             self._choose_slack(nodes, given)
@@ -63,8 +64,11 @@ class PlantControl:
                 )
                 known = Trial(heat[None], is_slack, flows, after)
             real = known.flows.heat[0]
-            self._cushion = CUSHION * np.bincount(self._area, np.maximum(-real, 0))[self._area]
             gaps, is_settled = self._gaps(real), True
+            if np.abs(gaps).max() <= self._system.tolerance / 10:  # as with one plant
+                self.held = np.zeros_like(gaps)
+                return known
+            self._cushion = CUSHION * np.bincount(self._area, np.maximum(-real, 0))[self._area]
             for slack in np.flatnonzero(is_slack).tolist() if round_ < ROUNDS else ():
                 may_move = round_ < ROUNDS - 1
                 if may_move and real[slack] <= 0 and self._hand_over(slack, gaps):

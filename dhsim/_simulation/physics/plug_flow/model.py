@@ -36,6 +36,8 @@ class PlugFlow(EnergyFlow):
         self._outlook = Outlook(system, self._circuit, self._forward)
         self._control = PlantControl(world, trajectory, self._circuit)
         self._water: Water | None = None
+        ends = self._circuit.pipes.source, self._circuit.pipes.target
+        self._has_no_pipe = ~np.isin(np.arange(len(charging)), ends)
 
         by_node, by_pipe = system.demand.shape, (system.steps, len(network.pipes))
         trajectory.pipes = np.zeros_like(trajectory.ordered_pipes)
@@ -133,9 +135,9 @@ class PlugFlow(EnergyFlow):
         trajectory, record, pipes = self.trajectory, self._record, self._circuit.pipes
         at_source, at_target = flows.carried[0]
         middle, taken = (at_source + at_target) / 2, at_source - at_target
-        trajectory.pipes[step, self._back] = np.maximum(-middle, 0)
-        two_way = self._back != self._forward
-        trajectory.pipes[step, self._forward] = np.where(two_way, np.maximum(middle, 0), middle)
+        sent, back = trajectory.pipes[step], np.maximum(-middle, 0) * (self._back != self._forward)
+        sent[self._back] = back
+        sent[self._forward] = middle + back
         ends = self._by_node(pipes.source, taken) + self._by_node(pipes.target, taken)
         trajectory.network_losses[step] = ends / 2 + kept / self._system.hours
         self._taken[step], self._held[step] = taken, flows.held[0]
@@ -149,8 +151,7 @@ class PlugFlow(EnergyFlow):
     def _show_own_supply(self, step: int, flows: Flows, makes_heat: Flags) -> None:
         """A node that heats itself, with no water from pipes, has its own temperatures."""
         pipes, flow = self._circuit.pipes, np.abs(flows.flow[0, SUPPLY])
-        ends = np.concatenate([pipes.source, pipes.target])
-        is_still = self._by_node(ends, np.tile(flow, 2)) == 0
-        if (own := is_still & (makes_heat | (self._by_node(ends, np.ones(len(ends))) == 0))).any():
+        is_still = self._by_node(pipes.source, flow) + self._by_node(pipes.target, flow) == 0
+        if (own := is_still & (makes_heat | self._has_no_pipe)).any():
             self._record.supply_temperature[step, own] = self._circuit.supply[step, own]
             self._record.return_temperature[step, own] = self._circuit.returns[step, own]

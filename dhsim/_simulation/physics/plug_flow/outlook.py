@@ -133,6 +133,7 @@ class Outlook:
         )
         flows = trial.flows
         scale, extra = self._take(first, tables, in_service[0], capacity, flows)
+        scale = np.broadcast_to(scale, extra.shape)
         held = flows.held.sum(axis=1)
         return Rows(scale, extra, in_service, capacity > 0, held, flows.sent, flows.flow[:, SUPPLY])
 
@@ -151,10 +152,11 @@ class Outlook:
 
     def _orders(self, in_service: Flags, demand: Floats, capacity: Floats) -> tuple[Floats, Flags]:
         """The slack of each area stays so if it can, or else is the largest plant there."""
-        area, is_slack = self._circuit.topology(in_service).area, np.zeros(demand.shape[1], bool)
-        plants = np.flatnonzero((capacity[0] > 0) & (np.bincount(area)[area] > 1))
-        merit = capacity[0, plants], self._shares[plants], self._was_slack[plants]
-        is_slack[list({area[node]: node for node in plants[np.lexsort(merit)]}.values())] = True
+        topology, is_slack = self._circuit.topology(in_service), np.zeros(demand.shape[1], bool)
+        plants = ((capacity[0] > 0) & topology.is_joined).nonzero()[0].tolist()
+        plants.sort(key=lambda node: (self._was_slack[node], self._shares[node], capacity[0, node]))
+        for slack in {topology.area[node]: node for node in plants}.values():
+            is_slack[slack] = True
         made = np.minimum(self._shares * demand.sum(axis=1, keepdims=True), capacity)
         return np.where(is_slack, np.inf, made - demand), is_slack
 
@@ -184,9 +186,11 @@ class Outlook:
         """
         assert tables.demand is not None
         area = self._circuit.topology(in_service).area
-        members = (area[:, None] == np.arange(area.max() + 1)).astype(float)
+        members = area[:, None] == np.arange(area.max() + 1) if area.any() else None
 
         def total(table: Floats) -> Floats:
+            if members is None:
+                return table.sum(axis=1, keepdims=True)
             return (table @ members)[:, area]
 
         def shared(amount: Floats, weights: Floats) -> Floats:
@@ -194,11 +198,13 @@ class Outlook:
 
         steady = self._steady(first, tables)
         taken, usual = total(flows.heat), total(steady)
-        scale = np.clip(taken, 0, usual) / np.maximum(usual, 1e-300)
+        scale = np.minimum(np.maximum(taken, 0), usual) / np.maximum(usual, 1e-300)
         rows = slice(first, first + len(steady))
         room = np.minimum(capacity - tables.demand, self._system.max_export[rows]) - steady
         more = np.maximum(np.minimum(taken - usual, total(room)), 0)
         more = np.minimum(shared(more, np.maximum(flows.heat, 0)), np.maximum(room, 0))
+        if taken.min() >= 0:
+            return scale, more
         is_free = tables.demand <= self._system.max_import[rows]
         drawn = np.clip(-flows.heat, 0, tables.demand) * is_free
         return scale, more - shared(np.maximum(-taken, 0), drawn)

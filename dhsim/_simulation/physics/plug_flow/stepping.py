@@ -89,6 +89,8 @@ def _compile(sources: tuple[object, ...]) -> Callable[..., None]:
     ) -> None:
         """Move `water` through the steps of `orders`, in sub-steps. `out` must hold zeros."""
         _ = sources
+        for p in topology.closed:
+            water.flow[SUPPLY, p] = water.flow[RETURN, p] = 0.0
         for t in range(len(orders.ground)):
             hottest, hot, cold = _typical_temperatures(orders, t)
             mu = viscosity(hot), viscosity(cold)

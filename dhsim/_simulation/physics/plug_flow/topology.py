@@ -13,6 +13,8 @@ class Topology(NamedTuple):
     """Lists by node or pipe are compressed: those of item i run from `…_from[i]` to the next."""
 
     area: Indices  # by node
+    is_joined: Flags  # by node: its area has other nodes
+    closed: Indices  # the pipes that are out of service
     branches: Indices  # rows of a node, its parent and the pipe between them, from the leaves in
     chords: Indices  # by loop, the one pipe that closes it
     loops_from: Indices  # by pipe
@@ -60,6 +62,8 @@ def make_topology(pipes: Pipes, nodes: int, in_service: Flags) -> Topology:
 
     return Topology(
         area=indices(area),
+        is_joined=np.array([bool(own) for own in meeting]),
+        closed=np.flatnonzero(~in_service),
         branches=indices([(node, *above[node]) for node in reversed(above)]).reshape(-1, 3),
         chords=indices(chords),
         loops_from=np.cumsum([0, *map(len, members)], dtype=np.intp),
