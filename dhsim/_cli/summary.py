@@ -33,6 +33,7 @@ def _totals(result: Result) -> list[tuple[str, ...]]:
     rows = [
         ("Cost", "cost", f"{currency} {each}".strip()),
         ("  of it, take or pay", "shortfall_cost", currency),
+        ("  of it, wear of pipes", "supply_change_cost", currency),
         ("Penalty", "penalty", currency),
         ("Demand", "demand_mwh", "MWh"),
         ("Unmet heat", "unmet_mwh", "MWh" + _first(result, "shortage")),

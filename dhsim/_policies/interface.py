@@ -6,13 +6,33 @@ Vectors have an entry per unit, pipe, store or node, in the order of the scenari
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from planner import Forecast, Problem, State
-from planner._shared import Floats
+from planner._shared import Flags, Floats
+
+
+class StoringArea(NamedTuple):
+    """Nodes that pipes join, and what 1 K more does there. Tables have a row per step."""
+
+    taken: Floats  # MW that stay in the pipes beyond the step
+    returned: Any  # MW, net of losses: a sparse array with a column for the step of the rise
+    taken_at: Floats  # by node, its share in making that heat
+    drawn_at: Floats  # by node, its share of the water that is drawn
+
+
+class PipeStorage(NamedTuple):
+    """What plans must know to store heat in the pipes. All plants rise by the same K."""
+
+    areas: list[StoringArea]
+    raises: Flags  # by node
+    max_rise: Floats  # K, by step
+    last_rise: float  # in the step before
+    change_cost: float  # per K, up or down
+    raised_cost: Callable[[int, Floats, Floats], Floats]  # of units, from: a step, costs and rises
 
 
 class WaterOutlook(Protocol):
@@ -33,6 +53,9 @@ class WaterOutlook(Protocol):
         t is the row and s the column, both from this step on. The flows are those of the latest
         forecast, which must be as long.
         """
+
+    def storage(self, steps: int) -> PipeStorage | None:
+        """What a rise would do in the steps of the latest forecast; None if none is allowed."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from .capacity_value import Savings, SavingsEstimator
 from .interface import Decision, Policy, Situation, with_present
 from .long_horizon import LongHorizon, StoreOutlook
 from .replanning import BalancingReview
+
+if TYPE_CHECKING:
+    from .supply_rise import Adjustment, RisePlanner, RiseSchedule
 
 
 class PlanCall(NamedTuple):
@@ -51,6 +54,7 @@ class PlannedDecision(Decision):
     savings: Savings
     note: PlanLogRow | None  # set in a step in which the operator planned
     outlook: StoreOutlook | None = None
+    rise_heat: Floats | None = None  # MW by node that the flows leave for `supply_rise`
 
 
 class RollingPlans(Policy):
@@ -74,7 +78,9 @@ class RollingPlans(Policy):
     def start(self, problem: Problem) -> None:
         system = ProblemArrays(problem)
         self._steps, self._hours, self._retention = system.steps, system.hours, system.retention
-        self._savings = SavingsEstimator(system)
+        self._system, self._savings = system, SavingsEstimator(system)
+        self._rise_planner: RisePlanner | None = None
+        self._schedule: RiseSchedule | None = None  # of the plan in force
         self._review = BalancingReview(system)
         self._planner = make_planner(problem, self._settings, history=self._history)
         looks_beyond = self._settings.long_horizon and self._settings.horizon < system.steps
@@ -89,18 +95,21 @@ class RollingPlans(Policy):
             if note:
                 self._review.reset()
             plan, row = self.plan, step - self.plan.first
+            rise = self._planned_rise(row)
             # After one departure the state is not the plan's, so balancing goes on.
-            self._on_course = self._on_course and self._matches_forecast(
-                row, now, "demand", "cost", "mode_cost", "network_loss"
+            self._on_course = (
+                self._on_course
+                and not rise
+                and self._matches_forecast(row, now, "demand", "cost", "mode_cost", "network_loss")
             )
             # Plants follow the water, so with the dynamic model the state is never the plan's.
             if not self._on_course or (row and situation.water):
-                plan, row = self._planner.balance(plan, step, state, now), 0
+                (plan, rise), row = self._balance(situation), 0
                 self._require_feasible(plan, "real-time balancing")
                 if reason := self._review.reason_to_plan(self.plan, plan, state, now):
                     note = _merged(note, self._replan(situation, reason, knows_present=True))
                     self._review.judge(self.plan, plan)
-                    plan = self.plan
+                    plan, rise = self.plan, self._planned_rise(0)
         except ProblemError as error:
             raise InputError(*str(error).splitlines()) from error
         return PlannedDecision(
@@ -117,7 +126,19 @@ class RollingPlans(Policy):
             savings=self._savings.estimate(step, plan),
             note=note,
             outlook=self._long.outlook(step) if self._long else None,
+            supply_rise=self._schedule.by_node(rise) if self._schedule else None,
+            rise_heat=self._schedule.heat(step, rise) if self._schedule else None,
         )
+
+    def _planned_rise(self, row: int) -> float:
+        return float(self._schedule.rises[row]) if self._schedule else 0.0
+
+    def _balance(self, situation: Situation) -> tuple[Plan, float]:
+        """The balanced step, and the K by which it raises the supply."""
+        balance = partial(self._planner.balance, self.plan, situation.step, situation.state)
+        if self._schedule:
+            return self._schedule.balance(self.plan, situation.step, situation.now, balance)
+        return balance(situation.now), 0.0
 
     def _reason_to_plan(self, situation: Situation) -> str | None:
         settings, step, now = self._settings, situation.step, situation.now
@@ -154,6 +175,13 @@ class RollingPlans(Policy):
         if self._on_window:
             self._on_window(window)
         plan = self._plan_window(window)
+        if plan.feasible and situation.water and (storage := situation.water.storage(steps)):
+            from .supply_rise import RisePlanner  # SciPy is slow to import
+
+            self._rise_planner = self._rise_planner or RisePlanner(self._system, self._planner)
+            plan, self._schedule = self._rise_planner.improve(
+                plan, window.state, forecast, storage, partial(self._plan_window, window)
+            )
         seconds = time.perf_counter() - began
         self._require_feasible(plan, "the plan")
         self.plan, self._expected, self._on_course = plan, window.forecast, True
@@ -175,8 +203,9 @@ class RollingPlans(Policy):
         forecast = situation.forecast(steps)
         return with_present(forecast, situation.now) if knows_present else forecast
 
-    def _plan_window(self, window: PlanCall) -> Plan:
-        return self._planner.plan(*window)
+    def _plan_window(self, window: PlanCall, adjust: "Adjustment | None" = None) -> Plan:
+        forecast = adjust(window.forecast) if adjust else window.forecast
+        return self._planner.plan(window.first, window.steps, window.state, forecast)
 
     def _charging(self, plan: Plan, row: int, state: State) -> Floats:
         """MW of net charge that the plan means, for the network to work out the levels from."""

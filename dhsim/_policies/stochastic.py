@@ -1,6 +1,7 @@
 """Stochastic plans: rolling plans whose first step is the best on average over sampled futures."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from planner._shared import SamplePlanner
 
 from .interface import Decision, Situation
 from .rolling import PlanCall, RollingPlans
+
+if TYPE_CHECKING:
+    from .supply_rise import Adjustment
 
 # A plan knows each path in full from its second step on, and so copes better than an operator can.
 # Errors in demand are widened by this factor to make up for that.
@@ -47,9 +51,12 @@ class StochasticPlans(RollingPlans):
             sample.demand[:] = (mean + WIDENING * (sample.demand - mean)).clip(min=0)
         return replace(forecast, **means)
 
-    def _plan_window(self, window: PlanCall) -> Plan:
+    def _plan_window(self, window: PlanCall, adjust: "Adjustment | None" = None) -> Plan:
         if len(self._samples) == 1:
-            return super()._plan_window(window)
+            return super()._plan_window(window, adjust)
         # The window's forecast may carry terminal conditions, which hold for every sample.
         samples = [(chance, replace(window.forecast, **vars(one))) for chance, one in self._samples]
+        if adjust:
+            window = window._replace(forecast=adjust(window.forecast))
+            samples = [(chance, adjust(one)) for chance, one in samples]
         return self._sample_planner.plan(*window, samples)

@@ -124,7 +124,11 @@ def _unit_table(result: Result, colours: dict[str, str]) -> ReportTable | None:
     header = ["Unit", "Heat, MWh", "Share", "Hours run", "Starts", *optional.values()]
     header += [titled("Cost", currency), "Cost per MWh made"]
     caption = "Costs include starts, and are net of any electricity sold."
-    for key, words in (("pumping_cost", "Pumping"), ("shortfall_cost", "Take or pay")):
+    for key, words in (
+        ("pumping_cost", "Pumping"),
+        ("shortfall_cost", "Take or pay"),
+        ("supply_change_cost", "The wear of pipes"),
+    ):
         if cost := result.summary.get(key):
             caption += f" {words} adds {f'{number(cost)} {currency}'.strip()} to the system's cost."
     if len(units) > MOST_UNITS:

@@ -74,6 +74,7 @@ class Result:
     pipe_losses: pd.DataFrame = _since(2)
     planned_pipes: pd.DataFrame = _since(2)  # what the policy meant to send
     unmet_by_cold: pd.DataFrame = _since(2)  # the part of `unmet` that is due to cold water
+    supply_rise: pd.DataFrame = _since(2)  # K by node, with `network.max_supply_rise`
     long_plan_stores: pd.DataFrame = _since(2)  # MWh, in the latest long plan
     long_plan_values: pd.DataFrame = _since(2)  # per MWh stored
     first_long_plan_stores: pd.DataFrame = _since(2)  # in the first that reached the step

@@ -34,4 +34,19 @@ def build_problem(
         unmet_penalty=keys.penalties.unmet,
         surplus_penalty=keys.penalties.surplus,
     )
+    if np.any(network.max_supply_rise > 0):
+        _refuse_limits_on_power(problem, network, profiles)
     return problem, inputs, network
+
+
+def _refuse_limits_on_power(problem: Problem, network: NetworkSettings, profiles: Profiles) -> None:
+    """Plans count a group's electricity at the normal COP, so a rise could break its limit."""
+    pumps = [problem.units[unit].name for unit in network.source_temperatures]
+    for group in problem.groups:
+        is_limited = np.isfinite(group.max).any() or np.isfinite(group.max_total).any()
+        if group.of == "bought" and is_limited and (own := [n for n in pumps if n in group.units]):
+            profiles.document.add_error(
+                ("network", "max_supply_rise"),
+                f"lowers the COP of unit {own[0]!r}, which plans cannot count in the limit of "
+                f"group {group.name!r}; limit the unit's `max_heat` instead, or give it a `cop`",
+            )

@@ -120,6 +120,8 @@ class NetworkSettings:
 
     model: Literal["steady", "dynamic"]
     max_supply_rise: Profile
+    supply_change_cost: float
+    source_temperatures: Mapping[int, Profile]  # by unit, where the COP follows the supply
     ground: Profile
     supply: tuple[Profile, ...]
     returns: tuple[Profile, ...]

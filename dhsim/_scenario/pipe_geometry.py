@@ -84,6 +84,12 @@ def read_network(
     return NetworkSettings(
         model=keys.model,
         max_supply_rise=rise,
+        supply_change_cost=keys.supply_change_cost,
+        source_temperatures={
+            place: profiles.one(unit, ("units", name), "source_temperature")
+            for place, (name, unit) in enumerate(scenario.units.items())
+            if unit.source_temperature is not None
+        },
         ground=ground,
         supply=tuple(supply.values()),
         returns=tuple(returns.values()),

@@ -55,8 +55,8 @@ def build_units(
         _apply_alternatives(values, at, profiles)
         if "carnot_efficiency" in values:
             supply = node_temperature(scenario, keys.node, "supply_temperature", profiles)
-            lift = np.maximum(supply - values.get("source_temperature", nan), LEAST_LIFT)
-            values["cop"] = settled(values["carnot_efficiency"] * (supply + KELVIN) / lift)
+            ideal = carnot_cop(supply, values.get("source_temperature", nan))
+            values["cop"] = settled(values["carnot_efficiency"] * ideal)
         left, least_left = outages.enter(Asset(kind="unit", name=name, indices=(index,)), keys)
         values["on"] = settled(values["on"] * (left > 0) * _exists(keys, at, profiles))
         _check_bounds(values, least_left, at, profiles)
@@ -79,6 +79,11 @@ def build_units(
         load_rates.append(rates[None])
         mode_rates += [rates[mode] for mode in costs]
     return tuple(units), (*load_rates, *mode_rates)
+
+
+def carnot_cop(supply: Profile, source: Profile) -> Profile:
+    """Of an ideal heat pump between two temperatures in °C."""
+    return (supply + KELVIN) / np.maximum(supply - source, LEAST_LIFT)
 
 
 def most_heat(unit: Unit) -> Any:

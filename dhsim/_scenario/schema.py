@@ -202,6 +202,7 @@ class NetworkKeys(Section):
     max_supply_rise: AmountValue = key(
         "K by which plans may raise the supply, to store heat in the pipes; needs `dynamic`.", 0
     )
+    supply_change_cost: Amount = key("Wear, per K by which that rise changes, up or down.", 0)
 
 
 class FuelKeys(Section):

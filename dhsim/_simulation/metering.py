@@ -4,6 +4,7 @@ A *part* is a unit's load or one of its modes. Tables of parts have the units fi
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,8 @@ _RATE_OF = {"heat": "heat_mwh", "fuel": "fuel_mwh", "bought": "bought_mwh", "sol
 
 class Meter:
     def __init__(self, system: ProblemArrays, rates: tuple[UnitRates, ...]) -> None:
-        self._system, self._rates = system, rates
+        self._system, self._rates = system, list(rates)
+        self._bought: dict[int, tuple[Floats, Floats]] = {}  # by unit: its own MWh and cost
         self._units = len(system.names["unit"])
         self._unit_of = np.append(np.arange(self._units), system.mode_unit)
         self._weights = [self._group_weights(group) for group in system.problem.groups]
@@ -31,6 +33,19 @@ class Meter:
     def set_idle_fuel(self, step: int, on: Flags, mode_flows: Floats) -> None:
         units = self._system.mode_unit[self._idle]
         mode_flows[self._idle] = self._system.idle_fuel[step, units] * on[units]
+
+    def scale_bought(self, step: int, unit: int, factor: float) -> None:
+        """Let a unit buy so many times its normal electricity in one step."""
+        if unit not in self._bought:  # the scenario's arrays are shared between runs
+            rates, ones = self._rates[unit], np.ones(self._system.steps)
+            mwh, cost = self._bought[unit] = rates.bought_mwh * ones, rates.bought_cost * ones
+            self._rates[unit] = replace(rates, bought_mwh=mwh, bought_cost=cost)
+            self._weights = [(parts, np.array(weights)) for parts, weights in self._weights]
+        for table in self._bought[unit]:
+            table[step] *= factor
+        for group, (parts, weights) in zip(self._system.problem.groups, self._weights, strict=True):
+            if group.of == "bought":
+                weights[step, parts == unit] *= factor
 
     def by_unit(self, names: Iterable[str], loads: Floats, mode_flows: Floats) -> Floats:
         """By step and unit, the sum of some of the UnitRates, for an hour."""

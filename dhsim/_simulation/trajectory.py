@@ -73,6 +73,7 @@ class Trajectory:
         self.on = np.zeros(self.units.shape, dtype=bool)
         self.pipes = self.ordered_pipes = zeros("pipe")  # these differ in the dynamic model
         self.water: WaterRecord | None = None
+        self.supply_rise: Floats = np.zeros((system.steps, 0))  # K by node, if any is allowed
         self.stores = zeros("store")
         self.exchange = zeros("node")
         self.unmet = zeros("node")

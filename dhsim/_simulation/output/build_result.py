@@ -64,7 +64,7 @@ def build_result(
     outlook, long_stores = trajectory.outlook, system.names["store"]
     if outlook is None:
         outlook, long_stores = np.empty((3, system.steps, 0)), []
-    losses = trajectory.network_losses
+    losses, rise = trajectory.network_losses, trajectory.supply_rise
     forecasts = list(forecast_notes(scenario._details))
     uses_forecasts = command == "run" and scenario._details.policy.kind != "perfect_foresight"
     dual = np.empty(0) if dual_history is None else dual_history
@@ -106,6 +106,7 @@ def build_result(
         group_totals=groups,
         **water.tables,
         network_losses=table(losses, system.names["node"][: losses.shape[1]]),
+        supply_rise=table(rise, system.names["node"][: rise.shape[1]]),
         long_plan_stores=table(outlook[0], long_stores),
         long_plan_values=table(outlook[1], long_stores),
         first_long_plan_stores=table(outlook[2], long_stores),

@@ -117,8 +117,10 @@ def summarise(
     system, problem, hours = world.system, world.system.problem, world.system.hours
     pumping = _billed(problem.nodes, "pumping_cost", trajectory.exchange, power=2).sum() * hours
     unmet, surplus = trajectory.unmet.sum() * hours, trajectory.surplus.sum() * hours
+    changes = np.abs(np.diff(trajectory.supply_rise, axis=0, prepend=0)).max(axis=1, initial=0)
+    wear = changes.sum() * world.scenario._details.network.supply_change_cost
     totals = {
-        "cost": units["cost"].sum() + pumping + shortfall_cost,
+        "cost": units["cost"].sum() + pumping + shortfall_cost + wear,
         "penalty": unmet * problem.unmet_penalty + surplus * problem.surplus_penalty,
         "demand_mwh": world.demand.sum() * hours,
         "unmet_mwh": unmet,
@@ -136,6 +138,7 @@ def summarise(
         "pumping_cost": pumping,
         "start_cost": units["start_cost"].sum(),
         "shortfall_cost": shortfall_cost,
+        "supply_change_cost": wear,
     }
     return {
         "steps": system.steps,

@@ -10,10 +10,12 @@ from planner._shared import Flags, Floats
 from ...._errors import RunError
 from ...._policies import Decision
 from ...._policies.interface import WaterOutlook
+from ...._policies.rolling import PlannedDecision
 from ...trajectory import MARGIN, Trajectory, WaterRecord, blocks, previous
 from ...world import World
 from ..energy_flow import EnergyFlow
 from ..interface import EnergyBalance
+from ..pipe_store import PipeStore
 from .circuit import Circuit
 from .control import PlantControl
 from .outlook import Outlook
@@ -42,6 +44,9 @@ class PlugFlow(EnergyFlow):
         by_node, by_pipe = system.demand.shape, (system.steps, len(network.pipes))
         trajectory.pipes = np.zeros_like(trajectory.ordered_pipes)
         trajectory.network_losses = np.zeros(by_node)
+        if self._max_rise.any():
+            self._outlook.store = PipeStore(world, self._circuit)
+            trajectory.supply_rise = np.zeros(by_node)
         self._record = trajectory.water = WaterRecord(
             *np.zeros((3, *by_node)), *np.zeros((3, *by_pipe))
         )
@@ -59,11 +64,17 @@ class PlugFlow(EnergyFlow):
 
     def advance(self, step: int, decision: Decision) -> None:
         system, trajectory, control = self._system, self.trajectory, self._control
-        in_transit = self._take_orders(step, decision, *self._seen)
+        demand, loss = self._seen
+        if isinstance(decision, PlannedDecision) and decision.rise_heat is not None:
+            loss = loss + decision.rise_heat
+        in_transit = self._take_orders(step, decision, demand, loss)
         ordered_slack = self._slack(step)
         self._use_real_demand(step)
         cut_off = trajectory.unmet[step].copy()
         rise = self._vector(decision.supply_rise, "supply_rise", "node")
+        if store := self._outlook.store:
+            trajectory.supply_rise[step] = rise
+            store.note(step, rise)
         control.begin(step, self.state, self._in_service, rise)
         known = None if rise.any() else self._outlook.trial
         if self._water is None:

@@ -4,17 +4,21 @@ Plants are taken to share the load as they did in the last step, at their normal
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from planner import Forecast, State
 from planner._shared import Flags, Floats, ProblemArrays
 
+from ...._policies.interface import PipeStorage
 from .circuit import COARSE_SUB_STEP, SUB_STEP, Circuit
 from .stepping import Flows
 from .transit import arrivals
 from .transport import SUPPLY, Water
+
+if TYPE_CHECKING:
+    from ..pipe_store import PipeStore
 
 DRIFT = 0.02  # hours of the mean demand: the error in the pipes' heat that calls for a new look
 LIFETIME = 24.0  # hours after which there is one anyway
@@ -53,6 +57,7 @@ class Outlook:
         self._rows: Rows | None = None
         self._first = self._looked = 0  # the step of the first row, and that of the latest look
         self._tail: Water  # after the last row
+        self.store: PipeStore | None = None  # if the supply may be raised
         self.trial: Trial  # of the present step
 
     def note(self, made: Floats, demand: Floats, cut_off: Floats, is_slack: Flags) -> None:
@@ -125,6 +130,11 @@ class Outlook:
             raise ValueError("ask for a forecast of these steps first")
         sent, flow = self._rows.sent[:steps], self._rows.flow[:steps]
         return arrivals(self._circuit.pipes, sent, flow, self._system.hours, node)
+
+    def storage(self, steps: int) -> PipeStorage | None:
+        if self.store is None or self._rows is None:
+            return None
+        return self.store.describe(self._step, self._rows.sent[:steps], self._rows.flow[:steps])
 
     def _look(self, first: int, tables: Forecast, in_service: Flags, capacity: Floats) -> Rows:
         assert tables.demand is not None

@@ -1,0 +1,102 @@
+"""The supply pipes as a store: what a rise of the supply takes, gives back and costs."""
+
+import numpy as np
+from scipy import sparse
+
+from planner._shared import Flags, Floats
+
+from ..._policies.interface import PipeStorage, StoringArea
+from ..._scenario.production_units import carnot_cop
+from ..world import World
+from .plug_flow.circuit import Circuit
+from .plug_flow.stepping import MEGAWATT
+from .plug_flow.transit import arrivals
+
+BLOCK = 200  # steps that are traced at a time, each for at least as many more
+LEAST_SHARE = 0.005  # of a step's water: less counts as arriving with the rest
+
+
+class PipeStore:
+    def __init__(self, world: World, circuit: Circuit) -> None:
+        self._world, self._circuit, system = world, circuit, world.system
+        self._network = network = world.scenario._details.network
+        self._max_rise = np.broadcast_to(network.max_supply_rise, system.steps)
+        pipes = circuit.pipes
+        area = circuit.topology(np.ones(len(pipes.length), bool)).area
+        plants = np.isin(np.arange(len(area)), np.append(system.unit_node, system.store_node))
+        self._raises = plants & (np.bincount(area)[area] > 1)
+        self._areas: list[tuple[Flags, float]] = []  # the nodes, and the share lost in a step
+        for one in np.unique(area[self._raises]):
+            mass = (pipes.plug + 2 * pipes.tank) * (area[pipes.source] == one)
+            self._areas.append((area == one, np.average(pipes.cooling, weights=mass) * 3600))
+        self._last_rise = 0.0
+
+    def note(self, step: int, rise: Floats) -> None:
+        """Take up a step's rise by node, and bill the heat pumps at their real COP."""
+        self._last_rise = float(rise.max())
+        for unit in self._network.source_temperatures:
+            if own := rise[self._world.system.unit_node[unit]]:
+                factor = self._power_factor(unit, step, np.array([own]))[0]
+                self._world.meter.scale_bought(step, unit, factor)
+
+    def describe(self, first: int, sent: Floats, flow: Floats) -> PipeStorage | None:
+        """For a window in which nodes send, and supply pipes carry, these kg/s."""
+        if not self._areas:
+            return None
+        return PipeStorage(
+            areas=[
+                self._trace(sent * nodes, flow, nodes, cooling) for nodes, cooling in self._areas
+            ],
+            raises=self._raises,
+            max_rise=self._max_rise[first : first + len(sent)] * (sent > 0).any(axis=1),
+            last_rise=self._last_rise,
+            change_cost=self._network.supply_change_cost,
+            raised_cost=self._raised_cost,
+        )
+
+    def _trace(self, sent: Floats, flow: Floats, nodes: Flags, cooling: float) -> StoringArea:
+        """`cooling` is the share of a rise that the water loses in an hour."""
+        hours, steps, parts = self._circuit.hours, len(sent), []
+        taken = np.maximum(sent, 0).sum(axis=1) / MEGAWATT
+        for first in range(0, steps, BLOCK):
+            rows = slice(first, first + 2 * BLOCK)
+            table = np.zeros((len(sent[rows]),) * 2)
+            for plant in np.flatnonzero((sent[rows] > 0).any(axis=0)).tolist():
+                table += arrivals(self._circuit.pipes, sent[rows], flow[rows], hours, plant)
+            table = table[:BLOCK] / hours
+            total = table.sum(axis=1, keepdims=True)
+            table *= table >= LEAST_SHARE * total
+            table *= total / np.maximum(table.sum(axis=1, keepdims=True), 1e-300)
+            taken[first : first + BLOCK] -= table.diagonal()
+            leaves, arrives = np.nonzero(np.triu(table, 1))
+            kept = table[leaves, arrives] * np.exp(-cooling * hours * (arrives - leaves))
+            parts.append((kept, first + arrives, first + leaves))
+        kept, arrives, leaves = map(np.concatenate, zip(*parts, strict=True))
+        drawn = np.maximum(-sent, 0)
+        drawn_at = drawn / np.maximum(drawn.sum(axis=1, keepdims=True), 1e-300)
+        # Any of several plants can make the heat, since the flows then shift between them.
+        plants = self._raises & nodes
+        return StoringArea(
+            taken=np.maximum(taken, 0),
+            returned=sparse.coo_array((kept, (arrives, leaves)), shape=(steps, steps)),
+            taken_at=drawn_at if plants.sum() > 1 else np.tile(plants * 1.0, (steps, 1)),
+            drawn_at=drawn_at,
+        )
+
+    def _raised_cost(self, first: int, cost: Floats, rises: Floats) -> Floats:
+        """The price of electricity is taken from `cost`, so it is the one that was forecast."""
+        cost, system = cost.copy(), self._world.system
+        for unit in self._network.source_temperatures:
+            if self._raises[system.unit_node[unit]]:
+                rates = self._world.scenario._details.foreseen.rates[unit]
+                other = rates.variable_cost + rates.fuel_cost + rates.co2_cost + rates.sold_cost
+                power = cost[:, unit] - np.broadcast_to(other, system.steps)[first:][: len(cost)]
+                cost[:, unit] += power * (self._power_factor(unit, first, rises) - 1)
+        return cost
+
+    def _power_factor(self, unit: int, first: int, rises: Floats) -> Floats:
+        """By step, how many times its normal electricity a heat pump needs for the same heat."""
+        system, rows = self._world.system, slice(first, first + len(rises))
+        supply = self._circuit.supply[rows, system.unit_node[unit]]
+        source = np.broadcast_to(self._network.source_temperatures[unit], system.steps)[rows]
+        return np.asarray(carnot_cop(supply, source) / carnot_cop(supply + rises, source))
