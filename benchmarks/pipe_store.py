@@ -19,7 +19,7 @@ TANK = {"stores.tank": {"node": "plant", "capacity": 200}}
 
 
 def pipe(source: str, target: str, km: float, dn: int, **more: Any) -> dict[str, Any]:
-    return {"from": source, "to": target, "length": 1000 * km, "dn": dn, **more}
+    return {"from": source, "to": target, "length": 1000 * km, "dn": dn, "max_velocity": 4, **more}
 
 
 BRANCHES = {
@@ -58,8 +58,12 @@ FAMILIES: dict[str, dict[str, Any]] = {
     "random demand": RANDOM,
     "daily plans, random demand": DAILY | RANDOM,
     "stochastic plans": RANDOM | {"policy.kind": "stochastic"},
-    "failures": {"units.wood_boiler.failures": {"mtbf": "4d", "repair_time": "8h"}},
+    "failures": {"units.wood_boiler.mtbf": "4d", "units.wood_boiler.repair_time": "8h"},
     "steps of 15 minutes": {"time.step": "15min", "policy.horizon": "24h"},
+    "a full main": {
+        "units.peak": {"node": "town", "max_heat": 40, "cost": 110},
+        "pipes.main.max_velocity": 1.8,
+    },
     "summer": {
         "nodes.town.demand": {"series": "load", "scale": 0.2},
         "units.wood_boiler.max_heat": 6,
@@ -68,9 +72,9 @@ FAMILIES: dict[str, dict[str, Any]] = {
 
 
 def base(days: int, seed: int = 0) -> dhsim.Scenario:
-    """Each day has a level of its own, and each hour some noise."""
+    """Each day has a level of its own, and each hour some noise. No pipe is ever full."""
     scenario, random = dhsim.load("long-main"), np.random.default_rng(seed)
-    changes: dict[str, Any] = {"time.duration": f"{days}d"}
+    changes: dict[str, Any] = {"time.duration": f"{days}d", "pipes.main.max_velocity": 4}
     for name, by_day, by_hour in (("load", 0.15, 0.03), ("spot", 0.4, 0.15)):
         shape = np.tile(scenario.to_dict()["series"][name]["values"], days)
         levels = np.interp(np.arange(24 * days) / 24, range(days), random.normal(0, by_day, days))

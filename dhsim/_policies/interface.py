@@ -54,8 +54,8 @@ class WaterOutlook(Protocol):
         forecast, which must be as long.
         """
 
-    def storage(self, steps: int) -> PipeStorage | None:
-        """What a rise would do in the steps of the latest forecast; None if none is allowed."""
+    def storage(self, sent: Floats) -> PipeStorage | None:
+        """What a rise would do to a plan that sends these MW into the pipes, if one is allowed."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

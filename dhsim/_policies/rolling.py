@@ -175,7 +175,7 @@ class RollingPlans(Policy):
         if self._on_window:
             self._on_window(window)
         plan = self._plan_window(window)
-        if plan.feasible and situation.water and (storage := situation.water.storage(steps)):
+        if plan.feasible and situation.water and (storage := situation.water.storage(plan.pipes)):
             from .supply_rise import RisePlanner  # SciPy is slow to import
 
             self._rise_planner = self._rise_planner or RisePlanner(self._system, self._planner)

@@ -18,6 +18,8 @@ MOST_ROWS = 500
 def water_blocks(result: Result, timeline: Timeline) -> Iterator[Block]:
     if result.mass_flow.shape[1]:
         yield _temperatures(result, timeline)
+        if result.supply_rise.shape[1]:
+            yield _rise(result, timeline)
         yield _node_table(result)
         yield _velocities(result, timeline)
         yield _pipe_table(result)
@@ -44,6 +46,27 @@ def _temperatures(result: Result, timeline: Timeline) -> Chart:
     axes = style.axis("Supply, °C"), style.axis("Return, °C")
     figure = timeline.figure(traces, 400, *axes, low=0.33)
     return Chart("temperatures", "Temperatures", caption, figure)
+
+
+def _rise(result: Result, timeline: Timeline) -> Chart:
+    rise, held = result.supply_rise.max(axis=1), result.in_pipes.sum(axis=1)
+    caption = "The policy never raised the supply."
+    if rise.any():
+        hours = (rise > 0).sum() * result.about["step_hours"]
+        caption = (
+            f"The supply was raised for {brief(hours)} h, by up to {rise.max():.1f} K, to store "
+            "heat in the pipes. To see what that saves, compare with max_supply_rise = 0."
+        )
+    caption += " The heat in the pipes is counted from the run's start."
+    traces = [
+        timeline.held(rise) | style.line("Rise of the supply", style.colour(0), "K"),
+        timeline.held(held)
+        | style.line("Heat in the pipes", style.colour(1), "MWh")
+        | {"yaxis": "y2"},
+    ]
+    axes = style.axis("Rise, K", rangemode="tozero"), style.axis("Heat, MWh")
+    figure = timeline.figure(traces, 360, *axes, low=0.45)
+    return Chart("supply-rise", "Heat stored in the pipes", caption, figure)
 
 
 def _coldest_first(result: Result) -> pd.DataFrame:

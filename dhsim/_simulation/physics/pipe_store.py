@@ -9,7 +9,7 @@ from ..._policies.interface import PipeStorage, StoringArea
 from ..._scenario.production_units import carnot_cop
 from ..world import World
 from .plug_flow.circuit import Circuit
-from .plug_flow.stepping import MEGAWATT
+from .plug_flow.stepping import MEGAWATT, SMALL_SPREAD
 from .plug_flow.transit import arrivals
 
 BLOCK = 200  # steps that are traced at a time, each for at least as many more
@@ -30,6 +30,12 @@ class PipeStore:
             mass = (pipes.plug + 2 * pipes.tank) * (area[pipes.source] == one)
             self._areas.append((area == one, np.average(pipes.cooling, weights=mass) * 3600))
         self._last_rise = 0.0
+        # Round a loop the water follows the pressure drops, here linearised, and not the plan.
+        nodes = np.eye(len(area))
+        conductance = np.sqrt(pipes.diameter**5 / pipes.length)
+        weighted = (nodes[pipes.source] - nodes[pipes.target]) * np.sqrt(conductance)[:, None]
+        self._flow_per_sent = np.linalg.pinv(weighted) * np.sqrt(conductance)
+        self._sent_per_pipe = nodes[system.source] - nodes[system.target]
 
     def note(self, step: int, rise: Floats) -> None:
         """Take up a step's rise by node, and bill the heat pumps at their real COP."""
@@ -39,16 +45,25 @@ class PipeStore:
                 factor = self._power_factor(unit, step, np.array([own]))[0]
                 self._world.meter.scale_bought(step, unit, factor)
 
-    def describe(self, first: int, sent: Floats, flow: Floats) -> PipeStorage | None:
-        """For a window in which nodes send, and supply pipes carry, these kg/s."""
+    def describe(self, first: int, planned: Floats) -> PipeStorage | None:
+        """`planned` is the MW by step and pipe of a plan with no rise."""
         if not self._areas:
             return None
+        circuit, rows = self._circuit, slice(first, first + len(planned))
+        spread = circuit.supply[rows, self._raises].mean(axis=1) - circuit.returns[rows].mean(
+            axis=1
+        )
+        sent = planned @ self._sent_per_pipe
+        sent[np.abs(sent) <= self._world.system.tolerance] = 0.0
+        sent *= MEGAWATT / np.maximum(spread, SMALL_SPREAD)[:, None]  # kg/s by node
+        flow = sent @ self._flow_per_sent
+        flow[np.abs(flow) <= 1e-9 * np.abs(sent).max()] = 0.0
         return PipeStorage(
             areas=[
                 self._trace(sent * nodes, flow, nodes, cooling) for nodes, cooling in self._areas
             ],
             raises=self._raises,
-            max_rise=self._max_rise[first : first + len(sent)] * (sent > 0).any(axis=1),
+            max_rise=self._max_rise[rows] * (sent > 0).any(axis=1),
             last_rise=self._last_rise,
             change_cost=self._network.supply_change_cost,
             raised_cost=self._raised_cost,

@@ -131,10 +131,8 @@ class Outlook:
         sent, flow = self._rows.sent[:steps], self._rows.flow[:steps]
         return arrivals(self._circuit.pipes, sent, flow, self._system.hours, node)
 
-    def storage(self, steps: int) -> PipeStorage | None:
-        if self.store is None or self._rows is None:
-            return None
-        return self.store.describe(self._step, self._rows.sent[:steps], self._rows.flow[:steps])
+    def storage(self, sent: Floats) -> PipeStorage | None:
+        return self.store.describe(self._step, sent) if self.store else None
 
     def _look(self, first: int, tables: Forecast, in_service: Flags, capacity: Floats) -> Rows:
         assert tables.demand is not None
