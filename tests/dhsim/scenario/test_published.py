@@ -51,7 +51,7 @@ def test_what_extends_the_starter_keeps_its_delayed_pipe():
 def test_riverside_runs_without_warnings_or_shortages(model):
     assert load("riverside", {"network.model": model}).warnings == ()
     result = dhsim.run(load("riverside", {"network.model": model, "time.duration": "3d"}))
-    assert not result.about["warnings"]
+    assert result.warnings == ()
     assert result.summary["unmet_mwh"] + result.summary["surplus_mwh"] < 1e-3
 
 
