@@ -23,11 +23,13 @@ Assignments = Annotated[
 ]
 
 
-def load_scenario(source: str, assignments: list[str] | None) -> "Scenario":
-    from .._scenario import load, parse_assignment
+def load_scenario(
+    source: str, assignments: list[str] | None, as_of: str | None = None
+) -> "Scenario":
+    from .._scenario import load, load_as_of, parse_assignment
 
     overrides: dict[str, object] = {}
     for key, value in map(parse_assignment, assignments or ()):
         overrides.pop(key, None)  # a key given again takes its later place in the order
         overrides[key] = value
-    return load(source, overrides)
+    return load(source, overrides) if as_of is None else load_as_of(source, overrides, as_of)

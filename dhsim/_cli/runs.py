@@ -56,6 +56,12 @@ def plan(
         str | None,
         typer.Option(metavar="DIR", help="Folder for the results. [default: results/NAME-plan]"),
     ] = None,
+    as_of: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Plan the horizon from this time, on what is known then."
+        ),
+    ] = None,
     method: Annotated[
         Method | None, typer.Option(help="Solution method, in place of policy.method.")
     ] = None,
@@ -65,16 +71,19 @@ def plan(
     assignments: Assignments = None,
     no_report: NoReport = False,
 ) -> None:
-    """Make one plan over the whole time, on expected values."""
+    """Make one plan: over the whole time, or for the horizon from --as-of."""
     from .. import _scenario, _simulation
 
     given = {"method": method, "iterations": iterations}
     flags = [f"policy.{key}={value}" for key, value in given.items() if value is not None]
     folder = chosen_folder(out, scenario, "-plan")
-    loaded = _scenario.without_horizon_warnings(
-        load_scenario(scenario, [*(assignments or ()), *flags])
-    )
-    _produce(_simulation.plan, loaded, folder, not no_report)
+    loaded = load_scenario(scenario, [*(assignments or ()), *flags], as_of)
+    if as_of is None:
+        _produce(
+            _simulation.plan, _scenario.without_horizon_warnings(loaded), folder, not no_report
+        )
+    else:
+        _produce(_simulation.plan_as_of, loaded, folder, not no_report)
 
 
 def chosen_folder(out: str | None, source: str, ending: str = "") -> Path:

@@ -1,12 +1,16 @@
 """The short summary of a result that is printed when a command ends."""
 
+import textwrap
+
 import pandas as pd
 
 from .._messages import aligned, counted
 from .._results import Result
+from .._results.schedule import BREAK_EVEN_NOTE, clock_labels, schedule, spot_note, switches
 from .terminal import figure
 
 MOST_UNITS = 8
+MOST_ROWS, MOST_COLUMNS = 100, 12  # of a schedule
 
 
 def summary_text(result: Result) -> str:
@@ -21,9 +25,32 @@ def summary_text(result: Result) -> str:
         blocks.insert(2, aligned(_units(result.unit_totals), "<>>>>"))
     if result.recorded.shape[1]:
         blocks.insert(-1, _record(result))
+    if "as_of" in about:
+        blocks[1:1] = _schedule(result)
     if notes := about.get("forecasts"):
         blocks.append("\n  ".join(["Forecasts:", *notes]))
     return "\n\n".join(blocks)
+
+
+def _schedule(result: Result) -> list[str]:
+    blocks = []
+    for columns in schedule(result):
+        whole = pd.DataFrame(columns)
+        table = whole.iloc[:MOST_ROWS, :MOST_COLUMNS]
+        if table.empty:
+            continue
+        rows = [("", *(name for _, name in table)), ("", *(measure for measure, _ in table))]
+        rows += [
+            (time, *("" if pd.isna(value) else f"{value:z,.1f}" for value in values))
+            for time, values in zip(clock_labels(table.index), table.to_numpy(), strict=True)
+        ]
+        cut = "\n  ... and more in the CSV files" * (table.shape != whole.shape)
+        blocks.append(aligned(rows, "<" + ">" * table.shape[1]) + cut)
+    if result.break_even.shape[1]:
+        blocks.append(textwrap.fill(f"{BREAK_EVEN_NOTE} {spot_note(result)}", 100))
+    if changes := [(f"{time:%d %b %H:%M}", unit, what) for time, unit, what in switches(result)]:
+        blocks.append("Starts and stops:\n" + aligned(changes))
+    return blocks
 
 
 def _totals(result: Result) -> list[tuple[str, ...]]:

@@ -13,6 +13,7 @@ from .long_plan import long_plan
 from .network import network
 from .page import Block, Page, ReportTable, TableCell
 from .production import duration, production
+from .schedule import schedule_tables
 from .shortages import MOST_ROWS, shortage_table, shortages
 from .solver import gap_note, solver_blocks
 from .timeline import Timeline
@@ -34,6 +35,7 @@ def result_page(result: Result) -> Page:
     colours, periods = unit_colours(bands), shortages(result, MOST_ROWS)
     ranked, (fuel_chart, fuel_table) = bottlenecks(result), fuel_blocks(result, timeline)
     sections: dict[str, list[Block | None]] = {
+        "Schedule": [*schedule_tables(result)],
         "Operation": [
             production(result, timeline, bands),
             electricity(result, timeline, bands),
@@ -64,9 +66,10 @@ def result_page(result: Result) -> Page:
     if timeline.repeats:
         times += " Where the clocks go back, charts fit both passes of the repeated hour into one."
     draws = f" with seed {about['seed']}, replication {about['replication']}" if is_run else ""
+    basis = f"as of {moment(result.demand.index[0])}" if "as_of" in about else "on expected values"
     notes = headline.planned_outages(result), forecast_note(about), gap_note(result)
     return Page(
-        kind="Simulated run" if is_run else "Plan on expected values",
+        kind="Simulated run" if is_run else f"Plan {basis}",
         title=about["name"],
         subtitle=(
             f"{moment(result.demand.index[0])} to {moment(timeline.end)} ({about['timezone']}) · "

@@ -78,6 +78,7 @@ class Result:
     long_plan_stores: pd.DataFrame = _since(2)  # MWh, in the latest long plan
     long_plan_values: pd.DataFrame = _since(2)  # per MWh stored
     first_long_plan_stores: pd.DataFrame = _since(2)  # in the first that reached the step
+    break_even: pd.DataFrame = _since(2)  # spot prices; empty except in a plan as of some time
 
     # A row per record.
     unit_totals: pd.DataFrame

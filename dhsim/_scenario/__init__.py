@@ -10,6 +10,7 @@ A scenario passes through these modules in turn:
     demand_models, backtests                  demand from the weather, and series that are forecast
     shocks, shocked_inputs                    what-ifs, foreseen or not
     hidden_series, long_range                 what long plans expect in place of measurements
+    as_of                                     how far the files must reach, for a plan at one time
     plausibility                              warnings of likely mistakes
     horizon_checks, rough_dispatch            warnings that plans are too short
 
@@ -20,7 +21,7 @@ from .description import describe
 from .examples import shipped_names, starter_path
 from .horizon_checks import without_horizon_warnings
 from .json_schema import json_schema
-from .loading import load, override
+from .loading import load, load_as_of, override
 from .model import Scenario
 from .size_checks import check_single_plan
 from .toml_parsing import parse_assignment
@@ -31,6 +32,7 @@ __all__ = [
     "describe",
     "json_schema",
     "load",
+    "load_as_of",
     "override",
     "parse_assignment",
     "shipped_names",

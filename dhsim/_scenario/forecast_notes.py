@@ -19,9 +19,13 @@ def forecast_notes(details: SimulationInputs) -> Iterator[str]:
     temperatures = {part for name in details.temperatures for part in details.series[name].parts}
     known = details.series_in_use - hidden
     foreknown = [name for name, one in details.series.items() if one.is_file and name in known]
-    if weather := [name for name in foreknown if name in details.temperatures | temperatures]:
+    if details.now is not None:
+        if foreknown:
+            yield f"{listing(foreknown)}: the values in the files are taken as the forecast"
+    elif weather := [name for name in foreknown if name in details.temperatures | temperatures]:
         yield f"{listing(weather)}: {WEATHER_CAVEAT}"
-    if hidden and (others := [name for name in foreknown if name not in weather]):
+    others = [name for name in foreknown if name not in details.temperatures | temperatures]
+    if hidden and others and details.now is None:
         yield f"{listing(others)}: known in advance as measured, in place of a forecast"
     if details.long_range and details.has_long_plans:
         methods = {name: one.method for name, one in details.long_range.hidden.items()}

@@ -74,7 +74,9 @@ def _periods(per: str, clock: Clock | None) -> tuple[Profile, Profile]:
         )
         for edge in (distinct, distinct + 1)
     )
-    covered = np.bincount(number) * clock.step.total_seconds()
+    now = clock.now or 0
+    is_spent = (number == number[now]) & (np.arange(clock.steps) < now)
+    covered = np.bincount(number, ~is_spent) * clock.step.total_seconds()
     shares: Floats = covered / (ends - begins).total_seconds().to_numpy()
     return settled(number.astype(float)), settled(shares[number])
 

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from dhsim._errors import InputError
 
+from .as_of import check_as_of, clock_as_of, read_as_of
 from .assembly import build_problem
 from .backtests import BacktestReader
 from .component_tables import with_rows
@@ -49,6 +51,21 @@ def load(
     return _Recipe(tuple(layers), layers[-1], Inputs())({} if overrides is None else overrides)
 
 
+def load_as_of(
+    source: Scenario | str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    as_of: str | datetime,
+) -> Scenario:
+    """Like `load`, for one plan at that time. Files may end where the operator's knowledge does."""
+    if isinstance(source, Scenario):
+        recipe = source._rebuild
+        assert isinstance(recipe, _Recipe)
+    else:
+        layers = source_layers(source)
+        recipe = _Recipe(tuple(layers), layers[-1], Inputs())
+    return replace(recipe, as_of=read_as_of(as_of))(overrides)
+
+
 def override(
     scenario: Scenario, overrides: Mapping[str, Any], *, origin: str, folder: Path
 ) -> Scenario:
@@ -81,13 +98,14 @@ class _Recipe:
     layers: tuple[Layer, ...]
     source: Layer
     inputs: Inputs
+    as_of: datetime | None = None
 
     def __call__(self, overrides: Mapping[str, Any]) -> Scenario:
         folders = [Path.cwd(), *([Path(self.source.path).parent] if self.source.path else [])]
         return self.build(override_layers(overrides, "overrides", folders))
 
     def build(self, more: Sequence[Layer]) -> Scenario:
-        recipe = _Recipe((*self.layers, *more), self.source, Inputs(self.inputs))
+        recipe = replace(self, layers=(*self.layers, *more), inputs=Inputs(self.inputs))
         document = Document(self.source.origin)
         name = Path(self.source.path).stem if self.source.path else "scenario"
         document.data.update(format=FORMAT, name=name)
@@ -104,6 +122,8 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     keys = validate(document)
     check_names(document)
     clock = read_clock(keys.time, document)
+    if clock and recipe.as_of:
+        clock = clock_as_of(keys, clock, recipe.as_of, document)
     policy = read_policy(keys.policy, clock, document)
     if clock:
         check_sizes(keys, clock, policy, document)
@@ -135,6 +155,7 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     temperatures += [backtest.temperature for backtest in backtests]
     details = SimulationInputs(
         step=clock.step / HOUR,
+        now=clock.now,
         foreseen=foreseen,
         surprises=surprises,
         shocks=shocks,
@@ -152,6 +173,9 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
         document={name: data for name, data in document.data.items() if name != "tables"},
         input_hashes=files | recipe.inputs.hashes,
     )
+    if recipe.as_of:
+        check_as_of(keys, clock, problem, details, document)
+        document.raise_errors()
     warn_of_likely_mistakes(problem, details, document)
     warn_of_short_horizon(problem, policy, document)
     return Scenario(

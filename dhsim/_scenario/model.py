@@ -204,6 +204,7 @@ class NamedSeries:
     is_file: bool = False
     gaps: tuple[str, ...] = ()  # why it can set no value: only a record may have NaN
     parts: tuple[str, ...] = ()  # of a sum, with their own parts
+    ends: int | None = None  # for a plan as of some time: the first step that its files lack
     # In the steps before the run, with NaN in gaps; read only if a model or forecast needs it.
     earlier: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -248,6 +249,7 @@ class SimulationInputs:
     """What the simulation and the results need besides the problem."""
 
     step: float  # τ, hours
+    now: int | None  # the step of a plan that is made as of some time
     foreseen: ShockedInputs  # as in the problem
     surprises: tuple[ShockedInputs, ...]  # in order of time
     shocks: tuple[Shock, ...]

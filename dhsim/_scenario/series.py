@@ -133,14 +133,19 @@ def _from_files(
     series: _series.Series, keys: SeriesKeys, clock: Clock, with_past: bool, in_backtest: bool
 ) -> NamedSeries:
     start, step = pd.Timestamp(clock.start).tz_convert(clock.zone.key), pd.Timedelta(clock.step)
-    resample = partial(_series.onto_steps, series, keys, start, step, clock.steps, in_backtest)
+    ends = None if clock.now is None else _early_end(series, keys, clock)
+    steps = clock.steps if ends is None else ends
+    resample = partial(_series.onto_steps, series, keys, start, step, steps, in_backtest)
     try:
-        (values, notes), gaps = resample(), tuple[str, ...]()
+        (values, notes), gaps = resample() if steps > 0 else (np.empty(0), []), tuple[str, ...]()
     except InputError as error:
         (values, notes), gaps = resample(keep_gaps=True), tuple(error.problems)
     files = ", ".join(map(label, keys.file or []))
+    if ends is not None:  # `check_as_of` sees to it that the plan does not rest on these
+        held = series.values[~np.isnan(series.values)][-1]
+        values = np.append(values, np.full(clock.steps - len(values), held))
     named = NamedSeries(
-        values=values, notes=(files, *series.notes, *notes), is_file=True, gaps=gaps
+        values=values, notes=(files, *series.notes, *notes), is_file=True, gaps=gaps, ends=ends
     )
     if with_past and keys.year is None and series.typical_year is None:
         before = _steps_before(
@@ -148,6 +153,15 @@ def _from_files(
         )
         return replace(named, earlier=means_on(before, series.edges, series.measured))
     return named
+
+
+def _early_end(series: _series.Series, keys: SeriesKeys, clock: Clock) -> int | None:
+    """The first step that the files do not cover to its end, if the run has one."""
+    if keys.year or series.typical_year:
+        return None
+    end = series.edges[np.flatnonzero(~np.isnan(series.values))[-1] + 1]
+    step = int((end - clock.grid.start) // clock.grid.seconds)
+    return step if step < clock.steps else None
 
 
 def _doubts_on_step(series: _series.Series, keys: SeriesKeys, clock: Clock) -> list[str]:

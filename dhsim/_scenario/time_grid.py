@@ -25,6 +25,7 @@ class Clock:
     step: timedelta
     steps: int
     zone: ZoneInfo
+    now: int | None = None  # the step of a plan that is made as of some time
 
     @property
     def grid(self) -> Steps:
@@ -184,7 +185,7 @@ def read_policy(keys: PolicyKeys, clock: Clock | None, document: Document) -> Po
         horizon=min(horizon or 1, steps),
         replan_every=min(replan_every or 1, steps),
         replan_steps=_replan_steps(keys, clock, document),
-        kind=keys.kind,
+        kind="rolling" if clock and clock.now is not None else keys.kind,
         method=keys.method,
         planner_options=options | {"schedule": Schedule(**dict(keys.schedule))},
         long_horizon=-(-keys.long_horizon // clock.step) if keys.long_horizon and clock else 0,

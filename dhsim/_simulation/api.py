@@ -1,6 +1,7 @@
 """The ways to run a scenario."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from numbers import Integral
 from os import PathLike
 from typing import Any, TypeAlias
@@ -11,7 +12,8 @@ from .._policies.merit_order.policy import MeritOrder
 from .._policies.rolling import PerfectForesight, PlanCall, RollingPlans, single_plan
 from .._policies.stochastic import StochasticPlans
 from .._results import Result
-from .._scenario import Scenario, check_single_plan, load, without_horizon_warnings
+from .._scenario import Scenario, check_single_plan, load, load_as_of, without_horizon_warnings
+from .as_of import plan_as_of
 from .engine import FinishedRun, Progress, operate
 from .output.build_result import build_result
 from .regret_bound import realised
@@ -66,17 +68,28 @@ def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
     return (StochasticPlans if settings.kind == "stochastic" else RollingPlans)(settings)
 
 
-def plan(scenario: Source, *, method: str | None = None, iterations: int | None = None) -> Result:
+def plan(
+    scenario: Source,
+    *,
+    method: str | None = None,
+    iterations: int | None = None,
+    as_of: str | datetime | None = None,
+) -> Result:
     """Make one plan over the whole time, on expected values and with planned outages only.
 
     Args:
         scenario: a Scenario, or a path, shipped name or mapping to load one from.
         method: "newton", "projection" or "subgradient", in place of `policy.method`.
         iterations: a limit in place of `policy.iterations`.
+        as_of: plan only the horizon from this time, from what is known then and from the
+            scenario's initial state. Measured series may end at that time.
     """
-    scenario = _loaded(scenario)
     given = {"policy.method": method, "policy.iterations": iterations}
-    if overrides := {key: value for key, value in given.items() if value is not None}:
+    overrides = {key: value for key, value in given.items() if value is not None}
+    if as_of is not None:
+        return plan_as_of(load_as_of(scenario, overrides, as_of))
+    scenario = _loaded(scenario)
+    if overrides:
         scenario = scenario.replace(overrides)
     check_single_plan(scenario)
     scenario, steps = deterministic(without_horizon_warnings(scenario)), len(scenario.times)

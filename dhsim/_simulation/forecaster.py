@@ -45,10 +45,10 @@ class Forecaster:
         # A group's total is spread by the demand of the whole run, so that looks far ahead too.
         has_totals = any(map(group_rules.has_total, self.problem.groups))
         if details.long_range and (details.has_long_plans or has_totals):
-            near = _with_tables(self.problem, *self._long.tables(0))
+            near = with_tables(self.problem, *self._long.tables(0))
             self.problem = ProblemWithLongRange(**vars(near), long_range=self._long.system)
         elif self._backtests:
-            self.problem = _with_tables(self.problem, *self._expect(0, system.steps, None))
+            self.problem = with_tables(self.problem, *self._expect(0, system.steps, None))
 
     @cached_property
     def _long(self) -> LongForecaster:
@@ -129,7 +129,7 @@ class Forecaster:
         self._cost_without_spot = stack((entry.cost_without_spot for entry in rates), steps)
 
 
-def _with_tables(problem: Problem, demand: Floats, cost: Floats) -> Problem:
+def with_tables(problem: Problem, demand: Floats, cost: Floats) -> Problem:
     nodes = zip(problem.nodes, demand.T, strict=True)
     columns = (column.copy() for column in cost.T)
     units = [replace(unit, cost=next(columns)) for unit in problem.units]

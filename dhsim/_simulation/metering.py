@@ -84,10 +84,13 @@ class Meter:
         members = np.isin(self._system.names["unit"], list(group.units))
         parts = np.flatnonzero(members[self._unit_of])
         return parts, stack(
-            (self._weight(group, part) for part in parts.tolist()), self._system.steps
+            (self.weight(group, part) for part in parts.tolist()), self._system.steps
         )
 
-    def _weight(self, group: Group, part: int) -> Profile:
+    def weight(self, group: Group, part: int) -> Profile:
+        """The group's quantity for each MW of a part."""
+        if self._system.names["unit"][self._unit_of[part]] not in group.units:
+            return 0.0
         entry, first_fuel = self._rates[part], self._rates[self._unit_of[part]].fuel
         if group.fuel is None:
             return getattr(entry, _RATE_OF.get(group.of, "co2_t"))

@@ -103,6 +103,7 @@ def build_result(
         },
         **{name: table(one, system.names["unit"]) for name, one in unit_tables(simulation).items()},
         recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
+        break_even=table(np.empty((system.steps, 0)), []),
         group_totals=groups,
         **water.tables,
         network_losses=table(losses, system.names["node"][: losses.shape[1]]),

@@ -1,0 +1,148 @@
+"""The operator's plan at one time, carried out in a world that keeps to the forecast."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from planner import Forecast, Problem
+from planner._shared import Floats, group_rules
+
+from .._forecasting.backtest import SeriesForecaster
+from .._policies import Decision, Situation
+from .._policies.rolling import PlannedDecision, RollingPlans
+from .._results import Result
+from .._scenario import Scenario
+from .._scenario.forecast_notes import forecast_notes
+from .._scenario.model import ShockedInputs
+from .break_even import break_even_prices
+from .engine import operate
+from .forecaster import Forecaster, with_tables
+from .outages import Failure
+from .output.build_result import build_result
+from .world import World, deterministic
+
+T = TypeVar("T")
+
+
+def plan_as_of(scenario: Scenario) -> Result:
+    """`scenario` is from `load_as_of`."""
+    details, forecaster = scenario._details, Forecaster(scenario)
+    assert details.now is not None
+    rows = slice(details.now, min(details.now + details.policy.horizon, len(scenario.times)))
+    policy = _OnePlan(scenario, forecaster, rows)
+    window = _expected_window(scenario, forecaster, rows)
+    simulation = operate(World(window, 0, 0), policy, len(window.times))
+    result = build_result(simulation, "plan", policy.plan.dual_history)
+
+    about: dict[str, Any] = {"as_of": window.times[0].isoformat()}
+    if notes := list(forecast_notes(details)):
+        about["forecasts"] = notes
+    for backtest in details.backtests:
+        known = SeriesForecaster(backtest.series).known_until(rows.start)
+        if backtest.spot and known < rows.stop:
+            about["spot_forecast_from"] = scenario.times[known].isoformat()
+    return replace(result, about=result.about | about, break_even=break_even_prices(simulation))
+
+
+class _OnePlan(RollingPlans):
+    """Plans within the whole run, as in a backtest, but is asked about the window's steps."""
+
+    def __init__(self, scenario: Scenario, forecaster: Forecaster, rows: slice) -> None:
+        details, now = scenario._details, rows.start
+        super().__init__(replace(details.policy, replan_steps=frozenset([now])), history=True)
+        self._forecaster, self._rows = forecaster, rows
+        self._failures = [
+            Failure(
+                asset=outage.asset,
+                cause="surprise_outage",
+                first=outage.first,
+                expected_steps=outage.stop - outage.first,
+                available=outage.available,
+            )
+            for outage in details.outages
+            if outage.surprise and outage.first <= now < outage.stop
+        ]
+
+    def start(self, problem: Problem) -> None:
+        super().start(self._forecaster.problem)
+        self._steps = self._rows.stop  # real water may call for a new plan, which must end there
+
+    def decide(self, situation: Situation) -> Decision:
+        step = situation.step + self._rows.start
+        decision = super().decide(
+            replace(situation, step=step, long_forecast=partial(self._far_ahead, situation.step))
+        )
+        assert isinstance(decision, PlannedDecision)
+        return replace(decision, note=decision.note and decision.note._replace(step=situation.step))
+
+    def _far_ahead(self, skipped: int, steps: int) -> Forecast:
+        """Always as it was known at the window's start."""
+        whole = self._forecaster.forecast(self._rows.start, skipped + steps, self._failures, True)
+        return Forecast(**{k: v[skipped:] for k, v in vars(whole).items() if v is not None})
+
+
+def _expected_window(scenario: Scenario, forecaster: Forecaster, rows: slice) -> Scenario:
+    """The steps of the plan as a scenario of their own, in which the forecast comes true."""
+    details, now, steps = scenario._details, rows.start, len(scenario.times)
+    forecast = forecaster.forecast(now, rows.stop - now, ())
+    assert forecast.demand is not None
+    costs = [table for table in (forecast.cost, forecast.mode_cost) if table is not None]
+    problem = with_tables(_cut(scenario.problem, rows, steps), forecast.demand, np.hstack(costs))
+    groups = [  # a shortfall is billed only when its period is over
+        replace(cut, min_total=cut.min_total * (ends[rows] <= rows.stop))
+        for cut, whole in zip(problem.groups, scenario.problem.groups, strict=True)
+        for ends in [group_rules.period_ends(whole, steps)]
+    ]
+    known = [details.foreseen, *(one for one in details.surprises if one.known_from <= now)][-1]
+    inputs = replace(_cut(known, rows, steps), demand=tuple(forecast.demand.T))
+    for backtest in details.backtests:
+        if backtest.spot:
+            values = SeriesForecaster(backtest.series).forecast(now, rows.stop)[0]
+            spot = backtest.spot(values) * inputs.price_scale + inputs.price_offset
+            inputs = _at_spot(inputs, spot)
+    outages = [
+        replace(one, first=max(one.first, now) - now, stop=min(one.stop, rows.stop) - now)
+        for one in details.outages
+        if one.stop > now and one.first < (now + 1 if one.surprise else rows.stop)
+    ]
+    certain = replace(
+        deterministic(scenario)._details,
+        foreseen=inputs,
+        network=_cut(details.network, rows, steps),
+        outages=tuple(outages),
+        recorded={},
+    )
+    problem = replace(problem, groups=tuple(groups))
+    return replace(scenario, times=scenario.times[rows], problem=problem, _details=certain)
+
+
+def _at_spot(inputs: ShockedInputs, spot: Floats) -> ShockedInputs:
+    assert inputs.market.electricity is not None
+    rise = spot - inputs.market.electricity
+    rates = (
+        replace(
+            one,
+            bought_cost=one.bought_cost + one.bought_mwh * rise,
+            sold_cost=one.sold_cost - one.sold_mwh * rise,
+        )
+        for one in inputs.rates
+    )
+    return replace(inputs, rates=tuple(rates), market=replace(inputs.market, electricity=spot))
+
+
+def _cut(whole: T, rows: slice, steps: int) -> T:
+    """Keep some rows of every profile inside `whole`."""
+    part: Any = whole
+    if isinstance(whole, np.ndarray) and whole.shape == (steps,):
+        part = whole[rows]
+    elif is_dataclass(whole) and not isinstance(whole, type):
+        parts = {one.name: _cut(getattr(whole, one.name), rows, steps) for one in fields(whole)}
+        part = replace(whole, **parts)
+    elif isinstance(whole, Mapping):
+        part = {key: _cut(value, rows, steps) for key, value in whole.items()}
+    elif isinstance(whole, tuple | list):
+        part = tuple(_cut(value, rows, steps) for value in whole)
+    return part
