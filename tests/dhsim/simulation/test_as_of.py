@@ -246,7 +246,7 @@ def test_a_unit_begins_to_trade_just_past_its_break_even_price(keys, price):
     ("mode", "price", "side"), [("condensing", 50 / 0.2 + 3, 1), ("bypass", 50 + 3, -1)]
 )
 def test_a_mode_is_used_just_past_its_own_price(mode, price, side):
-    keys, name = small(CHP | {"efficiency": 1, "power_loss": 0.2, "bypass": 1}), f"it:{mode}"
+    keys, name = small(CHP | {"efficiency": 1, "power_loss": 0.2, "bypass": 1}), f"it {mode}"
     assert list(at_spot(keys, 60).break_even[name]) == pytest.approx([price] * 2, abs=0.02)
     assert at_spot(keys, price - side * 0.2).modes[name].max() < 1e-3
     assert at_spot(keys, price + side * 0.2).modes[name].min() > 0.9
