@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from ._report import Report
     from ._results import Result, load_result
     from ._scenario import Scenario, load
-    from ._simulation import plan, run
+    from ._simulation import Simulation, make_env, plan, run
     from ._study import StudyResult, load_study, study
 
     __version__: str
@@ -27,12 +27,14 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Simulation",
     "Situation",
     "StudyResult",
     "fit",
     "load",
     "load_result",
     "load_study",
+    "make_env",
     "plan",
     "run",
     "study",
@@ -45,7 +47,7 @@ _EXPORTS = {
     "._report": ("Report",),
     "._results": ("Result", "load_result"),
     "._scenario": ("Scenario", "load"),
-    "._simulation": ("plan", "run"),
+    "._simulation": ("Simulation", "make_env", "plan", "run"),
     "._study": ("StudyResult", "load_study", "study"),
 }
 

@@ -14,6 +14,8 @@ import pandas as pd
 import tomli_w
 
 from .._errors import InputError
+from .._messages import counted
+from .._notebook import card
 from .._series.zones import standard_name
 from .against_record import against_record
 from .atomic_folder import OutputFolder, Text, output_folder
@@ -109,6 +111,23 @@ class Result:
         `rms`, are MW. For CO2 they are tonnes, and tonnes an hour.
         """
         return against_record(self.groups, self.recorded, self.about["step_hours"], per)
+
+    def _repr_html_(self) -> str:
+        about, summary, times = self.about, self.summary, self.demand.index
+        cost = f"Cost {about['currency']}".strip()
+        totals = {"cost": cost, "penalty": "Penalty", "demand_mwh": "Demand, MWh"}
+        totals |= {"unmet_mwh": "Unmet heat, MWh", "loss_mwh": "Losses, MWh", "co2_t": "CO₂, t"}
+        columns = {"unit": "Unit", "node": "Node", "heat_mwh": "Heat, MWh"}
+        columns |= {"running_hours": "Hours run", "starts": "Starts", "cost": cost}
+        units = self.unit_totals.sort_values("heat_mwh", ascending=False, kind="stable")
+        return card(
+            about["name"],
+            f"A {about['command']} of {counted(len(times), 'step')} from "
+            f"{times[0]:%Y-%m-%d %H:%M} ({about['timezone']})",
+            self.warnings,
+            ([*totals.values()], [[summary[key] for key in totals]]),
+            ([*columns.values()], units[[*columns]].itertuples(index=False)),
+        )
 
     def __repr__(self) -> str:
         about, summary = self.about, self.summary

@@ -16,6 +16,9 @@ import numpy as np
 from planner import Problem
 from planner._shared import Floats
 
+from .._messages import counted
+from .._notebook import card
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -323,6 +326,31 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """Return the scenario as TOML data that loads again, with absolute paths to its series."""
         return deepcopy(dict(self._details.document))
+
+    def _repr_html_(self) -> str:
+        problem, times = self.problem, self.times
+        return card(
+            self.name,
+            f"A scenario of {counted(len(times), 'step')} from {times[0]:%Y-%m-%d %H:%M} "
+            f"({times.tz}), with the policy {self._details.policy.kind}",
+            self.warnings,
+            (
+                ["Node", "Mean demand, MW", "Peak, MW"],
+                ((one.name, np.mean(one.demand), np.max(one.demand)) for one in problem.nodes),
+            ),
+            (
+                ["Unit", "Node", "Largest load, MW", "Mean cost per MWh"],
+                ((u.name, u.node, np.max(u.max_heat), np.mean(u.cost)) for u in problem.units),
+            ),
+            (
+                ["Pipe", "From", "To", "Capacity, MW"],
+                ((p.name, p.source, p.target, np.max(p.capacity)) for p in problem.pipes),
+            ),
+            (
+                ["Store", "Node", "Capacity, MWh"],
+                ((one.name, one.node, np.max(one.capacity)) for one in problem.stores),
+            ),
+        )
 
     def __repr__(self) -> str:
         nodes, units = len(self.problem.nodes), len(self.problem.units)

@@ -39,8 +39,8 @@ def run(
         policy: how to operate the system; by default, as the scenario's `[policy]` says.
         progress: is called after each step with the steps done and the steps in all.
     """
-    draws = _whole(seed, "seed"), _whole(replication, "replication")
-    return build_result(simulate(_loaded(scenario), *draws, policy, progress), "run")
+    draws = whole(seed, "seed"), whole(replication, "replication")
+    return build_result(simulate(loaded(scenario), *draws, policy, progress), "run")
 
 
 def simulate(
@@ -52,13 +52,13 @@ def simulate(
 ) -> FinishedRun:
     """Return a finished simulation, which `build_result` has yet to check."""
     if policy is None:
-        policy = _built_in_policy(scenario, seed, replication)
+        policy = built_in_policy(scenario, seed, replication)
     elif not isinstance(policy, Policy):
         raise InputError(f"policy: must be an instance of a dhsim.Policy, not {policy!r}")
     return operate(World(scenario, seed, replication), policy, len(scenario.times), progress)
 
 
-def _built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
+def built_in_policy(scenario: Scenario, seed: int, replication: int) -> Policy:
     settings = scenario._details.policy
     if settings.kind == "merit_order":
         return MeritOrder()
@@ -88,7 +88,7 @@ def plan(
     overrides = {key: value for key, value in given.items() if value is not None}
     if as_of is not None:
         return plan_as_of(load_as_of(scenario, overrides, as_of))
-    scenario = _loaded(scenario)
+    scenario = loaded(scenario)
     if overrides:
         scenario = scenario.replace(overrides)
     check_single_plan(scenario)
@@ -109,11 +109,11 @@ def record_windows(
     return windows
 
 
-def _loaded(source: Source) -> Scenario:
+def loaded(source: Source) -> Scenario:
     return source if isinstance(source, Scenario) else load(source)
 
 
-def _whole(number: int, name: str) -> int:
+def whole(number: int, name: str) -> int:
     if not isinstance(number, Integral) or number < 0:
         raise InputError(f"{name}: must be a whole number, 0 or more, not {number!r}")
     return int(number)

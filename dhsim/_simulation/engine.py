@@ -37,7 +37,12 @@ def operate(
     world: World, policy: Policy, steps: int, progress: Progress | None = None
 ) -> FinishedRun:
     """Simulate the first `steps` steps."""
-    return _ClosedLoop(world, policy, progress).run(steps)
+    loop = ClosedLoop(world, steps, progress)
+    policy.start(loop.problem)
+    loop.start()
+    while loop.situation:
+        loop.step(policy.decide(loop.situation))
+    return loop.finish()
 
 
 def _raise_failure(process: simpy.Event) -> None:
@@ -46,30 +51,63 @@ def _raise_failure(process: simpy.Event) -> None:
         raise cast(BaseException, process.value)
 
 
-class _ClosedLoop:
-    """The clock counts steps, and the processes hand each step on."""
+class ClosedLoop:
+    """The clock counts steps, and the processes hand each step on. It stops for each decision.
 
-    def __init__(self, world: World, policy: Policy, progress: Progress | None) -> None:
-        self._world, self._policy, self._progress = world, policy, progress
+    Attributes:
+        problem: the whole run as the operator expects it at the start.
+        situation: what awaits a decision; None when the run is over.
+    """
+
+    situation: Situation | None = None
+
+    def __init__(self, world: World, steps: int, progress: Progress | None = None) -> None:
+        self._world, self._steps, self._progress = world, steps, progress
         self._forecaster = SamplingForecaster(
             world.scenario, world.system, world.seed, world.replication
         )
-        policy.start(self._forecaster.problem)
-        self._trajectory = Trajectory(world.system)
-        self._network = make_network(world, self._trajectory)
-        self._env = simpy.Environment()
-        self._news = self._env.event()  # from the world to the operator
-        self._orders = self._env.event()  # from the operator to the network
+        self.problem = self._forecaster.problem
 
-    def run(self, steps: int) -> FinishedRun:
-        env, network, opening = self._env, self._network, self._network.state
+    @property
+    def state(self) -> State:
+        return self._network.state
+
+    def start(self) -> None:
+        """Run until the first decision is due."""
+        self.trajectory = Trajectory(self._world.system)
+        self._network = make_network(self._world, self.trajectory)
+        self._opening, self._env = self.state, simpy.Environment()
+        env, steps = self._env, self._steps
+        self._news = env.event()  # from the world to the operator
+        self._answer = env.event()  # from the policy to the operator
+        self._orders = env.event()  # from the operator to the network
         self._world.start(env)
-        world = self._world_process(steps)
-        for process in (world, self._operator_process(steps)):
-            env.process(process).callbacks.append(_raise_failure)
-        env.run(until=env.process(self._network_process(steps)))
-        world.close()  # left waiting, it would keep the tables alive until a garbage collection
-        return FinishedRun(self._world, self._trajectory, opening, network.state, network.audit)
+        self._revealing = self._world_process(steps)
+        for generator in (
+            self._revealing,
+            self._operator_process(steps),
+            self._network_process(steps),
+        ):
+            self._last_process = env.process(generator)
+            self._last_process.callbacks.append(_raise_failure)
+        self._run()
+
+    def step(self, decision: Decision) -> None:
+        """Carry out a decision, and run until the next is due."""
+        if not isinstance(decision, Decision):
+            raise RunError(f"a policy must return a Decision, not {type(decision).__name__}")
+        self.situation = None
+        self._answer.succeed(decision)
+        self._run()
+
+    def finish(self) -> FinishedRun:
+        self._revealing.close()  # left waiting, it would keep the tables until a garbage collection
+        network = self._network
+        return FinishedRun(self._world, self.trajectory, self._opening, self.state, network.audit)
+
+    def _run(self) -> None:
+        while self.situation is None and not self._last_process.processed:
+            self._env.step()
 
     def _world_process(self, steps: int) -> Process:
         for step in range(steps):
@@ -83,7 +121,7 @@ class _ClosedLoop:
             self._news = self._env.event()
             state = vars(self._network.state).items()
             seen, self._water = self._network.present(step, now)
-            situation = Situation(
+            self.situation = Situation(
                 step=step,
                 state=State(**{name: values.copy() for name, values in state}),
                 now=seen,
@@ -93,10 +131,9 @@ class _ClosedLoop:
                 water=self._water,
                 news=self._forecaster.has_news(step),
             )
-            decision = self._policy.decide(situation)
-            if not isinstance(decision, Decision):
-                raise RunError(f"a policy must return a Decision, not {type(decision).__name__}")
-            self._trajectory.note_decision(step, decision)
+            decision = yield self._answer
+            self._answer = self._env.event()
+            self.trajectory.note_decision(step, decision)
             self._forecaster.observe(step, now)  # only now: forecasts date from the step's start
             self._orders.succeed(decision)
 
@@ -116,7 +153,7 @@ class _ClosedLoop:
         assert forecast.demand is not None
         if is_long:
             return forecast
-        self._trajectory.note_forecast(step, forecast.demand)
+        self.trajectory.note_forecast(step, forecast.demand)
         return self._water.expect(forecast) if self._water else forecast
 
     def _samples(
@@ -136,5 +173,5 @@ class _ClosedLoop:
         return [(chance, with_present(water.apply(one), seen)) for chance, one in samples]
 
     def _require_present(self, step: int) -> None:
-        if step != self._env.now:
+        if self.situation is None or step != self.situation.step:
             raise RunError("a situation can give forecasts only during its own step")

@@ -13,7 +13,8 @@ import pandas as pd
 import tomli_w
 
 from .._errors import InputError
-from .._messages import shown
+from .._messages import counted, shown
+from .._notebook import card
 from .._results import (
     OutputFolder,
     anchored,
@@ -89,6 +90,20 @@ class StudyResult:
             check_study_folder(output)
             save_study(self, output)
         return output.path
+
+    def _repr_html_(self) -> str:
+        keys, currency = ["variant", "policy"], self.about["currency"]
+        totals = self.statistics.query("figure == 'total'")[[*keys, "runs", "mean"]]
+        changes = self.differences.query("figure == 'total' and against == 'baseline'")
+        table = totals.merge(changes[[*keys, "mean", "low", "high"]], on=keys, how="left")
+        header = ["Variant", "Policy", "Runs", f"Mean cost and penalty {currency}".strip()]
+        return card(
+            self.about["name"],
+            f"A study with {counted(len(self.runs), 'finished run')}, and "
+            f"{len(self.failures):,} that failed",
+            self.warnings,
+            ([*header, "Against the baseline", "95 % from", "to"], table.itertuples(index=False)),
+        )
 
     def __repr__(self) -> str:
         return (

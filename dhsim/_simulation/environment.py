@@ -1,0 +1,108 @@
+"""A Gymnasium environment. This is the only module that imports Gymnasium."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from planner import Forecast, State
+from planner._shared import Floats, ProblemArrays
+
+from .._errors import InputError, RunError
+from .._policies import Decision, Situation
+from .._policies.interface import with_present
+from .._scenario import Scenario
+from .api import built_in_policy
+from .stepping import Simulation
+
+_LARGEST = float(np.finfo(np.float32).max)
+_LONG = 1000.0  # hours: a unit that has been on or off for longer is observed as this
+
+
+class HeatEnvironment(gymnasium.Env):
+    """An action shifts the units' costs in one step, and the scenario's policy acts on those.
+
+    So every action keeps the limits, and an action of zero is that policy itself.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._horizon = scenario, scenario._details.policy.horizon
+        if scenario._details.policy.kind == "perfect_foresight":
+            raise InputError('policy.kind: a controller may not know the future; use "rolling"')
+        if not (units := len(scenario.problem.units)):
+            raise InputError("units: there are none, so there is nothing to control")
+        self._seed, self._replication = 0, -1
+        self._simulation: Simulation | None = None
+        sample = Simulation(scenario)
+        assert sample.situation is not None
+        costs = ProblemArrays(sample.problem).cost
+        self._shift = float(max(np.ptp(costs), np.abs(costs).max(), 1.0))
+        self.action_space = gymnasium.spaces.Box(-1, 1, (units,), np.float32)
+        shape = self._observe(sample.situation).shape
+        self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, shape, np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """A seed begins at its replication 0. Without one, the next replication follows."""
+        super().reset(seed=seed)
+        if unknown := sorted(set(options or ()) - {"replication"}):
+            raise InputError(f'options: has {unknown[0]!r}, but the only one is "replication"')
+        seed, following = (self._seed, self._replication + 1) if seed is None else (seed, 0)
+        replication = (options or {}).get("replication", following)
+        self._simulation = Simulation(self._scenario, seed=seed, replication=replication)
+        self._seed, self._replication = seed, replication
+        self._policy = built_in_policy(self._scenario, seed, replication)
+        self._policy.start(self._simulation.problem)
+        assert self._simulation.situation is not None
+        return self._observe(self._simulation.situation), {"seed": seed, "replication": replication}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        simulation = self._simulation
+        if simulation is None or (situation := simulation.situation) is None:
+            raise RunError("no episode is under way; call reset()")
+        assert situation.now.cost is not None
+        now = replace(situation.now, cost=situation.now.cost - self._shift * self._read(action))
+        decision = self._policy.decide(replace(situation, now=now))
+        # Its prices rest on the shifted costs, so they do not belong in the result.
+        flows = {one.name: getattr(decision, one.name) for one in fields(Decision)}
+        cost = simulation.step(Decision(**flows | {"prices": None, "network_prices": None}))
+        if simulation.situation is not None:
+            return self._observe(simulation.situation), -cost, False, False, {}
+        simulation.result()  # so that no episode ends unchecked
+        last = self._vector(len(self._scenario.times), simulation._loop.state, situation.now)
+        return last, -cost, True, False, {"simulation": simulation}
+
+    def _read(self, action: Any) -> Floats:
+        try:
+            numbers = np.asarray(action, dtype=float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if numbers.shape != self.action_space.shape or not np.isfinite(numbers).all():
+            count = len(self._scenario.problem.units)
+            raise InputError(f"action: must be {count} finite numbers, one a unit, not {action!r}")
+        return numbers.clip(-1, 1)
+
+    def _observe(self, situation: Situation) -> np.ndarray:
+        ahead = with_present(situation.forecast(self._horizon), situation.now)
+        return self._vector(situation.step, situation.state, ahead)
+
+    def _vector(self, step: int, state: State, ahead: Forecast) -> np.ndarray:
+        assert ahead.demand is not None and ahead.cost is not None
+        assert ahead.unit_available is not None and ahead.pipe_available is not None
+        rows = np.minimum(np.arange(self._horizon), len(ahead.demand) - 1)
+        parts = (
+            [step / len(self._scenario.times)],
+            state.store_levels,
+            state.in_transit.sum(axis=0),
+            np.nan_to_num(state.unit_heat),
+            state.unit_on,
+            np.minimum(state.unit_hours, _LONG),
+            state.group_used,
+            ahead.unit_available[0],
+            ahead.pipe_available[0],
+            ahead.demand[rows].ravel(),
+            ahead.cost[rows].ravel(),
+        )
+        return np.concatenate(parts).astype(np.float32)
