@@ -43,9 +43,11 @@ def _case(seed: int, steps: int | None = None) -> Problem:
 
 
 def _print_excesses(what: str, excesses: np.ndarray, seeds: range) -> None:
+    """Beating the peer counts as no excess, and does not offset another system's."""
     print(
-        f"{len(seeds)} {what} by {excesses.mean():.4%} on average, and {excesses.max():.2%} at "
-        f"worst; over 1 % with the seeds {np.array(seeds)[excesses > 0.01].tolist()}"
+        f"{len(seeds)} {what} by {excesses.clip(0).mean():.4%} on average, and "
+        f"{excesses.max():.2%} at worst; over 1 % with the seeds "
+        f"{np.array(seeds)[excesses > 0.01].tolist()}"
     )
 
 

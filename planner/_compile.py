@@ -19,11 +19,18 @@ def compile_kernels() -> None:
     """Compile or load the kernels now, and not within the first plan."""
     from ._jit import CACHE_FOLDER
 
-    # Commitment's kernels are compiled with the rest, but loaded only by those who use them.
+    # The kernels for commitment and hard windows are compiled with the rest, but loaded only by
+    # those who use them.
     commit = not kernels_compiled()
     unit = Unit(name="unit", node="node", max_heat=2.0, cost=1.0, fixed_cost=1.0, commit=commit)
     planner = Planner(Problem(hours=[1.0], nodes=[Node(name="node", demand=1.0)], units=[unit]))
     planner.balance(planner.plan(), 0, planner.initial_state())
+    if commit:
+        from ._solver.interior_point import InteriorPoint
+
+        interior = InteriorPoint(planner._dispatcher.solver.program, 1.0, 1.0, 1)
+        next(interior.steps(0.0, 0.0))
+        interior.unload()
     if CACHE_FOLDER is not None and commit:
         with suppress(OSError):
             (CACHE_FOLDER / _MARK).touch()

@@ -20,7 +20,13 @@ _NO_HISTORY: Floats = np.zeros(0)
 
 
 def make_solver(system: PackedProblem, steps: int, smoothing: Smoothing) -> Solver:
-    return Solver(program_size(system, steps), system.energy_scale, system.price_scale, smoothing)
+    return Solver(
+        program_size(system, steps),
+        system.energy_scale,
+        system.price_scale,
+        smoothing,
+        system.rows_per_step,
+    )
 
 
 def excess(solver: Solver, system: PackedProblem, window: Window) -> float:
@@ -88,19 +94,29 @@ class Dispatcher:
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
 
-    def solve(self, window: Window, history: list[float] | None = None) -> Certificate:
-        """Solve a window; `solver` holds its solution until the next."""
+    def solve(
+        self,
+        window: Window,
+        history: list[float] | None = None,
+        cutoff: float = np.inf,
+        is_rough: bool = False,
+    ) -> Certificate:
+        """Solve a window; `solver` holds its solution until the next. See `Solver.solve`."""
         system, steps = self._system, window.steps
         if steps > self._room:
             self._room, self.solver = steps, make_solver(system, steps, self._smoothing)
         solver = self.solver
         build(solver.program, system, window, True)
+        is_warm = False
         if self.start and 0 <= (shift := window.first - self.start[0]) < len(self.start[1]):
             start_warm(solver.program, self.start[1], self.start[2], shift, steps)
+            is_warm = True
         else:
             start_cold(solver.program, system, steps)
         rows, columns = steps * system.rows_per_step, steps * system.columns_per_step
-        certificate = solver.solve(rows, self._iterations, history)
+        certificate = solver.solve(
+            rows, self._iterations, history, is_warm=is_warm, cutoff=cutoff, is_rough=is_rough
+        )
         prices, centres = solver.prices[:rows], solver.centres[:columns]
         self.start = window.first, prices.reshape(steps, -1), centres.reshape(steps, -1)
         return certificate
@@ -112,7 +128,7 @@ class Dispatcher:
         offset = 0.0
         if self._has_reserves and release_reserves(solver.program, system, window):
             # That only moves the draws, so the first objective and bound stand.
-            certificate = solver.solve(rows, self._iterations)
+            certificate = solver.solve(rows, self._iterations, is_warm=True)
             offset = first.objective - certificate.objective
             certificate = certificate._replace(
                 objective=first.objective, lower_bound=bound, gap=first.gap
@@ -120,7 +136,7 @@ class Dispatcher:
         while (self._has_min_levels and forbid_low_draws(solver.program, system, window)) or (
             self._may_idle and enforce_losses(solver.program, system, window)
         ):
-            certificate = solver.solve(rows, self._iterations)
+            certificate = solver.solve(rows, self._iterations, is_warm=True)
             certificate = certificate._replace(objective=certificate.objective + offset)
             gap = solver.relative_gap(certificate.objective, bound)
             certificate = certificate._replace(lower_bound=bound, gap=gap)

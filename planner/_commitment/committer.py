@@ -8,15 +8,16 @@ from .._formulation.window import Window
 from .._model.components import Flags, Floats
 from .._plan import Plan
 from .._solver.tolerances import DOUBTFUL_GAP, GAP_TOLERANCE, NEGLIGIBLE_FLOW
+from .cut_memory import CutMemory
 from .cuts import starts_cost
 from .joint_moves import JointMoves
 from .local_search import Search
 from .min_up_down import NEVER, MinUpDown, make_rules, nearest_schedule
 from .rolling_start import BLOCK, rolling_schedule
 
-_MOST_ROWS, _MOST_SWITCHES = 2500, 700  # of a window that HiGHS may check
+_MOST_ROWS, _MOST_SWITCHES = 1000, 700  # of a window that HiGHS may check
 _MOST_NODES = 100  # of HiGHS's search tree in such a check
-_WORK_PER_STEP, _SAVED_WORK = 20_000, 3_000_000  # of checks, in simplex iterations times rows
+_WORK_PER_STEP, _SAVED_WORK = 8_000, 1_000_000  # of checks, in simplex iterations times rows
 _FREE_CHECKS = 12  # in a row that find nothing, before the next has to wait
 
 
@@ -36,6 +37,7 @@ class Committer:
         self._units = np.flatnonzero(system.units["commit"])
         self._joint = JointMoves(system, self._units)
         self._previous: tuple[int, Flags] | None = None  # a first step and a schedule
+        self._memory: CutMemory | None = None
         self._next_check = self._idle_checks = self._work = 0
 
     def plan(self, window: Window, unit_hours: Floats, warm: bool, history: bool = False) -> Plan:
@@ -45,6 +47,7 @@ class Committer:
         inherited, available = self._inherit(window), window.status.copy()
         if inherited.size == 0:
             self._next_check = self._idle_checks = self._work = 0
+            self._memory = None
         if inherited.size == 0 and window.steps > 2 * BLOCK:
             planner = Committer(self._system, Dispatcher(self._system, None), None)
             inherited = rolling_schedule(planner.plan, self._system, window, unit_hours)
@@ -61,7 +64,7 @@ class Committer:
                 other = self._search(window, lenient, search.schedule)
                 if other.best.unmet.sum() < search.best.unmet.sum() - negligible:
                     search = other
-        search.finish()
+        self._memory = search.finish()
         self._previous = window.first, search.schedule
 
         plan = search.best
@@ -83,8 +86,14 @@ class Committer:
         if inherited.size:
             wanted = np.concatenate([inherited, used[:, inherited.shape[1] :]], axis=1)
             used = nearest_schedule(rules, wanted)
-        search.attempt(priced)
         search.attempt(used)
+        if (
+            self._memory
+            and self._memory.first < window.first < self._memory.first + window.steps // 4
+        ):
+            search.recall(self._memory)
+        else:
+            search.attempt(priced)
         patience = min(8 + 2 * (window.steps - inherited.shape[1]) * len(self._units), 300)
         search.improve(patience, self._joint if window.steps <= 2 * BLOCK else None)
         if self._checks:
@@ -105,7 +114,7 @@ class Committer:
         is_small = rows <= _MOST_ROWS and rules.allowed.size <= _MOST_SWITCHES
         if window.first < self._next_check or not is_small or not search.best.feasible:
             return
-        before, doubtful = search.objective, DOUBTFUL_GAP * search.gross_cost()
+        before, doubtful = search.objective, DOUBTFUL_GAP * search.gross_cost
         if before - search.lower_bound > doubtful:
             from .milp import solve_milp
 

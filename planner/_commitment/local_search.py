@@ -1,7 +1,7 @@
 """The search for one window's schedule: dispatch, reprice, and try what the prices favour."""
 
 import heapq
-from itertools import count, cycle
+from itertools import count
 
 import numpy as np
 
@@ -12,12 +12,16 @@ from .._model.components import Flags, Floats
 from .._plan import Plan
 from .._solver.solver import Certificate
 from .._solver.tolerances import GAP_AIM, GAP_TOLERANCE, NEGLIGIBLE_FLOW, WORTH_TRYING
+from .cut_memory import CutMemory, remember
 from .cuts import allocate_cuts, best_move, price_steps, starts_cost
 from .joint_moves import JointMoves
 from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variations
 
 _MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
+_CUT_LIFETIME = 1 / 4  # of a window
+_HURRIED_PATIENCE, _HURRIED_MARGIN = 2, 15  # failures, and a factor on WORTH_TRYING
 _SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
+_LEAST_USE = 0.05  # of a typical flow, in a rough dispatch
 _HARD_DISPATCH = 25  # iterations that count as one more failure
 
 
@@ -32,12 +36,16 @@ class Search:
         self._cuts = allocate_cuts(len(rules.units), window.steps, _MOST_CUTS)
         self._least, self._estimate = np.empty((2, *rules.allowed.shape))
         self._tried: dict[bytes, Flags] = {}
-        self._slots, self._best_slot = cycle(range(_MOST_CUTS)), -1
+        self._born = np.full(_MOST_CUTS, window.first)
+        self._made, self._best_slot = 0, -1  # cuts
         self._best_start = dispatcher.start
         self._solved: tuple[bytes, Certificate] | None = None  # the schedule in the solver
         self.best: Plan
         self.schedule = rules.allowed
         self.objective, self.lower_bound = np.inf, -np.inf
+        self.gross_cost = 0.0  # of the best schedule's units, with income counted as positive
+        # Where each dispatch is hard, plans that follow each other closely share the search.
+        self._is_hurried, self._least_gain = False, 0.0
         self._excess, self.iterations = 0.0, 0
         self.bounds: list[float] = []  # the lower bound after each iteration
 
@@ -45,13 +53,12 @@ class Search:
         """Dispatch with no minimum loads or starts. Returns schedules that this suggests."""
         rules, window = self._rules, self._window
         window.status[:, rules.units] = UNDECIDED * rules.allowed.T
-        priced = self._price(dispatcher, dispatcher.solve(window))
+        certificate = dispatcher.solve(window, is_rough=True)
+        priced = self._price(dispatcher, certificate)
         columns = np.arange(window.steps) * self._system.columns_per_step
         columns = columns + self._system.units["load"][rules.units, None]
-        used = (
-            dispatcher.solver.program.columns["x"][columns]
-            > NEGLIGIBLE_FLOW * self._system.energy_scale
-        )
+        least = NEGLIGIBLE_FLOW if certificate.within(GAP_TOLERANCE) else _LEAST_USE
+        used = dispatcher.solver.program.columns["x"][columns] > least * self._system.energy_scale
         self._best_start = self._best_start or dispatcher.start
         return [nearest_schedule(rules, used), priced]
 
@@ -61,15 +68,17 @@ class Search:
         if key in self._tried:
             return None
         dispatcher, rules, window = self._dispatcher, self._rules, self._window
-        certificate = self._dispatch(on)
-        priced = self._price(dispatcher, certificate)
-        k = next(slot for slot in self._slots if slot != self._best_slot)
-        self._cuts.costs[:, :, k] = self._estimate
-        self._cuts.constants[k] = certificate.objective - self._estimate[on].sum()
-        self._tried[key] = on
-        objective = (
-            certificate.objective + starts_cost(rules, on) if certificate.feasible else np.inf
+        starts = starts_cost(rules, on)
+        certificate = self._dispatch(
+            on, np.inf if self._excess else self.objective - starts - self._least_gain
         )
+        priced = self._price(dispatcher, certificate)
+        self._made += 1 + (self._made % _MOST_CUTS == self._best_slot)
+        k = (self._made - 1) % _MOST_CUTS
+        self._cuts.costs[:, :, k] = self._estimate
+        self._cuts.constants[k] = certificate.lower_bound - self._estimate[on].sum()
+        self._tried[key] = on
+        objective = certificate.objective + starts if certificate.feasible else np.inf
         # Breaking a group's limit, however little, is worse than any cost.
         more = excess(dispatcher.solver, self._system, window) - self._excess
         is_tie = abs(more) <= NEGLIGIBLE_FLOW * self._system.energy_scale or objective == np.inf
@@ -77,7 +86,7 @@ class Search:
             self._excess += more
             self.best = dispatcher.read(window, certificate)
             self.schedule, self.objective, self._best_start = on, objective, dispatcher.start
-            self._best_slot = k
+            self._best_slot, self.gross_cost = k, self._gross_cost(starts)
             if dispatcher.is_altered:
                 self._solved = None
         return priced
@@ -87,8 +96,13 @@ class Search:
         system, first = self._system, self._window.first
         heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
         margin = WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
+        if self._is_hurried:
+            margin, patience = _HURRIED_MARGIN * margin, _HURRIED_PATIENCE
+            self._least_gain = margin
         if joint:
             self._move_jointly(joint, margin)
+        if self._is_hurried:
+            return self._move_singly(patience, margin)
         while True:
             before = self.objective
             self._move_singly(patience, margin)
@@ -125,6 +139,8 @@ class Search:
                 if moved is None and failures % 2:
                     _, moved = self._move(self.schedule, margin, _LONG_MOVE)
                 if moved is None:
+                    if self._is_hurried:
+                        return
                     exhausted = self.schedule
                     for on in variations(self._rules, self.schedule, patience):
                         heapq.heappush(origins, (-np.inf, next(order), on))
@@ -148,31 +164,46 @@ class Search:
     def gap(self) -> float:
         return self._dispatcher.solver.relative_gap(self.objective, self.lower_bound)
 
-    def gross_cost(self) -> float:
-        """What the best schedule's units cost, with income counted as positive too."""
-        heat = self.flows(self.schedule)[: self._window.steps * self._system.columns_per_step]
-        costs = np.abs(heat * self._dispatcher.solver.program.terms["cost"][: heat.size])
-        by_unit = costs.reshape(self._window.steps, -1)[:, self._system.units["load"]]
-        return float(by_unit.sum()) + starts_cost(self._rules, self.schedule)
+    def _gross_cost(self, starts: float) -> float:
+        program, steps = self._dispatcher.solver.program, self._window.steps
+        loads = (
+            np.arange(steps)[:, None] * self._system.columns_per_step + self._system.units["load"]
+        )
+        return (
+            float(np.abs(program.columns["x"][loads] * program.terms["cost"][loads]).sum()) + starts
+        )
+
+    def recall(self, memory: CutMemory) -> None:
+        """Take over an earlier plan's cuts. A schedule must have been tried."""
+        first = self._window.first
+        oldest = first - int(_CUT_LIFETIME * self._window.steps)
+        born = memory.recall(first, oldest, self._cuts, self._best_slot, self.schedule, self._made)
+        self._born[self._made : self._made + len(born)] = born
+        self._made += len(born)
+        self._is_hurried = self._dispatcher.solver.was_hard
 
     def flows(self, on: Flags) -> Floats:
         """Every variable of the program in a schedule's dispatch."""
         self._dispatch(on)
         return np.array(self._dispatcher.solver.program.columns["x"])
 
-    def finish(self) -> None:
+    def finish(self) -> CutMemory:
         """Leave the dispatcher at the best plan, for the next window to start from."""
-        self._dispatcher.start = self._best_start
+        self._dispatcher.start, born = self._best_start, self._born[: self._made]
+        return remember(self._window.first, self._cuts, born, self._best_slot, self.schedule)
 
-    def _dispatch(self, on: Flags) -> Certificate:
+    def _dispatch(self, on: Flags, cutoff: float = np.inf) -> Certificate:
+        """One that is proven to cost more than `cutoff` may be left unfinished."""
         self._window.status[:, self._rules.units] = on.T
-        if self._solved is None or self._solved[0] != on.tobytes():
-            self._dispatcher.start = self._best_start
-            self._solved = on.tobytes(), self._dispatcher.solve(self._window)
-        return self._solved[1]
+        if self._solved and self._solved[0] == on.tobytes():
+            return self._solved[1]
+        self._dispatcher.start = self._best_start
+        certificate = self._dispatcher.solve(self._window, cutoff=cutoff)
+        self._solved = (on.tobytes(), certificate) if certificate.lower_bound <= cutoff else None
+        return certificate
 
     def _move(self, on: Flags, margin: float, longest: int) -> tuple[float, Flags | None]:
-        starts, cuts = starts_cost(self._rules, on), min(len(self._tried), _MOST_CUTS)
+        starts, cuts = starts_cost(self._rules, on), min(self._made, _MOST_CUTS)
         bar = self.objective - margin - starts
         estimate, row, first, last = best_move(self._rules, self._cuts, cuts, on, longest, bar)
         if estimate >= bar:

@@ -1,7 +1,7 @@
 """Drive the kernels from a starting point to a certified optimum."""
 
-from math import isfinite
-from typing import NamedTuple
+from math import inf, isfinite
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._model.components import Floats
 from . import tolerances
@@ -13,8 +13,11 @@ from .qp import allocate_program
 from .relaxation import relax
 from .sparse_ldl import allocate_core
 
+if TYPE_CHECKING:
+    from .interior_point import InteriorPoint
+
 _MOST_ROUNDS = 8
-_MOST_PASSES = 1000
+_FEW_ROWS = 200  # with more, the ascent starts cold only on a pure network
 _USUAL_BARRIER_STEPS = 30
 _NO_LIMIT = 2**62
 
@@ -39,7 +42,12 @@ class Solver:
         energy: float,
         price: float,
         smoothing: tolerances.Smoothing,
+        period: int,
     ) -> None:
+        """The program's pattern repeats every `period` rows."""
+        self._period = period
+        self._interior: InteriorPoint | None = None
+        self.was_hard = False  # the last program needed interior-point steps
         rows, columns, entries = size
         self.program = allocate_program(rows, columns, entries)
         self._workspace = allocate_workspace(rows, columns)
@@ -66,26 +74,41 @@ class Solver:
         return -(-min(int(self._progress["work"]), self._most_work) // self._rows)
 
     def solve(
-        self, rows: int, iterations: int | None = None, history: list[float] | None = None
+        self,
+        rows: int,
+        iterations: int | None = None,
+        history: list[float] | None = None,
+        *,
+        is_warm: bool = False,
+        cutoff: float = inf,
+        is_rough: bool = False,
     ) -> Certificate:
-        """Solve the program, which has so many rows, appending Φ to `history` as it goes."""
+        """Solve the program, which has so many rows, appending Φ to `history` as it goes.
+
+        A hard program may be left unsolved once Φ passes `cutoff`, or is near enough if `is_rough`.
+        """
         self._rows, self._history = rows, history
         self._most_work = _NO_LIMIT if iterations is None else iterations * rows
         self._progress["visit"] = self._progress["work"] = 0
-        self._best_flows = self._best_prices = None
-        certificate = None
+        self._best_flows = self._best_prices = certificate = None
         if self._skips:
             self._skips -= 1
-        else:
+        elif is_warm or self._smoothing != tolerances.SOFT or rows < _FEW_ROWS:
             certificate = self._converge(self._smoothing.sigma, recentre=False)
             # Where the ascent keeps running out of its budget, try it less and less often.
             self._failures = 0 if certificate else min(self._failures + 1, 6)
-            self._skips = 2**self._failures // 4
-        if certificate is None and self._barrier(
-            self._smoothing.tie_break, tolerances.PROXIMAL_WEIGHTS[0]
-        ):
-            certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
-        certificate = certificate or self._finish_by_barrier()
+            self._skips = 3**self._failures // 3
+        self.was_hard = certificate is None
+        for warmth in [] if certificate else [tolerances.WARMTH] * is_warm + [0.0]:
+            if self._barrier(self._smoothing.tie_break, warmth, cutoff, is_rough):
+                certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
+            elif self._progress["work"] < self._most_work:
+                certificate = self._certify()
+            if certificate:
+                break
+        if certificate is None:  # the last resort, which may leave ties unbroken
+            self._barrier(0.0, 0.0, inf, False)
+            certificate = self._best_so_far()
         if history is not None:
             history[max(self.iterations - 1, 0) :] = [certificate.lower_bound]
         return certificate
@@ -123,8 +146,8 @@ class Solver:
     def _ascend(self) -> bool:
         """Balance every row, unless that would cost much more than barrier steps do."""
         progress, rows, history = self._progress, self._rows, self._history
-        most_work = min(int(progress["work"]) + _MOST_PASSES * rows, self._most_work)
-        most_core_work = 100_000 + 300 * rows
+        most_work = min(int(progress["work"]) + self._smoothing.most_passes * rows, self._most_work)
+        most_core_work = self._smoothing.most_passes * (300 + rows)
         while True:
             work = most_work if history is None else min(most_work, (len(history) + 1) * rows)
             stop = ascend(
@@ -139,32 +162,32 @@ class Solver:
             if progress["work"] >= most_work or progress["core_work"] >= most_core_work:
                 return False
 
-    def _barrier(self, tie_break: float, proximal: float) -> bool:
-        """Take interior-point steps; False if the iteration limit cuts them short."""
-        from .interior_point import barrier_steps  # SciPy is slow to import, and seldom needed
-
-        if self._progress["work"] >= self._most_work:
+    def _barrier(self, tie_break: float, warmth: float, cutoff: float, is_rough: bool) -> bool:
+        """Take interior-point steps. False if they end early, or at the iteration limit."""
+        progress, is_whole = self._progress, True
+        if progress["work"] >= self._most_work:
             return False
-        steps = barrier_steps(self.program, self._energy, self._price, tie_break, proximal)
-        for step, _ in enumerate(steps):
-            self._progress["work"] += self._rows
-            self._record()
-            if self._progress["work"] >= self._most_work:
-                return False
-            if step > _USUAL_BARRIER_STEPS:  # from here on, a step may lose what it had
-                self._remember(self._certify())
-        self.prices, self.centres = self._prices.copy(), self._flows.copy()
-        self._remember(self._certify())
-        return True
+        if self._interior is None:
+            from .interior_point import InteriorPoint  # its kernels are seldom needed
 
-    def _finish_by_barrier(self) -> Certificate:
-        """The last resort: barrier steps without tie-break costs, which may leave ties unbroken."""
-        for proximal in tolerances.PROXIMAL_WEIGHTS:
-            self._barrier(0.0, proximal)
-            certificate = self._best_so_far()
-            if certificate.within(tolerances.GAP_TOLERANCE):
+            self._interior = InteriorPoint(self.program, self._energy, self._price, self._period)
+        rough = tolerances.ROUGH_GAP * is_rough
+        steps = self._interior.steps(tie_break, warmth)
+        for step, (imbalance, objective, bound) in enumerate(steps):
+            progress["work"] += self._rows
+            if self._history is not None or step > _USUAL_BARRIER_STEPS:
+                self._interior.unload()
+                self._record()
+                self._remember(self._certify())  # so late, a step may lose what it had
+            is_near = imbalance < rough and self.relative_gap(objective, bound) < rough
+            if is_near or bound > cutoff or progress["work"] >= self._most_work:
+                is_whole = False
                 break
-        return certificate
+        self._interior.unload()
+        self.prices, self.centres = self._prices.copy(), self._flows.copy()
+        if is_whole:
+            self._remember(self._certify())
+        return is_whole
 
     def _remember(self, certificate: Certificate) -> None:
         """Any feasible flows bound the optimum from above, and any prices from below."""

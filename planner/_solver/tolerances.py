@@ -33,7 +33,8 @@ DOUBTFUL_GAP = 8e-3  # of the gross cost: a schedule with a larger gap may be ch
 WORTH_TRYING = 2e-5  # the least saving that a change of schedule must promise
 
 INACTIVE_MARGIN = 0.3  # a column whose reduced cost is larger is left out of the working set
-PROXIMAL_WEIGHTS = (1e-9, 1e-7, 1e-11)  # of interior-point steps: more favours the flows
+WARMTH = 1e-2  # the mean product of slack and multiplier at a warm start of interior-point steps
+ROUGH_GAP = 2e-2  # of a dispatch that only gives prices and a lower bound
 
 
 class Smoothing(NamedTuple):
@@ -42,11 +43,12 @@ class Smoothing(NamedTuple):
     sigma: float
     tie_break: float
     sigma_after_barrier: float
+    most_passes: int  # of the ascent over all rows, before interior-point steps take over
 
 
 # Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
-SHARP = Smoothing(1e12, 1e-9, 1e12)
+SHARP = Smoothing(1e12, 1e-9, 1e12, 1000)
 # Ramps and fractional delays make cycles, whose elimination loses as many digits as σ has.
-SOFT = Smoothing(1e8, 1e-7, 1e5)
+SOFT = Smoothing(1e8, 1e-7, 1e5, 100)
 # In real-time balancing, the proximal term picks the cheapest answer nearest to the plan.
-NEAREST = Smoothing(1e8, 0.0, 1e4)
+NEAREST = Smoothing(1e8, 0.0, 1e4, 1000)

@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 
 import dhsim
 from planner import Planner
-from planner._solver import interior_point
 from planner._solver.solver import Solver
 from planner._solver.tolerances import SOFT
 from tests.planner.invariants import assert_feasible
@@ -44,7 +43,7 @@ def test_a_year_with_a_seasonal_store_a_ramp_and_a_fractional_delay():
 
 def solver_for(matrix, demand, cost, lower, upper):
     """A solver that holds min cost·x with matrix·x = demand, in numbers near 1."""
-    solver = Solver((*matrix.shape, matrix.nnz), 1.0, 1.0, SOFT)
+    solver = Solver((*matrix.shape, matrix.nnz), 1.0, 1.0, SOFT, matrix.shape[0])
     program = solver.program
     program.totals[0] = 0.0, demand.sum(), *matrix.shape, matrix.nnz
     for packed, owners, entries in (
@@ -90,13 +89,11 @@ def test_rows_that_sum_over_the_whole_window():
 
 def test_many_rows_where_default_integers_have_32_bits(monkeypatch):
     """As in NumPy 1 on Windows, where the square of 46,341 overflows."""
-    arange = np.arange
-    monkeypatch.setattr(np, "arange", lambda stop, dtype=np.int32: arange(stop, dtype=dtype))
-    rows = 50_000
+    arange, rows = np.arange, 50_000
+    monkeypatch.setattr(np, "arange", lambda *ends: arange(*ends, dtype=np.int32))
     diagonals = np.ones(rows), np.full(rows, -0.5)
     matrix = sparse.diags_array(diagonals, offsets=[0, 1], shape=(rows, rows + 1), format="csc")
-    assert matrix.indices.dtype == np.int32
-    normal = interior_point._NormalEquations(matrix)
-    normal.factor(np.ones(rows + 1))
-    _, move = normal.solve(np.zeros(rows + 1), np.ones(rows))
-    assert np.abs(matrix @ move - 1).max() < 1e-12
+    ones = np.ones(rows + 1)
+    certificate = solver_for(matrix, ones[1:], ones, 0 * ones, 3 * ones).solve(rows)
+    assert certificate.within(1e-6)
+    assert certificate.objective == approx(2 * rows - 2, rel=1e-6)
