@@ -50,7 +50,9 @@ class TreeDispatcher:
         self._system, self._iterations = system, iterations
         rows, columns, entries = program_size(system, steps)
         size = paths * rows, paths * columns, paths * entries
-        self._solver = Solver(size, system.energy_scale, system.price_scale, SOFT)
+        self._solver = Solver(
+            size, system.energy_scale, system.price_scale, SOFT, system.rows_per_step
+        )
         model = allocate_program(rows, columns, entries)
         self._tables = PathPrograms(
             *(np.tile(getattr(model, name), (paths, 1)) for name in PathPrograms._fields)
@@ -125,7 +127,7 @@ class TreeDispatcher:
         """Solve the tree, and hand each path its flows and prices."""
         tree, tables = self._solver.program, self._tables
         join(tree, tables, layout)
-        certificate = self._solver.solve(layout.rows, self._iterations)
+        certificate = self._solver.solve(layout.rows, self._iterations, is_warm=bool(self.start))
         tables.columns["x"][:, : layout.column_at.shape[1]] = tree.columns["x"][layout.column_at]
         tables.rows["price"][:, : layout.row_at.shape[1]] = _by_path(tree.rows["price"], layout)
         return certificate

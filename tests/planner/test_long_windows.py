@@ -90,7 +90,7 @@ def test_rows_that_sum_over_the_whole_window():
 def test_many_rows_where_default_integers_have_32_bits(monkeypatch):
     """As in NumPy 1 on Windows, where the square of 46,341 overflows."""
     arange, rows = np.arange, 50_000
-    monkeypatch.setattr(np, "arange", lambda *ends: arange(*ends, dtype=np.int32))
+    monkeypatch.setattr(np, "arange", lambda *ends, dtype=np.int32: arange(*ends, dtype=dtype))
     diagonals = np.ones(rows), np.full(rows, -0.5)
     matrix = sparse.diags_array(diagonals, offsets=[0, 1], shape=(rows, rows + 1), format="csc")
     ones = np.ones(rows + 1)
