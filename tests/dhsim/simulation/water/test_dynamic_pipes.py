@@ -12,7 +12,8 @@ from dhsim._policies.merit_order.policy import MeritOrder
 from dhsim._simulation.api import simulate
 from dhsim._simulation.output.build_result import build_result
 
-from .towns import meshed_town, rough_town
+from ..test_random_plants import random_plants
+from .towns import meshed_town, rough_town, with_water
 
 MAIN = {
     "time": {"duration": "24h"},
@@ -48,8 +49,9 @@ class Watcher(MeritOrder):
         self.rises, self.shown = dict(rises), []
 
     def decide(self, situation):
-        losses = situation.forecast(12).network_loss.sum(axis=1)
-        self.shown.append((losses, situation.water.arrivals(0, len(losses))))
+        forecast = situation.forecast(12)
+        load = (forecast.demand + forecast.network_loss).sum(axis=1)
+        self.shown.append((load, situation.water.arrivals(0, len(load))))
         rise = [self.rises.get(situation.step, 0), 0]
         return replace(super().decide(situation), supply_rise=rise)
 
@@ -104,7 +106,7 @@ def test_cold_water_leaves_heat_unmet_and_the_report_says_so():
     result = run(keys | {"nodes.town.bypass_flow": 0})
     assert result.summary["unmet_by_cold_mwh"] == approx(result.summary["unmet_mwh"])
     assert result.summary["unmet_mwh"] > 10
-    assert "too cold" in dhsim.report(result).tables["shortages"]["cause"].iloc[0]
+    assert "too cold" in dhsim.Report(result).tables["shortages"]["cause"].iloc[0]
     hours = (result.supply_temperature["town"] < 65).sum()
     assert (
         result.summary["hours_too_cold"] == result.node_temperatures["hours_too_cold"][1] == hours
@@ -155,9 +157,9 @@ def test_heat_that_the_pipes_give_back_goes_into_a_tank_beside_a_fixed_unit(kind
 def test_plans_see_ahead_what_the_pipes_will_take():
     watcher = Watcher()
     result = run(STEP_UP, policy=watcher)
-    taken = result.units["base"].to_numpy()[:12] - 20
-    assert taken.max() > 5
-    assert watcher.shown[0][0] == approx(taken, abs=0.7)
+    given = result.units["base"].to_numpy()[:12]
+    assert given.max() > 25
+    assert watcher.shown[0][0] == approx(given, abs=0.7)
 
 
 def test_a_raised_supply_is_followed_and_comes_back_when_the_trace_says():
@@ -174,15 +176,11 @@ def test_a_raised_supply_is_followed_and_comes_back_when_the_trace_says():
 
 
 def test_the_heat_left_in_the_pipes_changes_the_next_forecast():
-    plain, raised = Watcher(), Watcher({2: 0.5})
+    plain, raised = Watcher(), Watcher({2: 5})
     for watcher in (plain, raised):
-        run({"network.max_supply_rise": 10, "nodes.town.demand": 8}, policy=watcher)
-    stored = plain.shown[2][1][0].sum() * 0.5
-    assert stored < 0.02 * 8  # too little to look ahead again for
-    raised = Watcher({2: 1.2})
-    run({"network.max_supply_rise": 10, "nodes.town.demand": 8}, policy=raised)
-    relief = (plain.shown[3][0] - raised.shown[3][0]).sum()
-    assert relief == approx(stored / 0.5 * 1.2, rel=0.1)
+        run({"network.max_supply_rise": 10}, policy=watcher)
+    stored = 20 * 5 / 34.5  # 5 K on an hour's water
+    assert (plain.shown[3][0] - raised.shown[3][0]).sum() == approx(stored, rel=0.05)
 
 
 def test_one_plan_and_a_long_horizon_work():
@@ -201,6 +199,11 @@ def test_rough_towns_keep_the_energy_balance_and_the_range_of_temperatures(seed)
     temperatures = pd.concat([result.supply_temperature, result.return_temperature]).to_numpy()
     assert temperatures.min() >= np.min(network.ground) - 1e-9
     assert temperatures.max() <= max(map(np.max, network.supply)) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_plants_with_modes_groups_and_reserves_keep_their_limits(seed):
+    assert_balanced(dhsim.run(with_water(random_plants(seed), seed), seed=seed))
 
 
 @pytest.mark.parametrize("table", ["pipe_losses", "units"])
@@ -226,7 +229,7 @@ def test_a_study_leaves_regret_out_and_says_why(tmp_path):
     run({}).save(tmp_path / "run")
     study = {"scenario": str(tmp_path / "run" / "resolved-scenario.toml"), "regret": True}
     study |= {"replications": 1, "variants": {"dynamic": {}, "steady": {"network.model": "steady"}}}
-    result = dhsim.run_study(study, workers=1)
+    result = dhsim.study(study, workers=1)
     assert result.regret["bound"].isna().tolist() == [True, False]
     assert [warning for warning in result.warnings if "regret" in warning] == [result.warnings[-1]]
 
@@ -238,4 +241,4 @@ def test_the_tables_are_saved_and_reported(tmp_path):
         pd.testing.assert_frame_equal(
             getattr(loaded, table), getattr(result, table), check_freq=False
         )
-    assert {"temperatures", "velocities"} <= set(dhsim.report(loaded).figures)
+    assert {"temperatures", "velocities"} <= set(dhsim.Report(loaded).figures)

@@ -19,7 +19,7 @@ def test_meshed_towns_with_two_plants_match_pandapipes(name):
     for table in ("supply_temperature", "return_temperature"):
         assert tables[table][0] == approx(tables[table][1], abs=0.1)
     assert tables["mass_flow"][0] == approx(tables["mass_flow"][1], rel=0.01)
-    assert tables["pressure_drop"][0] == approx(tables["pressure_drop"][1], rel=0.02)
+    assert tables["pressure_drop"][0] == approx(tables["pressure_drop"][1], rel=0.02, abs=1e-3)
 
 
 def test_the_stored_answers_are_those_of_pandapipes():

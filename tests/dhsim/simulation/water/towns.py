@@ -135,3 +135,16 @@ def meshed_town(seed, count=25, loops=5):
         },
         "pipes": pipes,
     }
+
+
+def with_water(scenario, seed):
+    """The same plants, joined by pipes with lengths, and with a supply that jumps."""
+    rng, keys = np.random.default_rng(seed), scenario.to_dict()
+    size = max(float(np.max(node.demand)) for node in scenario.problem.nodes)
+    for pipe in keys.get("pipes", {}).values():
+        for key in ("delay", "loss", "initial_flow", "end_flow"):
+            pipe.pop(key, None)
+        pipe |= {"length": rng.uniform(200, 6000), "dn": smallest_size(2 * size)}
+    supply = rng.uniform(75, 90, len(scenario.times)).tolist()
+    keys["policy"]["kind"] = "rolling" if seed % 3 else "merit_order"
+    return keys | {"network": {"model": "dynamic", "supply_temperature": supply}}
