@@ -87,7 +87,7 @@ def _threshold(
             earned, power = earned + earns.get(kind, 0) * flow, power + sold.get(kind, 0) * flow
         corners.append(np.array([earned, power]))
 
-    earned, power = np.moveaxis(corners, 1, 0)
+    earned, power = np.stack(corners, axis=1)
     side = np.where(sold["load"] < 0, -1, 1)  # a buyer is a seller at the opposite price
     more = power * side - (power * side).min(axis=0)
     is_least = more <= 1e-12 * high

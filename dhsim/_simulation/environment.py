@@ -67,7 +67,7 @@ class HeatEnvironment(gymnasium.Env):
         decision = self._policy.decide(replace(situation, now=now))
         # Its prices rest on the shifted costs, so they do not belong in the result.
         flows = {one.name: getattr(decision, one.name) for one in fields(Decision)}
-        cost = simulation.step(Decision(**flows | {"prices": None, "network_prices": None}))
+        cost = simulation.step(replace(Decision(**flows), prices=None, network_prices=None))
         if simulation.situation is not None:
             return self._observe(simulation.situation), -cost, False, False, {}
         simulation.result()  # so that no episode ends unchecked
