@@ -12,6 +12,7 @@ from planner._shared import Floats, group_rules
 
 from .._forecasting.backtest import SeriesForecaster
 from .._policies import Decision, Situation
+from .._policies.interface import PipeStorage, WaterOutlook
 from .._policies.rolling import PlannedDecision, RollingPlans
 from .._results import Result
 from .._scenario import Scenario
@@ -72,8 +73,10 @@ class _OnePlan(RollingPlans):
 
     def decide(self, situation: Situation) -> Decision:
         step = situation.step + self._rows.start
+        water = situation.water and _ShiftedWater(situation.water, self._rows.start)
+        far_ahead = partial(self._far_ahead, situation.step)
         decision = super().decide(
-            replace(situation, step=step, long_forecast=partial(self._far_ahead, situation.step))
+            replace(situation, step=step, long_forecast=far_ahead, water=water)
         )
         assert isinstance(decision, PlannedDecision)
         return replace(decision, note=decision.note and decision.note._replace(step=situation.step))
@@ -82,6 +85,21 @@ class _OnePlan(RollingPlans):
         """Always as it was known at the window's start."""
         whole = self._forecaster.forecast(self._rows.start, skipped + steps, self._failures, True)
         return Forecast(**{k: v[skipped:] for k, v in vars(whole).items() if v is not None})
+
+
+class _ShiftedWater:
+    """The window's water, for a policy that counts steps from the start of the whole run."""
+
+    def __init__(self, water: WaterOutlook, first: int) -> None:
+        self._water, self._first = water, first
+        self.expect, self.apply, self.arrivals = water.expect, water.apply, water.arrivals
+
+    def storage(self, sent: Floats) -> PipeStorage | None:
+        if (storage := self._water.storage(sent)) is None:
+            return None
+        return storage._replace(
+            raised_cost=lambda step, *more: storage.raised_cost(step - self._first, *more)
+        )
 
 
 def _expected_window(scenario: Scenario, forecaster: Forecaster, rows: slice) -> Scenario:

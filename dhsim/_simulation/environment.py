@@ -1,6 +1,6 @@
 """A Gymnasium environment. This is the only module that imports Gymnasium."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -10,7 +10,7 @@ from planner import Forecast, State
 from planner._shared import Floats, ProblemArrays
 
 from .._errors import InputError, RunError
-from .._policies import Decision, Situation
+from .._policies import Situation
 from .._policies.interface import with_present
 from .._scenario import Scenario
 from .api import built_in_policy
@@ -63,11 +63,11 @@ class HeatEnvironment(gymnasium.Env):
         if simulation is None or (situation := simulation.situation) is None:
             raise RunError("no episode is under way; call reset()")
         assert situation.now.cost is not None
-        now = replace(situation.now, cost=situation.now.cost - self._shift * self._read(action))
-        decision = self._policy.decide(replace(situation, now=now))
-        # Its prices rest on the shifted costs, so they do not belong in the result.
-        flows = {one.name: getattr(decision, one.name) for one in fields(Decision)}
-        cost = simulation.step(replace(Decision(**flows), prices=None, network_prices=None))
+        shift = self._shift * self._read(action)
+        now = replace(situation.now, cost=situation.now.cost - shift)
+        cost = simulation.step(self._policy.decide(replace(situation, now=now)))
+        if shift.any():  # shadow prices that rest on shifted costs do not belong in the result
+            simulation._loop.trajectory.forget_prices(situation.step)
         if simulation.situation is not None:
             return self._observe(simulation.situation), -cost, False, False, {}
         simulation.result()  # so that no episode ends unchecked

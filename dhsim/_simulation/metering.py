@@ -47,6 +47,15 @@ class Meter:
             if group.of == "bought":
                 weights[step, parts == unit] *= factor
 
+    def in_step(self, names: Iterable[str], step: int, loads: Floats, mode_flows: Floats) -> float:
+        """The sum of some of the UnitRates over all units, for an hour."""
+        return sum(
+            float(flow * (rate[step] if np.ndim(rate := getattr(entry, name)) else rate))
+            for name in names
+            for entry, _, flow in self._parts(loads, mode_flows)
+            if flow
+        )
+
     def by_unit(self, names: Iterable[str], loads: Floats, mode_flows: Floats) -> Floats:
         """By step and unit, the sum of some of the UnitRates, for an hour."""
         table = np.zeros(loads.shape)

@@ -14,6 +14,7 @@ from .api import Source, loaded, whole
 from .engine import ClosedLoop, FinishedRun
 from .output.build_result import build_result
 from .output.group_tables import group_totals
+from .output.totals import COSTS_PER_MWH
 from .regret_bound import hindsight_bound
 from .world import World
 
@@ -85,7 +86,7 @@ class Simulation:
         system, done = self._world.system, self._loop.trajectory
         loads, on = done.loads[step], done.on[step]
         hourly = (
-            self._world.cost[step] @ np.append(loads, done.modes[step])
+            self._world.meter.in_step(COSTS_PER_MWH, step, loads, done.modes[step])
             + system.quadratic_cost[step] @ loads**2
             + system.fixed_cost[step] @ on
             + system.pumping_cost[step] @ done.exchange[step] ** 2
@@ -93,4 +94,6 @@ class Simulation:
             + system.problem.surplus_penalty * done.surplus[step].sum()
         )
         starts = on & ~before.unit_on & system.commit
-        return float(hourly * system.hours + system.start_cost[step] @ starts)
+        change = np.abs(done.supply_rise[step] - (done.supply_rise[step - 1] if step else 0))
+        wear = change.max(initial=0) * self._world.scenario._details.network.supply_change_cost
+        return float(hourly * system.hours + system.start_cost[step] @ starts + wear)

@@ -135,6 +135,11 @@ class Trajectory:
                 for column, value in zip(self.plans.values(), decision.note, strict=True):
                     column.append(value)
 
+    def forget_prices(self, step: int) -> None:
+        savings = self.unit_savings, self.pipe_savings, self.store_savings, self.group_savings
+        for table in (self.prices, self.network_prices, self.total_prices, *savings):
+            table[step] = np.nan
+
     def forget_checked(self) -> None:
         """Free what only the checks need."""
         del self.charging, self.network_surplus, self.planned_slack

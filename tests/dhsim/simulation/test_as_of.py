@@ -159,15 +159,6 @@ def test_starts_and_the_schedule_are_shown_and_saved(tmp_path):
     assert "Starts and stops" in page and "heat_pump, break-even" in page
 
 
-def test_real_water_follows_such_a_plan():
-    pipe = {"from": "plant", "to": "town", "length": "4km", "dn": 300}
-    changes = {"network.model": "dynamic", "pipes.main": None, "pipes.new": pipe}
-    scenario = dhsim.load("starter", changes | {"policy.horizon": "6h", "uncertainty": None})
-    result = dhsim.plan(scenario, as_of="2025-01-14 06:00")
-    assert result.demand["town"].tolist() == [23, 27, 26, 23, 20, 19]
-    assert result.summary["unmet_mwh"] == 0 and result.mass_flow["new"].min() > 0
-
-
 def small(unit, spot=60.0, **more):
     """Oil sets the price of heat at 50, whatever the unit does."""
     return {

@@ -104,7 +104,7 @@ def test_any_action_is_feasible_and_meets_the_same_draws(kind):
         pd.testing.assert_frame_equal(result.demand, own.demand)
         assert not np.allclose(result.units, own.units, atol=0.1)
         assert -reward == pytest.approx(total(result), rel=1e-6)
-        assert simulation.regret() >= 0
+        assert simulation.regret() >= 0 and result.prices.isna().all(axis=None)
 
 
 def test_bad_actions_are_refused_and_the_episode_goes_on():
