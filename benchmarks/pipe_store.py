@@ -57,6 +57,7 @@ FAMILIES: dict[str, dict[str, Any]] = {
     "daily plans": DAILY,
     "random demand": RANDOM,
     "daily plans, random demand": DAILY | RANDOM,
+    "commitment, ramps, random demand": COMMITMENT | RANDOM,
     "stochastic plans": RANDOM | {"policy.kind": "stochastic"},
     "failures": {"units.wood_boiler.mtbf": "4d", "units.wood_boiler.repair_time": "8h"},
     "steps of 15 minutes": {"time.step": "15min", "policy.horizon": "24h"},

@@ -19,16 +19,30 @@ from .interface import PipeStorage
 Adjustment: TypeAlias = Callable[[Forecast], Forecast]
 
 LEAST_RISE = 0.01  # K
+SURPLUS_MARGIN = 1.2  # the water may take a little less heat than was worked out
 NOTABLE_PRICE_CHANGE = 0.05  # of the planned price
+
+
+def _load(tables: Forecast) -> Floats:
+    """MW by step that the plants make with no rise."""
+    assert tables.demand is not None and tables.network_loss is not None
+    return np.asarray(tables.demand.sum(axis=1) + tables.network_loss.sum(axis=1))
 
 
 class RiseSchedule:
     """The rises of one plan, in K by step from `first`."""
 
     def __init__(
-        self, system: ProblemArrays, first: int, storage: PipeStorage, rises: Floats
+        self,
+        system: ProblemArrays,
+        first: int,
+        forecast: Forecast,
+        storage: PipeStorage,
+        rises: Floats,
     ) -> None:
         self._system, self._first, self._storage, self.rises = system, first, storage, rises
+        self._expected_load = _load(forecast)
+        self._flow = np.ones(len(rises))  # as a share of the expected, once a step has come
 
     def wear(self) -> float:
         """With the way back to normal after the last step."""
@@ -50,6 +64,7 @@ class RiseSchedule:
     def heat(self, step: int, rise: float) -> Floats:
         """MW by node that a rise takes in its own step."""
         row = step - self._first
+        rise *= self._flow[row]
         return np.sum([a.taken[row] * rise * a.taken_at[row] for a in self._storage.areas], axis=0)
 
     def by_node(self, rise: float) -> Floats:
@@ -64,10 +79,21 @@ class RiseSchedule:
     def balance(
         self, plan: Plan, step: int, now: Forecast, balance: Callable[[Forecast], Plan]
     ) -> tuple[Plan, float]:
-        """Return the balanced step and its rise, which gives way if heat has become scarce."""
+        """Return the balanced step and its rise, which gives way to a shortage or a surplus."""
         row, system = step - self._first, self._system
+        self._flow[row] = _load(now)[0] / max(self._expected_load[row], system.tolerance)
         rise, per_kelvin = float(self.rises[row]), self.heat(step, 1.0)
         balanced = balance(self.present(step, now, rise))
+        surplus, most = balanced.surplus.sum(), float(self._storage.max_rise[row])
+        if surplus > system.tolerance and rise < most and per_kelvin.any():
+            higher = min(rise + SURPLUS_MARGIN * surplus / per_kelvin.sum(), most)
+            trial = balance(self.present(step, now, higher))
+            wear = 2 * self._storage.change_cost * (higher - rise)
+            is_safe = (
+                trial.feasible and trial.unmet.sum() <= balanced.unmet.sum() + system.tolerance
+            )
+            if is_safe and trial.objective + wear < balanced.objective:
+                return trial, higher
         if not rise:
             return balanced, rise
         planned, real = (
@@ -98,12 +124,12 @@ class RisePlanner:
     ) -> tuple[Plan, RiseSchedule]:
         """Given a plan with no rise, return the one to follow. Its objective includes the wear."""
         steps = len(plan.units)
-        best = RiseSchedule(self._system, plan.first, storage, np.zeros(steps))
+        best = RiseSchedule(self._system, plan.first, forecast, storage, np.zeros(steps))
         found = self._dispatcher.solve(
             plan, state, forecast, self._extension(plan, forecast, storage)
         )
         if found is not None and (rises := found[:steps] * (found[:steps] >= LEAST_RISE)).any():
-            schedule = RiseSchedule(self._system, plan.first, storage, rises)
+            schedule = RiseSchedule(self._system, plan.first, forecast, storage, rises)
             raised = plan_again(schedule.enter)
             # The program took the heat pumps' costs to be linear. This plan has the true ones.
             if (

@@ -15,11 +15,11 @@ from ...trajectory import MARGIN, Trajectory, WaterRecord, blocks, previous
 from ...world import World
 from ..energy_flow import EnergyFlow
 from ..interface import EnergyBalance
-from ..pipe_store import PipeStore
 from .circuit import Circuit
 from .control import PlantControl
 from .outlook import Outlook
 from .stepping import Flows
+from .storage import PipeStore
 from .transport import RETURN, SUPPLY, Water
 
 

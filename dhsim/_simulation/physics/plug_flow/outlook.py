@@ -4,7 +4,7 @@ Plants are taken to share the load as they did in the last step, at their normal
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from planner._shared import Flags, Floats, ProblemArrays
 from ...._policies.interface import PipeStorage
 from .circuit import COARSE_SUB_STEP, SUB_STEP, Circuit
 from .stepping import Flows
+from .storage import PipeStore
 from .transit import arrivals
 from .transport import SUPPLY, Water
-
-if TYPE_CHECKING:
-    from ..pipe_store import PipeStore
 
 DRIFT = 0.02  # hours of the mean demand: the error in the pipes' heat that calls for a new look
 LIFETIME = 24.0  # hours after which there is one anyway

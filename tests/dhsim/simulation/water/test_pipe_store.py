@@ -83,6 +83,12 @@ def test_a_limit_on_a_heat_pumps_electricity_is_refused():
         main({"units.pump": PUMP, "groups.grid": {"units": ["pump"], "of": "bought", "max": 5}})
 
 
+def test_the_pipes_take_up_a_surplus_that_a_slow_unit_leaves():
+    scenario = main(RANDOM | {"units.wood_boiler.ramp": 1, "units.wood_boiler.max_heat": 40})
+    before, after = (dhsim.run(one).summary for one in (without_rise(scenario), scenario))
+    assert after["surplus_mwh"] < 0.2 * before["surplus_mwh"]
+
+
 def test_the_merit_order_rule_does_not_raise_the_supply():
     scenario = main({"policy.kind": "merit_order"})
     result = dhsim.run(scenario)

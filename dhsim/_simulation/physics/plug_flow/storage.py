@@ -5,12 +5,12 @@ from scipy import sparse
 
 from planner._shared import Flags, Floats
 
-from ..._policies.interface import PipeStorage, StoringArea
-from ..._scenario.production_units import carnot_cop
-from ..world import World
-from .plug_flow.circuit import Circuit
-from .plug_flow.stepping import MEGAWATT, SMALL_SPREAD
-from .plug_flow.transit import arrivals
+from ...._policies.interface import PipeStorage, StoringArea
+from ...._scenario.production_units import carnot_cop
+from ...world import World
+from .circuit import Circuit
+from .stepping import MEGAWATT, SMALL_SPREAD
+from .transit import arrivals
 
 BLOCK = 200  # steps that are traced at a time, each for at least as many more
 LEAST_SHARE = 0.005  # of a step's water: less counts as arriving with the rest
