@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import InputError, RunError
-from . import fit, report, runs, scenarios, series, study
+from . import compare, export, fit, report, runs, scenarios, series, study
 from .terminal import guarded_streams, tell, warn
 
 COMMANDS = (
@@ -17,6 +17,8 @@ COMMANDS = (
     runs.plan,
     study.study,
     report.report,
+    compare.compare,
+    export.export,
     fit.fit,
     scenarios.check,
     series.series,

@@ -23,13 +23,20 @@ Assignments = Annotated[
 ]
 
 
-def load_scenario(
-    source: str, assignments: list[str] | None, as_of: str | None = None
-) -> "Scenario":
-    from .._scenario import load, load_as_of, parse_assignment
+def read_assignments(assignments: list[str] | None) -> dict[str, object]:
+    from .._scenario import parse_assignment
 
     overrides: dict[str, object] = {}
     for key, value in map(parse_assignment, assignments or ()):
         overrides.pop(key, None)  # a key given again takes its later place in the order
         overrides[key] = value
+    return overrides
+
+
+def load_scenario(
+    source: str, assignments: list[str] | None, as_of: str | None = None
+) -> "Scenario":
+    from .._scenario import load, load_as_of
+
+    overrides = read_assignments(assignments)
     return load(source, overrides) if as_of is None else load_as_of(source, overrides, as_of)

@@ -1,12 +1,11 @@
 """`dhsim report`, and the report that `run`, `plan` and `study` end with."""
 
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .._errors import InputError, RunError
+from .saved import new_file, saved_folder
 from .terminal import say
 
 if TYPE_CHECKING:
@@ -29,12 +28,8 @@ def report(
     from .._report import Report, add_report
     from .._results import output_folder
 
-    source = Path(os.path.expanduser(folder))
-    file = None if out is None else Path(os.path.expanduser(out))
-    if file and os.path.lexists(file):
-        raise InputError(f"--out: {file} exists already; name a new file")
-    if not source.is_dir():
-        raise InputError(f"{source}: holds no results; name a folder that a command wrote")
+    file = None if out is None else new_file(out)
+    source = saved_folder(folder)
     try:
         if file:
             path = Report(source).save(file)

@@ -7,15 +7,30 @@ from typing import Annotated
 import typer
 
 from .._errors import InputError
-from .options import Assignments, ScenarioName, load_scenario
+from .options import Assignments, load_scenario
+from .study import AllowCode, load_design
 from .terminal import say, warn
 
 
-def check(scenario: ScenarioName, assignments: Assignments = None) -> None:
-    """Validate a scenario and describe it."""
+def check(
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A scenario or study: a file, or a shipped name."),
+    ],
+    assignments: Assignments = None,
+    allow_code: AllowCode = False,
+) -> None:
+    """Validate a scenario or a study, and describe it."""
     from .._policies import make_planner
     from .._scenario import describe
+    from .._study import is_study
+    from .study_summary import design_text
 
+    if is_study(scenario):
+        design = load_design(scenario, assignments, allow_code)
+        say(design_text(design))
+        warn(design.warnings)
+        return
     loaded = load_scenario(scenario, assignments)
     if loaded._details.policy.method != "newton":
         make_planner(loaded.problem, loaded._details.policy)  # the paper's methods assume more

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError, RunError
+from .options import Assignments, read_assignments
 from .report import NoReport, report_files, write_report
 from .runs import chosen_folder, hand_over
 from .terminal import one_line, progress_bar, say, tell, warn
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from .._study import Design, StudyResult
 
 MOST_FAILURES = 5
+
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Let the study run the Python files it names.")
+]
 
 
 def study(
@@ -37,9 +42,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
-    allow_code: Annotated[
-        bool, typer.Option("--allow-code", help="Let the study run the Python files it names.")
-    ] = False,
+    allow_code: AllowCode = False,
     only: Annotated[
         tuple[str, str, int] | None,
         typer.Option(
@@ -48,14 +51,19 @@ def study(
         ),
     ] = None,
     no_report: NoReport = False,
+    assignments: Assignments = None,
+    replications: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="In place of the study file's number.")
+    ] = None,
 ) -> None:
     """Compare variants and policies over many replications. The same command resumes."""
     from .._results import output_folder
-    from .._study import carry_out, check_study_folder, read_study
+    from .._study import carry_out, check_study_folder
     from .study_summary import study_text
 
     folder = chosen_folder(out, source, "-run" if only else "-study")
-    design = read_study(source, allow_code=allow_code)
+    assignments = [*(assignments or ()), *[f"replications={replications}"] * bool(replications)]
+    design = load_design(source, assignments, allow_code)
     if only:
         _run_one(design, *only, folder, not no_report)
         return
@@ -67,7 +75,8 @@ def study(
         warn(result.warnings[len(design.warnings) :])
         say(f"{study_text(result)}\n\nResults are in {folder}")
         if len(result.failures):
-            _tell_failures(result, ["dhsim", "study", source, *["--allow-code"] * allow_code])
+            options = ["--allow-code"] * allow_code + [f"--set={one}" for one in assignments]
+            _tell_failures(result, ["dhsim", "study", source, *options])
         if not no_report:
             write_report(result, output)
     if len(result.failures):
@@ -75,6 +84,14 @@ def study(
             f"not every run finished; {folder / 'failures.csv'} lists those that failed, "
             "and the same command tries them again"
         )
+
+
+def load_design(source: str, assignments: list[str] | None, allow_code: bool) -> "Design":
+    from .._study import read_study
+
+    overrides = read_assignments(assignments)
+    with progress_bar("Checking") as progress:
+        return read_study(source, allow_code=allow_code, overrides=overrides, progress=progress)
 
 
 def _tell_failures(result: "StudyResult", command: list[str]) -> None:

@@ -4,22 +4,76 @@ import math
 import textwrap
 from typing import Any
 
-from .._messages import aligned, counted
-from .._study import StudyResult
+from .._messages import aligned, counted, listing
+from .._study import Design, StudyResult
 from .._study.drawdown import Drawdowns
+from .._study.verdict import appraisals, verdict
 from .terminal import figure, one_line
 
 MOST_CELLS = 30
 MOST_DRAWDOWNS = 4
 
 
+def _heading(name: str, variants: int, policies: int, replications: int) -> str:
+    return (
+        f"{name}: {counted(variants, 'variant')}, "
+        f"{policies} {'policy' if policies == 1 else 'policies'}, "
+        f"{counted(replications, 'replication')}"
+    )
+
+
+def design_text(design: Design) -> str:
+    """What `dhsim check` says of a study."""
+    file = design.file
+    rows = [
+        ("Scenario", design.base.name),
+        ("Variants", listing(option.name for option in file.variants)),
+        ("Policies", listing(option.name for option in file.policies)),
+        ("Baseline", " with ".join(file.baseline)),
+        ("Runs", f"{len(design.cells) * file.replications:,}"),
+    ]
+    blocks = [
+        _heading(design.name, len(file.variants), len(file.policies), file.replications),
+        aligned([(title, one_line(text)) for title, text in rows]),
+    ]
+    if design.investments:
+        lines = [
+            (
+                *(one_line(name), figure(one["cost"]), figure(one["yearly_cost"])),
+                *(str(one["lifetime"]), one_line(one["against"])),
+            )
+            for name, one in design.investments.items()
+        ]
+        blocks.append(_cut(("Investment", "Cost", "A year", "Years", "Against"), lines, "<>>><"))
+    return "\n\n".join(blocks)
+
+
+def _cut(header: tuple[str, ...], lines: list[Any], sides: str) -> str:
+    more = len(lines) - MOST_CELLS
+    return aligned([header, *lines[:MOST_CELLS]], sides) + f"\n  and {more:,} more" * (more > 0)
+
+
+def _economics(result: StudyResult) -> list[str]:
+    if not (sentences := verdict(result, figure)):
+        return []
+    lines = [
+        (
+            *(one_line(row["variant"]), one_line(row["policy"])),
+            *(figure(row["cost"]), figure(row["yearly_saving"])),
+            _estimate({"mean": row["npv"], "high": row["npv_high"]}),
+            "never" if math.isnan(row["payback_years"]) else f"{row['payback_years']:,.1f} years",
+        )
+        for row in appraisals(result)
+    ]
+    header = "Variant", "Policy", "Investment", "Yearly saving", "Net present value", "Payback"
+    text = one_line(" ".join(sentences)).translate({ord("“"): '"', ord("”"): '"'})
+    return [textwrap.fill(text, 100, break_on_hyphens=False), _cut(header, lines, "<<>>>>")]
+
+
 def study_text(result: StudyResult) -> str:
     about = result.about
-    heading = (
-        f"{about['name']}: {counted(len(about['variants']), 'variant')}, "
-        f"{len(about['policies'])} {'policy' if len(about['policies']) == 1 else 'policies'}, "
-        f"{counted(about['replications'], 'replication')}"
-    )
+    sizes = len(about["variants"]), len(about["policies"]), about["replications"]
+    heading = _heading(about["name"], *sizes)
     if result.runs.empty:
         return heading
     unit = f" in {about['currency']}" if about["currency"] else ""
@@ -28,7 +82,7 @@ def study_text(result: StudyResult) -> str:
         legend += f"\n± is a {about['confidence']:.0%} confidence interval; differences are paired."
     elif result.cells["random"].any():
         legend += "\nOne replication cannot tell a difference from chance; run more."
-    return "\n\n".join([heading, _table(result), *_drawdowns(result), legend])
+    return "\n\n".join([heading, *_economics(result), _table(result), *_drawdowns(result), legend])
 
 
 def _drawdowns(result: StudyResult) -> list[str]:

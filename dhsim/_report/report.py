@@ -14,9 +14,8 @@ from .._results import (
     Result,
     check_name,
     check_saved,
-    explained,
     load_result,
-    replace_file,
+    save_file,
 )
 from .._results.result import ABOUT
 from .page import Page
@@ -42,7 +41,7 @@ class Report:
     """
 
     def __init__(self, source: "Result | StudyResult | str | PathLike[str]") -> None:
-        self._source = _load(Path(source)) if isinstance(source, str | PathLike) else source
+        self._source = load_saved(Path(source)) if isinstance(source, str | PathLike) else source
         if not isinstance(self._source, Result):
             from .._study import StudyResult
 
@@ -81,29 +80,27 @@ class Report:
 
     def save(self, file: str | PathLike[str]) -> Path:
         """Write the page to a file, in place of any file of that name, and return its path."""
-        path = Path(file)
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder; name a file, such as {path / REPORT}")
-        if _OTHER_KINDS.fullmatch(path.suffix):
-            raise InputError(
-                f"{path}: a report is a web page, not a {path.suffix} file; "
-                f"name it {path.with_suffix('.html').name}"
-            )
-        check_name(path)
-        page = self.html().encode("utf-8")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            replace_file(path, page)
-        except OSError as error:
-            raise OSError(error.errno, explained(error), str(path)) from error
-        return path
+        return save_page(self._page, Path(file))
 
     def __repr__(self) -> str:
         names = ", ".join(chart.name for chart in self._page.charts)
         return f"<Report of {self._page.title!r} with figures {names}>"
 
 
-def _load(folder: Path) -> "Result | StudyResult":
+def save_page(page: Page, path: Path) -> Path:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file, such as {path / REPORT}")
+    if _OTHER_KINDS.fullmatch(path.suffix):
+        raise InputError(
+            f"{path}: a report is a web page, not a {path.suffix} file; "
+            f"name it {path.with_suffix('.html').name}"
+        )
+    check_name(path)
+    save_file(path, html(page).encode("utf-8"))
+    return path
+
+
+def load_saved(folder: Path) -> "Result | StudyResult":
     check_saved(folder)
     if (folder / ABOUT).is_file():
         return load_result(folder)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from .._messages import counted
 from .._results import Result
-from . import headline, operation
+from . import costs, headline, operation
 from .bottlenecks import bottleneck_table, bottlenecks, totals_table
 from .energy import electricity, fuel_blocks
 from .formatting import brief, forecast_note, moment, number, percent, titled
@@ -46,6 +46,7 @@ def result_page(result: Result) -> Page:
             operation.forecasts(result, timeline) if is_run else None,
         ],
         "Water": [*water_blocks(result, timeline)],
+        costs.SECTION: [*costs.cost_blocks(result)],
         "Against the record": [*record_blocks(result, timeline)],
         "System": [
             network(result, bands, ranked),

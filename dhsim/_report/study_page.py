@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from .._messages import counted
 from .._study import StudyResult
-from . import study_charts
+from .._study.verdict import verdict
+from . import costs, study_charts, study_money
 from .comparison import Comparison, Names
 from .confidence_intervals import Estimate
 from .formatting import forecast_note, money, number, percent, rounded, sentences, signed, titled
@@ -22,13 +23,16 @@ def study_page(study: StudyResult) -> Page:
     sections: dict[str, list[Block]] = {}
     if comparison.cells:
         sections = {
+            "Investments": [*study_money.investment_blocks(comparison)],
             "Comparison": [*study_charts.differences(comparison)],
+            costs.SECTION: [*study_money.what_changes(comparison)],
             "Risk and regret": [study_charts.risk(comparison), study_charts.regret(comparison)],
             "Sweeps": [*sweeps(comparison)],
             "Figures": [_figures(comparison)],
         }
     if len(study.failures):
         sections["Failures"] = [_failures(study)]
+    pays = " ".join(verdict(study, number))
     policies = len(about["policies"])
     return Page(
         kind="Study",
@@ -38,10 +42,10 @@ def study_page(study: StudyResult) -> Page:
             f"{policies:,} {'policy' if policies == 1 else 'policies'}, "
             f"{counted(about['replications'], 'replication')}{_period(comparison)}"
         ),
-        answer=_answer(comparison),
+        answer=pays or _answer(comparison),
         tiles=_tiles(comparison) if comparison.cells else [],
         problems=sentences(study.warnings, "study.json"),
-        notes=_notes(comparison),
+        notes=[f"By running cost alone: {_answer(comparison)}"] * bool(pays) + _notes(comparison),
         sections={title: blocks for title, blocks in sections.items() if blocks},
         footer=f"Calculated by dhsim {about['version']} with seed {about['seed']}.",
     )
@@ -101,6 +105,8 @@ def _reach(estimate: Estimate, write: Callable[[float], str] = number) -> str:
 
 
 def _tiles(comparison: Comparison) -> list[Tile]:
+    if tiles := study_money.investment_tiles(comparison):
+        return tiles
     best, currency = comparison.options[0], comparison.currency
 
     def amount(title: str, value: float, note: str) -> Tile:

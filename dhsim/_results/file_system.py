@@ -69,3 +69,12 @@ def replace_file(path: Path, data: bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def save_file(path: Path, data: bytes) -> None:
+    """Write a file that the user has named, with its folder. An error names it, not its draft."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, data)
+    except OSError as error:
+        raise OSError(error.errno, explained(error), str(path)) from error

@@ -88,6 +88,7 @@ class Result:
     limits: pd.DataFrame
     plans: pd.DataFrame
     convergence: pd.DataFrame  # empty, except from `plan`
+    monthly: pd.DataFrame = _since(2)  # the additive figures of `summary`
     group_totals: pd.DataFrame = _since(2)
     pipe_totals: pd.DataFrame = _since(2)  # these two need the dynamic model
     node_temperatures: pd.DataFrame = _since(2)
@@ -151,6 +152,7 @@ ABOUT, SCENARIO, SUMMARY = "result.json", "resolved-scenario.toml", "summary.jso
 # The tables of records, each with its columns that are not floats.
 RECORDS: dict[str, dict[str, type]] = {
     "unit_totals": {"unit": str, "node": str, "fuel": str, "starts": int},
+    "monthly": {"month": str, "steps": int, "starts": int, "plans": int, "plans_not_optimal": int},
     "events": {"event": str, "kind": str, "name": str},
     "limits": {"kind": str, "name": str, "limit": str},
     "plans": {"iterations": int, "optimal": int, "reason": str},

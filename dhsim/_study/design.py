@@ -2,19 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import InputError
-from .._messages import choices, dotted, shown
+from .._messages import choices, dotted, listing, shown
 from .._policies import make_planner
 from .._scenario import Scenario, check_single_plan, load, override
 from .._scenario.schema import COMPONENTS
 from .._scenario.size_limits import MAX_PROBLEMS
+from .._scenario.toml_parsing import split_key
 from .._simulation import is_random
 from . import user_policies
-from .study_file import StudyFile, StudySource, gathering, read_file
+from .investments import year_share
+from .study_file import StudyFile, StudySource, gathering, is_study_key, read_file
 from .sweeps import StudyOption
 from .tasks import BUILD
 from .user_policies import UserPolicy
@@ -40,6 +42,11 @@ class StudyCase:
     def names(self) -> tuple[str, str]:
         return self.variant.name, self.policy.name
 
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether all replications are alike. These two kinds of policy may draw samples."""
+        return not self.random and self.kind not in ("stochastic", "code")
+
 
 @dataclass(kw_only=True)
 class Design:
@@ -49,6 +56,7 @@ class Design:
     base: Scenario
     cells: list[StudyCase] = field(default_factory=list)  # policies vary fastest
     documents: dict[str, dict[str, Any]] = field(default_factory=dict)  # by variant
+    investments: dict[str, dict[str, Any]] = field(default_factory=dict)  # terms, by variant
     currency: str = ""
     hashes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -97,18 +105,34 @@ class Design:
         return next(cell for cell in self.cells if cell.names == (variant, policy))
 
 
-def read_study(source: StudySource, *, allow_code: bool = False) -> Design:
-    """Read a study, and build every cell once. Raise InputError with all that is wrong."""
-    file = read_file(source)
-    base = file.scenario if isinstance(file.scenario, Scenario) else load(file.scenario)
+def read_study(
+    source: StudySource,
+    *,
+    allow_code: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Design:
+    """Read a study, and build every cell once. Raise InputError with all that is wrong.
+
+    `overrides` has dotted keys of the study, or of its scenario before any variant.
+    `progress` is called with the cells that are built and the cells in all.
+    """
+    own = {key: value for key, value in (overrides or {}).items() if is_study_key(key)}
+    others = {key: value for key, value in (overrides or {}).items() if key not in own}
+    file = read_file(source, own)
+    if isinstance(file.scenario, Scenario):
+        base = file.scenario.replace(others) if others else file.scenario
+    else:
+        base = load(file.scenario, others)
     design = Design(file=file, base=base, hashes=dict(file.hashes))
+    design.warnings += _replaced(file, others)
     problems = list(_clashes(file))
     codes: dict[str, UserPolicy | None] = {}
     for policy in file.policies:
         with gathering(problems):
             code = user_policies.user_policy(policy.keys, policy.origin, file.folder, allow_code)
             codes[policy.name] = code
-    currencies, spans = set(), set()
+    currencies, spans, hours = set(), set(), {}
     for variant in file.variants:
         if len(problems) > MAX_PROBLEMS:
             break
@@ -117,10 +141,18 @@ def read_study(source: StudySource, *, allow_code: bool = False) -> Design:
             design.documents[variant.name] = varied.to_dict()
             currencies.add(varied.currency)
             spans.add((varied.times[0], len(varied.times), varied._details.step))
+            hours[variant.name] = round(len(varied.times) * varied._details.step, 6)
             random = is_random(varied)
             for policy in file.policies:
                 with gathering(problems):
                     _add_cell(design, varied, variant, policy, codes.get(policy.name), random)
+                if progress:
+                    progress(len(design.cells), len(file.variants) * len(file.policies))
+    for one in file.investments:
+        if hours.keys() >= {one.variant.name, one.against.name}:
+            with gathering(problems):
+                terms = one.terms(design.documents) | {"run_years": year_share(one, hours)}
+                design.investments[one.variant.name] = terms
     if len(currencies) > 1:
         problems.append(f"{file.origin}: variants: differ in `currency`; give them all the same")
     if problems:
@@ -189,6 +221,23 @@ def _clashes(file: StudyFile) -> Iterator[str]:
                     f"{policy.origin}: {dotted(path)}: would undo the sweep of policy."
                     f"{dotted(path)}; leave it out here, or sweep it under [policies.NAME.sweep]"
                 )
+
+
+def _replaced(file: StudyFile, overrides: Mapping[str, Any]) -> Iterator[str]:
+    """Variants and policies come after `--set`, so they undo it where they set the same key."""
+    for key in map(split_key, overrides):
+        for noun, options, section in (
+            ("variant", file.variants, ()),
+            ("policy", file.policies, ("policy",)),
+        ):
+            groups = dict.fromkeys(
+                shown(option.group)
+                for option in options
+                for path in option.paths()
+                if all(a == b for a, b in zip(key, (*section, *path), strict=False))
+            )
+            if groups:
+                yield f"--set: {dotted(key)}: is replaced in {noun} {listing(groups)}"
 
 
 def _remarks(design: Design, times_differ: bool) -> Iterator[str]:

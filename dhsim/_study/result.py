@@ -2,9 +2,9 @@
 
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ def _floats(names: str) -> dict[str, type]:
     return dict.fromkeys(names.split(), float)
 
 
+UNIT_FIGURES = ["heat_mwh", "cost", "fuel_mwh", "bought_mwh", "sold_mwh", "co2_t", "starts"]
+
 # Each table's columns. `runs` has every figure of a run's summary; those not named are floats.
 COLUMNS: dict[str, dict[str, type]] = {
     "cells": _CELL | {"kind": str, "random": int},
@@ -46,9 +48,16 @@ COLUMNS: dict[str, dict[str, type]] = {
     "risk": _CELL | {"runs": int} | _floats("chance low high mean_mwh when_short_mwh worst_mwh"),
     "regret": _RUN | _floats("total bound regret heat_left_mwh"),
     "sweeps": dict.fromkeys(("axis", "name", "group", "key", "value"), str) | {"number": float},
+    "unit_means": _CELL | {"unit": str} | dict.fromkeys(UNIT_FIGURES, float),
+    "economics": _CELL | _floats("yearly_saving npv npv_low npv_high payback_years"),
     "failures": _RUN | {"error": str, "details": str},
     "runs": _RUN | dict.fromkeys(("steps", "starts", "plans", "plans_not_optimal"), int),
 }
+_SINCE = {"unit_means": 2, "economics": 2}  # the format that a table came with
+
+
+def study_table(name: str, rows: Sequence[tuple[Any, ...]] = ()) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(COLUMNS[name])).astype(COLUMNS[name])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,6 +78,9 @@ class StudyResult:
     risk: pd.DataFrame  # of unmet heat: a row per cell
     sweeps: pd.DataFrame  # a row per swept key of each variant and policy
     failures: pd.DataFrame
+    # A row per cell and unit, and one per cell with an investment.
+    unit_means: pd.DataFrame = field(default_factory=lambda: study_table("unit_means"))
+    economics: pd.DataFrame = field(default_factory=lambda: study_table("economics"))
 
     _variants: dict[str, dict[str, Any]]  # each one's resolved scenario
     _policies: list[dict[str, Any]]  # each cell's resolved [policy] table
@@ -112,7 +124,7 @@ class StudyResult:
         )
 
 
-FORMAT = 1
+FORMAT = 2
 ABOUT, SCENARIOS = "study.json", "resolved-scenarios.toml"
 FILES = [SCENARIOS, ABOUT, *(f"{table}.csv" for table in COLUMNS)]
 
@@ -150,6 +162,8 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
         about, warnings = saved.about(ABOUT, "study", FORMAT)
         tables = {}
         for name, columns in COLUMNS.items():
+            if _SINCE.get(name, 1) > saved.format:
+                continue
             tables[name] = table = read_records(saved.text(f"{name}.csv"), columns)
             if missing := [key for key in columns if key not in table and name != "runs"]:
                 raise ValueError(f"it has no column {missing[0]}")

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import __version__
 from .._messages import counted, dotted
 from .._results import without_folders
 from . import statistics
 from .design import Design
-from .result import COLUMNS, StudyResult
+from .economics import appraise
+from .result import COLUMNS, StudyResult, study_table
 from .sweeps import value_number, value_text
 from .tasks import Outcome
 
@@ -29,16 +29,28 @@ class RunTable:
         self._bound, self._left, self._price = self._blank(), self._blank(), self._blank()
         self._figures = {key: self._blank() for key in (*_HEADLINE, "co2_t")}
         self._failures: dict[tuple[int, int], Outcome] = {}
+        self._units: dict[int, dict[int, np.ndarray]] = {}  # of cells that are under way
+        self._unit_names: dict[int, list[str]] = {}
+        self._unit_means: dict[int, np.ndarray] = {}
+        self._entered = np.zeros(len(design.cells), dtype=int)
 
     def _blank(self) -> np.ndarray:
         return np.full(self._shape, np.nan)
 
     def missing(self, place: int) -> list[int]:
-        return np.flatnonzero(~self._done[place]).tolist()
+        """The replications to run. Where all are alike, the first stands for the rest."""
+        needed = 1 if self._design.cells[place].is_repeatable else None
+        return np.flatnonzero(~self._done[place, :needed]).tolist()
 
     def enter(self, place: int, replication: int, outcome: Outcome) -> None:
+        is_repeatable = self._design.cells[place].is_repeatable
+        for one in range(self._shape[1]) if is_repeatable else [replication]:
+            self._enter_run(place, one, outcome)
+
+    def _enter_run(self, place: int, replication: int, outcome: Outcome) -> None:
         run = place, replication
         self.entered += 1
+        self._enter_units(place, replication, outcome)
         if "error" in outcome:
             self._failures[run] = outcome
             return
@@ -51,9 +63,28 @@ class RunTable:
                 self._figures[key] = self._blank()
             self._figures[key][run] = figure
 
+    def _enter_units(self, place: int, replication: int, outcome: Outcome) -> None:
+        """The mean waits for a cell's last run, so that the order of finishing cannot round it."""
+        runs = self._units.setdefault(place, {})
+        if "error" not in outcome:
+            self._unit_names[place] = outcome["units"]
+            runs[replication] = np.array(outcome["unit_totals"])
+        self._entered[place] += 1
+        if self._entered[place] == self._shape[1] and self._units.pop(place):
+            self._unit_means[place] = np.mean([runs[key] for key in sorted(runs)], axis=0)
+
+    def _unit_rows(self) -> list[tuple[Any, ...]]:
+        return [
+            (*self._design.cells[place].names, unit, *figures)
+            for place, means in sorted(self._unit_means.items())
+            for unit, figures in zip(self._unit_names[place], means.tolist(), strict=True)
+        ]
+
     def result(self) -> StudyResult:
         design, done = self._design, self._done
-        cells = _table("cells", [(*cell.names, cell.kind, cell.random) for cell in design.cells])
+        cells = study_table(
+            "cells", [(*cell.names, cell.kind, cell.random) for cell in design.cells]
+        )
         places, replications = np.nonzero(done)
         index = cells.loc[places, ["variant", "policy"]].reset_index(drop=True)
         index["replication"] = replications.astype(np.int64)
@@ -70,17 +101,22 @@ class RunTable:
             random=[cell.random for cell in design.cells],
             figures={"total": total} | self._figures | hindsight,
         )
+        economics = appraise(samples, design.investments, design.file.discount_rate or 0.0)
         return StudyResult(
             about=self._about(),
             warnings=(*design.warnings, *self._warnings()),
             runs=runs.astype({key: kind for key, kind in COLUMNS["runs"].items() if key in runs}),
             regret=index.assign(**{key: values[done] for key, values in hindsight.items()}),
             cells=cells,
-            statistics=_table("statistics", statistics.describe(samples)),
-            differences=_table("differences", statistics.compare(samples, design.file.baseline)),
-            risk=_table("risk", statistics.risk(samples)),
-            sweeps=_table("sweeps", self._sweeps()),
-            failures=_table(
+            statistics=study_table("statistics", statistics.describe(samples)),
+            differences=study_table(
+                "differences", statistics.compare(samples, design.file.baseline)
+            ),
+            risk=study_table("risk", statistics.risk(samples)),
+            sweeps=study_table("sweeps", self._sweeps()),
+            unit_means=study_table("unit_means", self._unit_rows()),
+            economics=study_table("economics", economics),
+            failures=study_table(
                 "failures",
                 [
                     (*design.cells[place].names, replication, outcome["error"], outcome["details"])
@@ -108,6 +144,8 @@ class RunTable:
             "code": {cell.policy.name: cell.code.description for cell in design.cells if cell.code},
             "input_hashes": without_folders(design.hashes),
             "refill_prices": dict(self._refill_prices()),
+            "discount_rate": file.discount_rate,
+            "investments": design.investments,
         }
 
     def _refill_prices(self) -> Iterator[tuple[str, float]]:
@@ -134,7 +172,3 @@ class RunTable:
             for choice in choices
             for path, value in choice.point.items()
         ]
-
-
-def _table(name: str, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])

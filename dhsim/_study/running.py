@@ -103,7 +103,7 @@ def _resume(
     design: Design, checkpoints: CheckpointStore, run_table: RunTable, note: Callable[[str], None]
 ) -> None:
     for place, cell in enumerate(design.cells):
-        for replication in range(design.file.replications):
+        for replication in run_table.missing(place):
             if outcome := checkpoints.read(cell.fingerprint, replication):
                 run_table.enter(place, replication, outcome)
     if stale := len(checkpoints.others({cell.fingerprint for cell in design.cells})):

@@ -3,22 +3,25 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
+
+from planner._shared import ValueRange
 
 from .._errors import InputError
 from .._messages import choices, dotted, shown
 from .._policies import Policy
 from .._scenario import Scenario, field_types
-from .._scenario.examples import shipped_folder
+from .._scenario.examples import shipped_folder, shipped_names
 from .._scenario.input_files import label, locate, missing_file, sha256
 from .._scenario.size_limits import MAX_FILE_BYTES
 from .._scenario.sources import find_scenario
-from .._scenario.toml_parsing import parse_toml
+from .._scenario.toml_parsing import parse_toml, split_key
 from .._scenario.validation import home_of, unknown_key
 from .._series import read_text
+from .investments import Investment, read_investments
 from .sweeps import MAX_CELLS, StudyOption, Sweep, expand_sweep, read_sweep
 
 FORMAT = 1
@@ -26,14 +29,17 @@ MAX_RUNS = 1_000_000
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
+_RATE = ValueRange("from 0 to below 1 (write 4 % as 0.04)", low=0, high=1, open_high=True)
 _SETTINGS: dict[str, tuple[Callable[[Any], Any], Any]] = {  # a reader and a default
     "name": (field_types.TITLE.read, None),
     "replications": (field_types.count(1, MAX_RUNS).read, 1),
     "seed": (field_types.count(0, 2**63 - 1).read, 0),
     "regret": (field_types.FLAG.read, None),
+    "discount_rate": (field_types.number(_RATE).read, None),
 }
-_KEYS = ("format", "scenario", *_SETTINGS, "baseline", "variants", "policies", "sweep")
-_OF_THE_WHOLE = ("scenario", "replications", "seed", "regret", "baseline")
+_TABLES = ("baseline", "variants", "policies", "sweep", "investments")
+_KEYS = ("format", "scenario", *_SETTINGS, *_TABLES)
+_OF_THE_WHOLE = ("scenario", "replications", "seed", "regret", "baseline", "discount_rate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +55,8 @@ class StudyFile:
     variants: list[StudyOption]
     policies: list[StudyOption]
     baseline: tuple[str, str]  # a variant and a policy
+    discount_rate: float | None
+    investments: list[Investment]
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -64,10 +72,39 @@ def gathering(problems: list[str]) -> Iterator[None]:
         problems.extend(error.problems)
 
 
-def read_file(source: StudySource) -> StudyFile:
-    """Read a path, a shipped study's name, or a dict with the file's keys."""
+def is_study(text: str) -> bool:
+    """Whether a path or shipped name is that of a study, and not of a scenario."""
+    path = Path(locate(text, [Path.cwd()]))
+    if not os.path.isfile(path):
+        return text in shipped_studies() and text not in shipped_names()
+    with suppress(InputError, OSError):  # reading it as a scenario then says what is wrong
+        if path.stat().st_size <= MAX_FILE_BYTES:
+            keys = parse_toml(read_text(path), text).keys()
+            return bool(keys & {"scenario", *_TABLES}) and not keys & {"nodes", "extends"}
+    return False
+
+
+def is_study_key(key: str) -> bool:
+    """Whether a dotted key is the study's own, and not its scenario's."""
+    return split_key(key)[0] in _KEYS
+
+
+def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    def with_value(table: Any, path: tuple[str, ...], value: Any) -> Any:
+        if not path:
+            return value
+        table = table if isinstance(table, Mapping) else {}
+        return {**table, path[0]: with_value(table.get(path[0]), path[1:], value)}
+
+    for key, value in changes.items():
+        data = with_value(data, split_key(key), value)
+    return data
+
+
+def read_file(source: StudySource, changes: Mapping[str, Any]) -> StudyFile:
+    """Read a path, a shipped study's name, or a dict with the file's keys, and change some keys."""
     if isinstance(source, Mapping):
-        return _interpret(source, "study", Path.cwd(), {})
+        return _interpret(_changed(source, changes), "study", Path.cwd(), {})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a study is a path, a shipped name or a dict, not {shown(source)}")
     path = _find(os.fspath(source))
@@ -80,7 +117,8 @@ def read_file(source: StudySource) -> StudyFile:
             f"{origin}: is a scenario, not a study; run it with `dhsim run`, or write a study "
             f"file with scenario = {shown(path.name)}"
         )
-    return _interpret({"name": path.stem} | data, origin, path.parent, {str(path): sha256(path)})
+    keys = _changed({"name": path.stem} | data, changes)
+    return _interpret(keys, origin, path.parent, {str(path): sha256(path)})
 
 
 def _find(text: str) -> Path:
@@ -124,6 +162,11 @@ def _interpret(
         variants = _choices(data, "variants", "base", sweep, origin)
     with gathering(problems):
         policies = _choices(data, "policies", "default", {}, origin)
+    if data.get("investments") and data.get("discount_rate") is None:
+        problems.append(
+            f"{origin}: discount_rate: is missing, and investments need it; put it above the first "
+            "heading, as in discount_rate = 0.04"
+        )
     if problems:
         raise InputError(*problems)
     cells = len(variants) * len(policies)
@@ -133,13 +176,15 @@ def _interpret(
             f"{cells * settings['replications']:,} runs, and the limits are {MAX_CELLS:,} and "
             f"{MAX_RUNS:,}; split the study"
         )
+    baseline = _baseline(data.get("baseline", {}), variants, policies, f"{origin}: baseline")
     return StudyFile(
         origin=origin,
         folder=folder,
         hashes=hashes,
         variants=variants,
         policies=policies,
-        baseline=_baseline(data.get("baseline", {}), variants, policies, f"{origin}: baseline"),
+        baseline=baseline,
+        investments=read_investments(data.get("investments", {}), variants, baseline[0], origin),
         **settings,
     )
 

@@ -14,6 +14,7 @@ from .._scenario import Scenario
 from .._simulation import heat_left, hindsight_bound, simulate
 from .._simulation.output.build_result import build_result
 from .drawdown import refill_price
+from .result import UNIT_FIGURES
 
 BUILD = f"{__version__} (source {source_hash(Path(__file__).parents[1])[:8]}{source_hash()[:8]})"
 """Taken on import, since the files may be replaced while a worker keeps running the old code."""
@@ -53,6 +54,8 @@ def perform(task: Task) -> Outcome:
         result = build_result(simulation, "run")
         return {
             "summary": result.summary,
+            "units": result.units.columns.tolist(),
+            "unit_totals": result.unit_totals[UNIT_FIGURES].to_numpy(dtype=float).tolist(),
             "refill_price": refill_price(result),
             "bound": hindsight_bound(simulation) if task.bound else None,
             "heat_left_mwh": heat_left(simulation),

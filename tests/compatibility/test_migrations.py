@@ -51,3 +51,10 @@ def test_the_sample_of_format_2_opens_whole_and_gets_a_report():
     assert result.against_record()["hours"].tolist() == [3]
     assert {"electricity", "fuel", "record_1"} < {*dhsim.Report(result).figures}
     assert dhsim.load(result.scenario).warnings == ()
+
+
+def test_an_old_study_has_no_economics_and_the_sample_of_format_2_has():
+    old = dhsim.load_study(SAVED / "study")
+    assert old.economics.empty and old.unit_means.empty
+    assert_loaded_whole(SECOND / "study", "study", 2)
+    assert {"sizes_1", "cost_changes"} < {*dhsim.Report(SECOND / "study").figures}

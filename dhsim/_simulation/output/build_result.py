@@ -19,6 +19,7 @@ from ..trajectory import RESULT_TABLES
 from .event_tables import event_log, limit_log, plan_log
 from .gaps import gap_remark
 from .group_tables import group_totals, group_warnings
+from .monthly import monthly_totals
 from .rounding import round_small_values
 from .totals import counterflow, round_total, summarise, unit_tables, unit_totals
 from .water_tables import water_results
@@ -52,6 +53,8 @@ def build_result(
         summary |= {key: round_total(note[key]) for key in ("objective", "lower_bound", "gap")}
         summary |= {"iterations": int(note["iterations"]), "optimal": bool(note["optimal"])}
 
+    by_step = water.by_step | {"counterflow": both_ways}
+    monthly = monthly_totals(simulation, summary, groups, by_step)
     times = scenario.times.rename("time")
 
     def table(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
@@ -105,6 +108,7 @@ def build_result(
         recorded=table(np.array(stack(recorded.values(), system.steps)), list(recorded)),
         break_even=table(np.empty((system.steps, 0)), []),
         group_totals=groups,
+        monthly=monthly,
         **water.tables,
         network_losses=table(losses, system.names["node"][: losses.shape[1]]),
         supply_rise=table(rise, system.names["node"][: rise.shape[1]]),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from planner._shared import Flags, Floats, ProblemArrays
 
+from ..._results.cost_kinds import unit_cost_kinds
 from ..engine import FinishedRun
 from ..physics import EnergyBalance
 from ..trajectory import blocks
@@ -43,7 +44,7 @@ def unit_totals(simulation: FinishedRun) -> pd.DataFrame:
     costs = {key: world.meter.totals(key, *flows) for key in COSTS_PER_MWH} | {
         "quadratic_cost": _billed(units, "quadratic_cost", trajectory.loads, power=2) * hours,
         "fixed_cost": _billed(units, "fixed_cost", trajectory.on) * hours,
-        "start_cost": _billed(units, "start_cost", _starts(simulation)),
+        "start_cost": _billed(units, "start_cost", unit_starts(simulation)),
     }
     return pd.DataFrame(
         {
@@ -74,14 +75,22 @@ def unit_tables(simulation: FinishedRun) -> dict[str, Floats]:
         costs[rows] += system.fixed_cost[rows] * trajectory.on[rows]
         power[rows][np.abs(power[rows]) <= system.tolerance / 10] = 0.0
     costs *= system.hours
-    starts = _starts(simulation)
+    starts = unit_starts(simulation)
     costs[starts] += system.start_cost[starts]
     return {"power": power, "fuel": metered("fuel_mwh"), "costs": costs}
 
 
-def _starts(simulation: FinishedRun) -> Flags:
+def unit_starts(simulation: FinishedRun) -> Flags:
+    """By step and unit, the starts that are billed."""
     on = simulation.trajectory.on
     return on & ~np.vstack([simulation.opening.unit_on, on[:-1]]) & simulation.world.system.commit
+
+
+def supply_change_costs(simulation: FinishedRun) -> Floats:
+    """By step, the wear from changes of the supply temperature."""
+    changes = np.abs(np.diff(simulation.trajectory.supply_rise, axis=0, prepend=0))
+    price = simulation.world.scenario._details.network.supply_change_cost
+    return changes.max(axis=1, initial=0) * price
 
 
 def _billed(components: Sequence[Any], rate: str, table: np.ndarray, power: int = 1) -> Floats:
@@ -117,8 +126,7 @@ def summarise(
     system, problem, hours = world.system, world.system.problem, world.system.hours
     pumping = _billed(problem.nodes, "pumping_cost", trajectory.exchange, power=2).sum() * hours
     unmet, surplus = trajectory.unmet.sum() * hours, trajectory.surplus.sum() * hours
-    changes = np.abs(np.diff(trajectory.supply_rise, axis=0, prepend=0)).max(axis=1, initial=0)
-    wear = changes.sum() * world.scenario._details.network.supply_change_cost
+    wear = supply_change_costs(simulation).sum()
     totals = {
         "cost": units["cost"].sum() + pumping + shortfall_cost + wear,
         "penalty": unmet * problem.unmet_penalty + surplus * problem.surplus_penalty,
@@ -146,6 +154,7 @@ def summarise(
         "starts": int(units["starts"].to_numpy()[system.commit].sum()),
         "plans": len(trajectory.plans["step"]),
         "plans_not_optimal": trajectory.plans["optimal"].count(False),
+        **{key: round_total(cost) for key, cost in unit_cost_kinds(units).items()},
     }
 
 

@@ -28,6 +28,7 @@ class WaterResults(NamedTuple):
     tables: dict[str, pd.DataFrame]
     summary: dict[str, float]
     warnings: list[str]
+    by_step: dict[str, Floats]  # each step's part of the figures in `summary`
 
 
 def water_results(simulation: FinishedRun, balance: EnergyBalance) -> WaterResults:
@@ -56,18 +57,19 @@ def water_results(simulation: FinishedRun, balance: EnergyBalance) -> WaterResul
     if not is_dynamic:
         tables["pipe_totals"] = _records("pipe", [], PIPE_COLUMNS)
         tables["node_temperatures"] = _records("node", [], NODE_COLUMNS)
-        return WaterResults(tables, {}, [])
+        return WaterResults(tables, {}, [], {})
 
     by_pipe, overloaded = _pipe_totals(simulation, record)
     by_node, too_cold = _node_temperatures(simulation, record)
     tables["pipe_totals"] = _records("pipe", pipes, PIPE_COLUMNS, by_pipe)
     tables["node_temperatures"] = _records("node", nodes, NODE_COLUMNS, by_node)
-    summary = {
-        "pipe_heat_gain_mwh": round_total(balance.in_pipes[-1].sum()),
-        "unmet_by_cold_mwh": round_total(record.unmet_by_cold.sum() * system.hours),
-        "hours_too_cold": round_total(too_cold.any(axis=1).sum() * system.hours),
-        "hours_over_pipe_limit": round_total(overloaded.any(axis=1).sum() * system.hours),
+    by_step = {
+        "pipe_heat_gain_mwh": np.diff(balance.in_pipes.sum(axis=1), prepend=0),
+        "unmet_by_cold_mwh": record.unmet_by_cold.sum(axis=1) * system.hours,
+        "hours_too_cold": too_cold.any(axis=1) * system.hours,
+        "hours_over_pipe_limit": overloaded.any(axis=1) * system.hours,
     }
+    summary = {key: round_total(amounts.sum()) for key, amounts in by_step.items()}
     warnings = []
     if hours := summary["hours_too_cold"]:
         warnings.append(
@@ -81,7 +83,7 @@ def water_results(simulation: FinishedRun, balance: EnergyBalance) -> WaterResul
             f"{hours:,g} h, in {_named(pipes, overloaded)}, since it follows the pressure drops "
             "and the temperatures, not the plan; see pipe_totals.csv"
         )
-    return WaterResults(tables, summary, warnings)
+    return WaterResults(tables, summary, warnings, by_step)
 
 
 def _pipe_totals(simulation: FinishedRun, record: WaterRecord) -> tuple[list[Floats], Flags]:

@@ -155,3 +155,13 @@ def test_a_folder_that_is_not_free_is_refused(tmp_path):
     with pytest.raises(dhsim.InputError, match="is not dhsim's file"):
         run_here(path, out)
     assert (out / "runs.csv").read_text(encoding="utf-8") == "mine"
+
+
+def test_replications_that_are_all_alike_run_once(tmp_path):
+    keys = {"scenario": "minimal", "replications": 3, "regret": False}
+    assert runs_done(keys, tmp_path) == 1
+    assert runs_done(keys | {"replications": 5}, tmp_path) == 0
+    runs = dhsim.load_study(tmp_path).runs
+    assert runs["replication"].tolist() == [0, 1, 2, 3, 4]
+    last = dhsim.run("minimal", replication=4).summary["cost"]
+    assert runs["cost"].tolist() == pytest.approx([last] * 5)

@@ -1,0 +1,145 @@
+"""Sheets as an Excel workbook, within Excel's limits. Text stays text, and times become dates."""
+
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MOST_ROWS, MOST_COLUMNS, LONGEST_NAME, LONGEST_TEXT = 1_048_576, 16_384, 31, 32_767
+TOP = 3  # rows above the data: the title, the caption and the header
+_FIRST_DATE = pd.Timestamp("1900-03-01")  # Excel has no right date before it
+_NOT_XML = re.compile("[\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class TableSheet:
+    name: str  # ours, never a user's, so it is valid and unique
+    caption: str  # what it holds, with the units
+    table: pd.DataFrame  # without its index; a time with a zone gets a column for its offset
+    summed: tuple[str, ...] = ()  # the columns that get a total
+
+
+def workbook(title: str, sheets: Iterable[TableSheet]) -> bytes:
+    import xlsxwriter
+
+    output = io.BytesIO()
+    with xlsxwriter.Workbook(output, {"constant_memory": True, "use_zip64": True}) as book:
+        writer = _SheetWriter(book, title)
+        for sheet in sheets:
+            for part in _parts(sheet):
+                writer.write(part)
+    return output.getvalue()
+
+
+def _parts(sheet: TableSheet) -> Iterator[TableSheet]:
+    """A table that is too long or too wide goes on in further sheets, with its first columns."""
+    table, keys = _with_local_times(sheet.table)
+    rows, columns = MOST_ROWS - TOP - 1, MOST_COLUMNS - keys
+    corners = [
+        (row, column)
+        for row in range(0, max(len(table), 1), rows)
+        for column in range(keys, max(table.shape[1], keys + 1), columns)
+    ]
+    for count, (row, column) in enumerate(corners, 1):
+        suffix = f" {count}" * (count > 1)
+        caption = sheet.caption + f" Part {count} of {len(corners)}." * (len(corners) > 1)
+        kept = [*range(keys), *range(column, min(column + columns, table.shape[1]))]
+        part = table.iloc[row : row + rows, kept]
+        yield TableSheet(
+            sheet.name[: LONGEST_NAME - len(suffix)] + suffix, caption, part, sheet.summed
+        )
+
+
+def _with_local_times(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Excel's dates have no zone. Return the table, and how many columns name its rows."""
+    times = table.iloc[:, 0]
+    if not isinstance(times.dtype, pd.DatetimeTZDtype):
+        return table, 1
+    local = times.dt.tz_localize(None)
+    offset = (local - times.dt.tz_convert(None)) / pd.Timedelta(hours=1)
+    return pd.concat([local, offset.rename("UTC offset, h"), table.iloc[:, 1:]], axis=1), 2
+
+
+def _number_format(values: np.ndarray) -> str:
+    finite = np.abs(values[np.isfinite(values)])
+    largest = finite.max(initial=0)
+    if largest >= 10_000 or not (finite % 1).any():
+        return "#,##0"
+    return "#,##0.00" if largest >= 1 else "0.0000" if largest >= 0.001 else "0.00E+00"
+
+
+class _SheetWriter:
+    def __init__(self, book: Any, title: str) -> None:
+        self._book, self._title = book, title
+        self._formats: dict[str, Any] = {}
+
+    def _format(self, **look: Any) -> Any:
+        if repr(look) not in self._formats:
+            self._formats[repr(look)] = self._book.add_format(look)
+        return self._formats[repr(look)]
+
+    def write(self, sheet: TableSheet) -> None:
+        self._page = page = self._book.add_worksheet(sheet.name)
+        table, looks = sheet.table, []
+        self._text(0, 0, self._title, self._format(bold=True, font_size=13))
+        self._text(1, 0, sheet.caption, self._format(font_color="#5F6B77"))
+        for place, (name, column) in enumerate(table.items()):
+            look: dict[str, Any] = {}
+            if pd.api.types.is_datetime64_dtype(column):
+                look, width = {"num_format": "yyyy-mm-dd hh:mm"}, 17
+                if column.name == "Month":
+                    look, width = {"num_format": "yyyy-mm"}, 10
+            elif pd.api.types.is_numeric_dtype(column):
+                look, width = {"num_format": _number_format(column.to_numpy(dtype=float))}, 14
+            else:
+                width = 2 + max((len(str(cell)) for cell in column[:1000]), default=0)
+            page.set_column(place, place, min(max(width, len(str(name)) + 3), 60))
+            side = "right" if look and place else "left"
+            header = self._format(bold=True, bottom=1, bg_color="#E8EBEE", align=side)
+            self._text(TOP - 1, place, str(name), header)
+            looks.append(look | {"align": side})
+        formats = [self._format(**look) if len(look) > 1 else None for look in looks]
+        for row, cells in enumerate(table.itertuples(index=False, name=None), TOP):
+            for place, cell in enumerate(cells):
+                self._cell(row, place, cell, formats[place])
+        if sheet.summed and len(table):
+            self._totals(sheet, looks)
+        page.freeze_panes(TOP, 1)
+
+    def _totals(self, sheet: TableSheet, looks: list[dict[str, Any]]) -> None:
+        from xlsxwriter.utility import xl_range
+
+        row = TOP + len(sheet.table)
+        self._text(row, 0, "Total", self._format(bold=True, top=1))
+        for place, (name, column) in enumerate(sheet.table.items()):
+            if name in sheet.summed and pd.api.types.is_numeric_dtype(column):
+                formula = f"=SUM({xl_range(TOP, place, row - 1, place)})"
+                look = self._format(bold=True, top=1, **looks[place])
+                self._page.write_formula(row, place, formula, look, float(column.sum()))
+
+    def _cell(self, row: int, column: int, value: Any, look: Any) -> None:
+        if isinstance(value, str):
+            self._text(row, column, value, look)
+        elif isinstance(value, pd.Timestamp):
+            if value < _FIRST_DATE:
+                self._text(row, column, value.isoformat(" "), None)
+            else:
+                self._page.write_datetime(row, column, value.to_pydatetime(), look)
+        elif math.isfinite(value):
+            look = look or self._format(num_format=_number_format(np.array([value], float)))
+            self._page.write_number(row, column, float(value), look)
+        elif math.isinf(value):
+            self._text(row, column, str(value), look)
+
+    def _text(self, row: int, column: int, text: str, look: Any) -> None:
+        text = _NOT_XML.sub("\ufffd", text)[:LONGEST_TEXT]
+        if text.startswith("<r>"):  # XlsxWriter would take it for its own markup
+            plain = self._format()
+            self._page.write_rich_string(row, column, text[:1], plain, text[1:], look or plain)
+        elif text:
+            self._page.write_string(row, column, text, look)
