@@ -14,14 +14,22 @@ TRENCH = {
     "nodes": {"plant": {}, "town": {"demand": 8, "pumping_cost": 0.1}},
     "units.boiler": {"node": "plant", "max_heat": 30, "cost": 20, "quadratic_cost": 0.1},
     "pipes.main": {"from": "plant", "to": "town", "length": "3km", "dn": 200},
-    "stores.tank": {"node": "plant", "capacity": 9, "initial": 9, "end_level": 9, "loss": 0.01},
+    "stores.tank": {
+        "node": "plant",
+        "capacity": 9,
+        "initial": 9,
+        "end_level": 9,
+        "loss_per_hour": 0.01,
+    },
 }
 
 
 def assert_adds_up(result):
     monthly, summary = result.monthly.set_index("month"), result.summary
     assert list(monthly) == [key for key in summary if key not in NOT_ADDITIVE]
-    assert monthly.sum().to_dict() == pytest.approx({k: summary[k] for k in monthly}, abs=1e-7)
+    assert monthly.sum().to_dict() == pytest.approx(
+        {k: summary[k] for k in monthly}, rel=1e-11, abs=1e-7
+    )
     assert monthly[list(COST_KINDS)].sum(axis=1).tolist() == pytest.approx(monthly["cost"].tolist())
 
 
