@@ -1,30 +1,67 @@
-"""Commitment by prices against `exact`: time per plan and cost, on a scenario's own run.
+"""Warm plans with unit commitment, against HiGHS's MILP on the same windows.
 
-python benchmarks/commitment.py [SCENARIO] [--days 20]
-
-The default is Billund, whose data scenarios/README.md describes.
+python benchmarks/commitment.py [SCENARIO ...] [--plans 80] [--seconds 30]
 """
 
 import argparse
+import time
 from pathlib import Path
 
+import numpy as np
+
 import dhsim
+from dhsim._simulation import record_windows
+from planner import Planner
+from planner._commitment.milp import _ScheduleModel
+from planner._commitment.min_up_down import make_rules
+
+HIGHS_DEFAULTS = {"mip_rel_gap": 1e-4, "mip_heuristic_run_feasibility_jump": True}
+
+
+def highs(planner: Planner, call) -> tuple[float, float]:
+    """Seconds, with the building of the model, and the objective. Costs must be linear."""
+    system, window = planner._system, planner._window(*call)
+    rules = make_rules(
+        system, window, call.state.unit_hours, np.flatnonzero(system.units["commit"])
+    )
+    began = time.perf_counter()
+    model = _ScheduleModel(system, window, rules)
+    solved = model.solve((np.zeros(0, np.int32), np.zeros(0)), HIGHS_DEFAULTS)
+    return time.perf_counter() - began, solved.getObjectiveValue() * model.money
+
+
+def compare(path: Path, plans: int, cap: float) -> None:
+    scenario = dhsim.load(path)
+    calls = record_windows(scenario, seed=1, steps=plans + 1)
+    planner, ours = Planner(scenario.problem), []
+    for call in calls:
+        began = time.perf_counter()
+        objective = planner.plan(*call).objective
+        ours.append((time.perf_counter() - began, objective))
+    mean = np.mean([seconds for seconds, _ in ours[1:]])
+    theirs, excesses = [], []
+    for k in np.random.default_rng(0).permutation(range(1, len(calls))):
+        seconds, objective = highs(planner, calls[k])
+        theirs.append(seconds)
+        excesses.append((ours[k][1] - objective) / abs(objective))
+        if sum(theirs) > cap:
+            break
+    print(
+        f"{path.stem}: {1e3 * mean:.1f} ms a plan over {len(calls) - 1} plans. HiGHS on "
+        f"{len(theirs)} of them: {1e3 * np.mean(theirs):,.0f} ms, {np.mean(theirs) / mean:.0f} "
+        f"times as long. Our objective is {np.mean(excesses):.3%} above its, on average."
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    billund = Path(__file__).parent / "scenarios" / "billund-commit.toml"
-    parser.add_argument("scenario", nargs="?", default=billund)
-    parser.add_argument("--days", type=int, default=20)
+    shipped = [Path(__file__).parent / "scenarios" / f"real-{nodes}.toml" for nodes in (6, 30)]
+    parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
+    parser.add_argument("--plans", type=int, default=80)
+    parser.add_argument("--seconds", type=float, default=30, help="time cap for HiGHS")
     arguments = parser.parse_args()
-    for method in "prices", "exact":
-        changes = {"policy.commitment": method, "time.duration": f"{arguments.days}d"}
-        result = dhsim.run(dhsim.load(arguments.scenario, changes))
-        seconds = result.plans["seconds"].iloc[1:]  # the first plan loads the kernels
-        print(
-            f"{method}: {seconds.mean() * 1e3:.2f} ms a plan over {len(seconds)} plans, "
-            f"cost and penalty {result.summary['cost'] + result.summary['penalty']:,.0f}"
-        )
+    for path in arguments.scenarios:
+        compare(path, arguments.plans, arguments.seconds)
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ def describe(name: str, replay: Replay, ours: Replay) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def part_step_delays(document: dict) -> dict:
+def fractional_delays(document: dict) -> dict:
     """Move every delay, which must be given in hours, by up to 25 minutes."""
     return {
         f"pipes.{name}.delay": f"{float(pipe['delay'].rstrip('h')) * 60 + k * 17 % 50 - 25}min"
@@ -102,7 +102,7 @@ def ramps(document: dict) -> dict:
     return {f"units.{name}.ramp": unit["max_heat"] / 5 for name, unit in units.items()}
 
 
-ADDITIONS = {"part-step-delays": part_step_delays, "ramps": ramps}
+ADDITIONS = {"fractional-delays": fractional_delays, "ramps": ramps}
 
 
 def compare(path: Path, cap: float, chosen: list[str], addition: str | None) -> None:

@@ -24,7 +24,9 @@ class CoarseGrid:
         self.edges = np.append(np.arange(0, self.steps, length), self.steps)
         block_hours = length * self.step_hours
         self.delays = np.array([round(pipe.delay / block_hours) for pipe in problem.pipes], int)
-        parts = {k: [self._coarse(k, one) for one in getattr(problem, k)] for k in COMPONENTS}
+        parts: dict[str, Any] = {
+            k: [self._coarse(k, one) for one in getattr(problem, k)] for k in COMPONENTS
+        }
         parts["units"] = [
             self._unit(*both, slow_hours)
             for both in zip(problem.units, parts["units"], strict=True)
@@ -41,7 +43,7 @@ class CoarseGrid:
         assert fine.demand is not None and fine.cost is not None
         starts = np.arange(-(first % self.length), len(fine.demand), self.length).clip(0)
         counts = np.diff(starts, append=len(fine.demand))[:, None]
-        tables = {
+        tables: dict[str, Any] = {
             name: np.add.reduceat(table, starts, dtype=float) / counts
             for name, table in vars(fine).items()
             if table is not None

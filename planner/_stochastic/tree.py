@@ -8,6 +8,7 @@ import numpy as np
 from .._dispatch import read_plan
 from .._formulation.kernels import build
 from .._formulation.layout import program_size
+from .._formulation.node import enforce_losses
 from .._formulation.packed import PackedProblem
 from .._formulation.reserve import release_reserves
 from .._formulation.store import forbid_low_draws
@@ -75,11 +76,13 @@ class TreeDispatcher:
         certificate = self._solve(layout)
         self._keep_start(layout, mean)
 
-        # As in a single window, these only move draws from stores, so the first bound stands.
-        for alter, key in (release_reserves, "reserve_row"), (forbid_low_draws, "low_level"):
-            while (system.stores[key] >= 0).any() and sum(
-                map(alter, programs, [system] * self.paths, windows)
-            ):
+        # As in a single window, these only move draws and losses, so the first bound stands.
+        for alter, applies in (
+            (release_reserves, system.stores["reserve_row"] >= 0),
+            (forbid_low_draws, system.stores["low_level"] >= 0),
+            (enforce_losses, system.nodes["may_idle"] > 0),
+        ):
+            while applies.any() and sum(map(alter, programs, [system] * self.paths, windows)):
                 later = self._solve(layout)
                 certificate = certificate._replace(
                     imbalance=later.imbalance, feasible=later.feasible

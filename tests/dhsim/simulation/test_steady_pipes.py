@@ -64,6 +64,13 @@ def test_in_a_shortage_the_losses_come_first(kind, commit):
     assert result.summary["unmet_mwh"] == approx(4 * (1 + 2 * LOSS))
 
 
+def test_stochastic_plans_also_put_the_losses_first():
+    keys = {"units.base": {"max_heat": 7, "commit": True}, "uncertainty.demand.sigma": 0.05}
+    result = run(keys, "stochastic")
+    assert result.summary["unmet_mwh"] > 0
+    assert result.summary["pipe_loss_mwh"] >= 4 * LOSS
+
+
 @POLICIES
 def test_no_unit_is_started_to_keep_its_pipe_warm(kind):
     idle = {"units.base": {"cost": 150, "commit": True, "min_heat": 3}}
