@@ -46,7 +46,7 @@ def sample_failures(
             out[path, math.ceil(time) : math.ceil(back), asset] = True
             time, repair = back + draws.exponential(mean_up[asset]), None
 
-    for asset in np.flatnonzero(is_out):
+    for asset in np.flatnonzero(is_out).tolist():
         for path, repair in enumerate(strata()):
             fail_from(path, asset, 0.0, repair)
     if not total:
@@ -60,7 +60,7 @@ def sample_failures(
     spread = (draws.random() + np.arange(count) * (math.sqrt(5) - 1) / 2) % 1
     failing = np.searchsorted(rates.cumsum() / total, spread, "right")
     for path, repair in enumerate(strata()):
-        for asset in np.flatnonzero(~is_out):
+        for asset in np.flatnonzero(~is_out).tolist():
             fail_from(path, asset, early + draws.exponential(mean_up[asset]))
             if asset == failing[path]:
                 fail_from(count + path, asset, times[path], repair)
