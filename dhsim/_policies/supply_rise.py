@@ -68,7 +68,7 @@ class RiseSchedule:
         return np.sum([a.taken[row] * rise * a.taken_at[row] for a in self._storage.areas], axis=0)
 
     def by_node(self, rise: float) -> Floats:
-        return rise * self._storage.raises
+        return np.asarray(rise * self._storage.raises, float)
 
     def present(self, step: int, now: Forecast, rise: float) -> Forecast:
         """`now` already has what earlier rises give back."""

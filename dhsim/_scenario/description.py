@@ -83,7 +83,7 @@ def _water(scenario: Scenario) -> Iterator[tuple[str, str]]:
     sent = [t for n, t in zip(problem.nodes, network.supply, strict=True) if n.name in plants]
     supply, back = (_range(np.hstack(each)) for each in (sent or network.supply, network.returns))
     yield "Water", f"supply {supply} °C, return {back} °C, ground {_range(network.ground)} °C"
-    lost = sum(np.mean(node.network_loss) for node in problem.nodes)
+    lost = sum(float(np.mean(node.network_loss)) for node in problem.nodes)
     lost *= len(scenario.times) * scenario._details.step
     length = _number(sum(pipe.length for pipe in network.pipes) / 1000)
     yield "Network", f"{length} km in the {network.model} model, losing about {_number(lost)} MWh"

@@ -36,7 +36,8 @@ def read_network(
         {name: node_temperature(scenario, name, key, profiles) for name in names}
         for key in ("supply_temperature", "return_temperature")
     )
-    plants = {part.node for part in (*scenario.units.values(), *scenario.stores.values())}
+    plants = {unit.node for unit in scenario.units.values()}
+    plants |= {store.node for store in scenario.stores.values()}
     for name, node in scenario.nodes.items():
         if node.supply_temperature is not None and name not in plants:
             document.add_error(
@@ -101,7 +102,7 @@ def read_network(
         ),
         bypass_flow=tuple(node.bypass_flow for node in scenario.nodes.values()),
         positions={
-            name: (one.x, one.y) for name, one in scenario.nodes.items() if one.x is not None
+            name: (one.x, one.y or 0.0) for name, one in scenario.nodes.items() if one.x is not None
         },
         pipes=tuple(pipes),
     )

@@ -136,8 +136,8 @@ def substitute(factor: Factor, x: Floats) -> None:
     starts, rows, values = factor.starts, factor.rows, factor.values
     for j in range(len(x)):
         known = x[j]
-        for p in range(as_index(starts[j] + 1), starts[j + 1]):
-            x[rows[p]] -= values[p] * known
+        for k in range(as_index(starts[j] + 1), starts[j + 1]):
+            x[rows[k]] -= values[k] * known
     for j in range(len(x) - 1, -1, -1):
         # Two sums, and the nearest row last: each addition waits for the one before.
         even, odd = x[j] / values[starts[j]], 0.0

@@ -22,10 +22,11 @@ class InteriorPoint:
     """Keeps the factor's pattern from one program to the next. `period` is the rows in a step."""
 
     _barrier: Barrier
+    _factor: Factor
 
     def __init__(self, program: Program, energy: float, price: float, period: int) -> None:
         self._program, self._scales, self._period = program, (energy, price), period
-        self._factor: Factor | None = None
+        self._size = 0
         self._near = np.zeros((0, 2), np.int64)  # pairs of rows, as if the lower were in step 0
 
     def steps(self, tie_break: float, warmth: float) -> Iterator[tuple[float, float, float]]:
@@ -35,7 +36,7 @@ class InteriorPoint:
         the program's prices and centres.
         """
         program = self._program
-        fits = self._factor is not None and len(self._factor.place) == program.totals[0]["rows"]
+        fits = self._size == program.totals[0]["rows"]
         if not (fits and load(program, self._barrier, self._factor, tie_break)):
             self._analyse()
             fits = load(program, self._barrier, self._factor, tie_break)
@@ -89,6 +90,6 @@ class InteriorPoint:
         self._near = np.column_stack(np.divmod(np.unique(near @ [2 * period, 1]), 2 * period))
         everywhere = (self._near + np.arange(0, size, period)[:, None, None]).reshape(-1, 2)
         pairs = np.vstack([pairs, everywhere[everywhere[:, 1] < size]])
-        self._factor = analyse(size, *pairs.T)
+        self._size, self._factor = size, analyse(size, *pairs.T)
         self._barrier = allocate_barrier(program, size, 2 * (len(pairs) + len(rows)))
         self._barrier.status["energy"], self._barrier.status["price"] = self._scales
