@@ -68,7 +68,7 @@ def destest() -> None:
     axis.plot(hours, published[: len(load)], label="Modelica Buildings (AAU)", **THEIRS)
     axis.plot(hours, 1000 * week.pipe_losses.sum(axis=1), **OURS)
     axis.set(xlabel="Hours", ylabel="Loss, kW", ylim=(0, None))
-    axis.legend(ncols=2, loc="lower right")
+    axis.legend(ncols=2, loc="upper left")
     save("destest")
 
 

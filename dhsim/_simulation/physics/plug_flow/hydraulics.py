@@ -32,11 +32,13 @@ def make_hydraulic_work(topology: Topology, pipes: int) -> HydraulicWork:
     nodes, loops = len(topology.area), len(topology.chords)
     return HydraulicWork(
         np.zeros(nodes),
-        *np.zeros((2, nodes), np.intp),
+        np.zeros(nodes, np.intp),
+        np.zeros(nodes, np.intp),
         np.tile(np.arange(pipes, dtype=np.intp), (2, 1)),
         np.zeros((2, pipes), np.intp),
         np.zeros((loops, loops)),
-        *np.zeros((2, loops)),
+        np.zeros(loops),
+        np.zeros(loops),
     )
 
 

@@ -85,7 +85,7 @@ class Outlook:
             row = step - 1 - self._first
             is_true = row < len(self._rows.held) and abs(self._rows.held[row] - held) <= self._drift
             is_young = (step - self._looked) * self._system.hours < LIFETIME
-            rows = Rows(*(table[row + 1 :] for table in self._rows))
+            rows = Rows._make(table[row + 1 :] for table in self._rows)
             self._rows = rows if is_true and is_young else None
         self._first = step
         demand = now.demand * self._served

@@ -26,7 +26,7 @@ class Lever(NamedTuple):
     cost: float  # per MWh, in the direction in which it is pulled
     node: int
     kind: str  # a table of the trajectory, "load", or a mode
-    index: int
+    place: int  # of its node, store or unit
     room: float  # MW, on its own
 
 
@@ -56,7 +56,7 @@ class Regulator:
 
     def pull(self, lever: Lever, sign: int, amount: float) -> float:
         """Change the node's heat by up to so many MW, and return by how many."""
-        step, trajectory, node, index = self._step, self._trajectory, lever.node, lever.index
+        step, trajectory, node, index = self._step, self._trajectory, lever.node, lever.place
         amount = max(min(amount, lever.room, self._shared_room(lever, sign)), 0.0)
         change = sign * amount
         if lever.kind not in ("charging", "network_surplus"):
@@ -179,7 +179,7 @@ class Regulator:
         room = float(limit + sign * trajectory.exchange[step, lever.node])
         if system.problem.groups and lever.kind not in ("unmet", "cooling", "surplus"):
             meter = self._world.meter
-            rates = sign * meter.by_group(step, *self._direction(lever.kind, lever.index))
+            rates = sign * meter.by_group(step, *self._direction(lever.kind, lever.place))
             if (adds := rates > 1e-12).any():
                 left = (system.max_total[step] - self._state.group_used) / system.hours
                 amounts = meter.by_group(step, trajectory.loads[step], trajectory.modes[step])

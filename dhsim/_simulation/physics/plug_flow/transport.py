@@ -41,14 +41,14 @@ class Water(NamedTuple):
     mass: Floats  # kg, by place in the ring
     temperature: Floats  # °C, by place in the ring
     first: Indices  # the place of the parcel at the source
-    count: Indices
+    parcels: Indices  # how many
     tanks: Floats  # °C, at the source and at the target
     # The latest solution, from which the next is sought.
     flow: Floats  # kg/s from source to target
     junction: Floats  # °C, by side and node
 
     def copy(self) -> "Water":
-        return Water(*(array.copy() for array in self))
+        return Water._make(array.copy() for array in self)
 
 
 def make_pipes(geometry: Sequence[PipeGeometry]) -> Pipes:
@@ -84,7 +84,7 @@ def fill(pipes: Pipes, junction: Floats) -> Water:
 
 def contents(pipes: Pipes, water: Water) -> Floats:
     """kg K above 0 °C, by pipe."""
-    is_used = (np.arange(RING) - water.first[..., None]) % RING < water.count[..., None]
+    is_used = (np.arange(RING) - water.first[..., None]) % RING < water.parcels[..., None]
     parcels = (water.mass * water.temperature * is_used).sum(axis=(0, 2))
     return parcels + pipes.tank * water.tanks.sum(axis=(0, 2))
 
@@ -93,7 +93,7 @@ def contents(pipes: Pipes, water: Water) -> Floats:
 def heat_held(pipes: Pipes, water: Water, side: int, p: int) -> float:
     """The same for one side of one pipe."""
     heat = pipes.tank[p] * (water.tanks[side, p, 0] + water.tanks[side, p, 1])
-    for k in range(water.count[side, p]):
+    for k in range(water.parcels[side, p]):
         at = (water.first[side, p] + k) & (RING - 1)
         heat += water.mass[side, p, at] * water.temperature[side, p, at]
     return heat
@@ -123,7 +123,7 @@ def carry(
     flow, cooling, tank = abs(water.flow[side, p]), pipes.cooling[p], pipes.tank[p]
     forward = water.flow[side, p] > 0
     entry = 0 if forward else 1
-    first, count = water.first[side, p], water.count[side, p]
+    first, count = water.first[side, p], water.parcels[side, p]
 
     # From here on, temperatures are counted from the ground's.
     turnover = (flow / tank + cooling) * seconds
@@ -181,5 +181,5 @@ def carry(
         mixed = mass * water.temperature[side, p, at] + pushed * (ground + warmth)
         water.mass[side, p, at] = mass + pushed
         water.temperature[side, p, at] = mixed / (mass + pushed)
-    water.first[side, p], water.count[side, p] = first & (RING - 1), count
+    water.first[side, p], water.parcels[side, p] = first & (RING - 1), count
     return ground + outlet, lost

@@ -58,7 +58,13 @@ def build(scenario):
 def flow_once(net):
     import pandapipes as pp
 
-    pp.pipeflow(net, mode="bidirectional", friction_model="colebrook", iter=200, alpha=0.5)
+    pp.pipeflow(
+        net,
+        mode="bidirectional",
+        friction_model="colebrook",
+        iter=200,
+        nonlinear_method="automatic",
+    )
 
 
 def solve(scenario):
