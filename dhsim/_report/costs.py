@@ -133,6 +133,6 @@ def _change_table(
     if len(amounts) > MOST_ROWS:
         caption += f" The first {MOST_ROWS} are listed, and the total is of all."
     (total,) = rows(amounts.sum().to_frame("Total").T)
-    header = [noun, *amounts.columns]
+    header = [noun, amounts.columns[0], *(f"{other}, change" for other in amounts.columns[1:])]
     sides = "<".ljust(len(header), ">")
     return ReportTable(name, title, caption, header, sides, rows(amounts)[:MOST_ROWS], total)

@@ -153,6 +153,7 @@ def read_study(
             with gathering(problems):
                 terms = one.terms(design.documents) | {"run_years": year_share(one, hours)}
                 design.investments[one.variant.name] = terms
+                design.warnings += one.warnings(design.documents)
     if len(currencies) > 1:
         problems.append(f"{file.origin}: variants: differ in `currency`; give them all the same")
     if problems:

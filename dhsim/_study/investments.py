@@ -15,6 +15,8 @@ from .sweeps import Path, StudyOption
 
 YEAR_HOURS = 8760
 YEAR_DAYS = 358, 372  # further from a year, scaling would give a season the wrong weight
+_SIZES = ("capacity", "max_heat", "max_fuel")  # a swept price must not be taken for the size
+_CONDITIONS = ("demand_scale", "market", "shocks", "uncertainty")  # which no investment changes
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "cost": field_types.number(AMOUNT).read,
@@ -59,6 +61,18 @@ class Investment:
             )
         cost = self.cost + self.cost_per_size * (size - before)
         return terms | {"cost": cost, "size_key": dotted(self.size), "size": size}
+
+    def warnings(self, documents: Mapping[str, Any]) -> Iterator[str]:
+        own, other = documents[self.variant.name], documents[self.against.name]
+        paths: list[Path] = [(key,) for key in _CONDITIONS]
+        paths += [
+            ("fuels", fuel) for fuel in own.get("fuels", {}) if fuel in other.get("fuels", {})
+        ]
+        if keys := [dotted(one) for one in paths if _value_at(own, one) != _value_at(other, one)]:
+            yield (
+                f"{self.origin}: the variant also differs from the baseline in {listing(keys)}, "
+                "and the effect of that is counted as the investment's; give both the same"
+            )
 
 
 def _value_at(document: Any, path: Path) -> Any:
@@ -118,10 +132,10 @@ def _read(table: Mapping[str, Any], variant: StudyOption, keys: dict[str, Any]) 
     if not table.keys() & {"cost", "cost_per_size"}:
         yield "cost: is missing; give what it costs to build, or cost_per_size"
     if "cost_per_size" in table and "size" not in table:
-        if len(variant.point) == 1:
-            (keys["size"],) = variant.point
+        if len(sizes := [path for path in variant.point if path[-1] in _SIZES]) == 1:
+            keys["size"] = sizes[0]
         else:
-            swept = listing(shown(dotted(path)) for path in variant.point)
+            swept = listing(shown(dotted(path)) for path in sizes)
             hint = f"one of {swept}" if swept else 'as in "stores.tank.capacity"'
             yield f"size: is missing; name the key that cost_per_size is paid for, {hint}"
 

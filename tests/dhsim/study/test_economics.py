@@ -91,6 +91,12 @@ def test_a_swept_price_is_the_same_on_both_sides():
     assert '"pump units.boiler.cost=35" with "default" does not pay' in words(study)
 
 
+def test_a_change_of_conditions_that_would_pass_for_a_saving_is_warned_of():
+    assert run_here(keys()).warnings == ()
+    (warning,) = run_here(keys(pump=PUMP | {"demand_scale": 0.9})).warnings
+    assert "also differs from the baseline in demand_scale" in warning
+
+
 def test_the_interval_is_that_of_the_paired_savings():
     large = {"units": {"pump": PUMP["units"]["pump"] | {"max_heat": 40}}}
     noise = {"uncertainty.demand.sigma": 0.1}
@@ -130,6 +136,7 @@ def test_a_saving_that_rests_on_penalties_or_stored_heat_says_so():
         ({"terms": TERMS | {"cost": -1}}, "cost: must be"),
         ({"terms": TERMS | {"yearly_costs": 1}}, "unknown key"),
         ({"terms": BY_SIZE}, "size: is missing"),
+        ({"terms": BY_SIZE, "sweep": {"units.boiler.cost": [50, 60]}}, "size: is missing"),
         ({"terms": BY_SIZE | {"size": "units.pump.size"}}, "not a finite number"),
         ({"terms": BY_SIZE, "pump": {"sweep": {"units.boiler.max_heat": [30]}}}, "below the base"),
     ],
