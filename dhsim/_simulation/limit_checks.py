@@ -171,6 +171,8 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
         due = world.network_loss[rows]
         used = np.maximum(exchange, 0)
         np.add.at(used.T, system.store_node, np.maximum(charging, 0).T)
-        np.add.at(used.T, system.source, np.maximum(sent - due.sum(axis=1)[:, None], 0).T)
+        # In a loop that is cut off, a flow can circle with no heat behind it.
+        passed_on = (sent - due.sum(axis=1)[:, None]) * ~trajectory.unmet[rows].any(axis=1)[:, None]
+        np.add.at(used.T, system.source, np.maximum(passed_on, 0).T)
         covered = trajectory.network_losses[rows] >= due - tolerance
         yield "node", "does not cover the pipes' heat loss", covered | (used <= tolerance)

@@ -24,6 +24,9 @@ class EnergyFlow:
         rise = world.scenario._details.network.max_supply_rise
         self._max_rise = np.broadcast_to(rise, system.steps)
 
+        trenches = world.scenario._details.network.pipes
+        self._two_way = np.array([one.indices for one in trenches if len(one.indices) == 2], int).T
+
         # A delay of 1.25 steps delivers 75 % in row 1 and 25 % in row 2. The state's rows are
         # cut at the run's length; heat due later than that waits in the last row.
         last_row = len(self.state.in_transit)
@@ -49,7 +52,10 @@ class EnergyFlow:
         """Enter the step's flows in the trajectory. Return the MWh due in each later step."""
         system, trajectory, meter = self._system, self.trajectory, self._world.meter
         heat = trajectory.units[step] = self._vector(decision.units, "units", "unit")
-        sent = trajectory.ordered_pipes[step] = self._vector(decision.pipes, "pipes", "pipe")
+        sent = self._vector(decision.pipes, "pipes", "pipe")
+        if self._two_way.size:  # one trench carries only the difference
+            sent[self._two_way] -= np.maximum(sent[self._two_way].min(axis=0), 0)
+        trajectory.ordered_pipes[step] = sent
         charging = trajectory.charging[step] = self._vector(decision.charging, "charging", "store")
         on = trajectory.on[step] = self._switches(step, decision, heat)
         if system.modes:

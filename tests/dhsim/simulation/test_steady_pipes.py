@@ -8,6 +8,7 @@ import dhsim
 from dhsim._simulation.api import simulate
 from dhsim._simulation.output.build_result import build_result
 from dhsim._simulation.regret_bound import hindsight_bound
+from tests.dhsim.simulation.water.towns import rough_town
 
 PIPE = {"length": "5km", "inner_diameter": 200, "heat_loss": 0.4}
 LOSS = 0.4 * 5000 * (80 + 45 - 16) / 1e6
@@ -145,3 +146,8 @@ def test_a_cop_follows_the_temperatures():
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(dhsim.InputError, match=message):
         dhsim.load(TOWN, changes)
+
+
+def test_no_flow_goes_both_ways_in_a_part_that_is_cut_off():
+    result = dhsim.run(dhsim.load(rough_town(249), {"network.model": "steady"}))
+    assert result.summary["unmet_mwh"] > 0 and result.summary["counterflow_mwh"] == 0
