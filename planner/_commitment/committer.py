@@ -16,7 +16,7 @@ from .min_up_down import NEVER, MinUpDown, make_rules, nearest_schedule
 from .rolling_start import BLOCK, rolling_schedule
 
 _MOST_ROWS, _MOST_SWITCHES = 1000, 700  # of a window that HiGHS may check
-_MOST_NODES = 100  # of HiGHS's search tree in such a check
+_MOST_NODES = 400  # of HiGHS's search tree in such a check
 _WORK_PER_STEP, _SAVED_WORK = 8_000, 1_000_000  # of checks, in simplex iterations times rows
 _FREE_CHECKS = 12  # in a row that find nothing, before the next has to wait
 

@@ -175,7 +175,9 @@ def test_a_long_plan_shows_daily_means_until_it_is_zoomed(opened):
     demand = np.tile([4.0] * 12 + [8.0] * 12, 100) + np.repeat(np.arange(100), 24) / 10
     plan = dhsim.plan(boiler({"time.duration": "100d", "nodes.town.demand": demand.tolist()}))
     page = opened(dhsim.Report(plan))
-    assert_drawn(page, ["production", "prices", "network", "duration", "convergence"])
+    assert_drawn(
+        page, ["production", "prices", "monthly_cost", "network", "duration", "convergence"]
+    )
     assert chart(page, "production", "chart.data[0].y")[:-1] == pytest.approx(
         6 + np.arange(100) / 10
     )
@@ -199,7 +201,7 @@ def study():
 
 def test_a_study_is_drawn_and_its_names_stay_text(opened, study):
     page = opened(dhsim.Report(study))
-    assert_drawn(page, ["differences", "policies", "risk", "regret", "sweep_1"])
+    assert_drawn(page, ["differences", "policies", "cost_changes", "risk", "regret", "sweep_1"])
     assert "</script><b> · <b>" in texts(page, "#chart-differences .ytick")
     assert texts(page, "#chart-sweep_1 .legendtext") == ["<script>", "<b>"]
     assert "“%{x} penalties.unmet=500” with" in texts(page, ".answer")[0]

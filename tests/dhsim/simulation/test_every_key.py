@@ -112,7 +112,8 @@ KEYS = [
     f"{section}.{key}"
     for section in COMPONENTS
     for key in keys_of(table_in(keys_of(ScenarioKeys)[section]))
-    if key not in ("recorded", "x", "y", "min_supply_temperature")  # they only serve the report
+    # The first four only serve the report. The last needs the dynamic model, and its tests.
+    if key not in ("recorded", "x", "y", "min_supply_temperature", "bypass_flow")
 ]
 POLICIES = {
     "newton": {},
