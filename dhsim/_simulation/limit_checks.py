@@ -172,7 +172,9 @@ def _network_rules(simulation: FinishedRun, rows: slice) -> Iterator[Rule]:
         used = np.maximum(exchange, 0)
         np.add.at(used.T, system.store_node, np.maximum(charging, 0).T)
         # In a loop that is cut off, a flow can circle with no heat behind it.
-        passed_on = (sent - due.sum(axis=1)[:, None]) * ~trajectory.unmet[rows].any(axis=1)[:, None]
+        passed_on = (sent - due.sum(axis=1)[:, None]) * (
+            trajectory.unmet[rows].sum(axis=1, keepdims=True) == 0
+        )
         np.add.at(used.T, system.source, np.maximum(passed_on, 0).T)
         covered = trajectory.network_losses[rows] >= due - tolerance
         yield "node", "does not cover the pipes' heat loss", covered | (used <= tolerance)

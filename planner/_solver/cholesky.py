@@ -141,7 +141,7 @@ def substitute(factor: Factor, x: Floats) -> None:
     for j in range(len(x) - 1, -1, -1):
         # Two sums, and the nearest row last: each addition waits for the one before.
         even, odd = x[j] / values[starts[j]], 0.0
-        p, begin = np.int64(starts[j + 1]) - 1, np.int64(starts[j])
+        p, begin = int(np.int64(starts[j + 1])) - 1, int(np.int64(starts[j]))
         while p > begin + 1:
             even -= values[as_index(p)] * x[rows[as_index(p)]]
             odd -= values[as_index(p - 1)] * x[rows[as_index(p - 1)]]
