@@ -18,7 +18,7 @@ from planner._commitment.min_up_down import make_rules
 HIGHS_DEFAULTS = {"mip_rel_gap": 1e-4, "mip_heuristic_run_feasibility_jump": True}
 
 
-def highs(planner: Planner, call) -> tuple[float, float]:
+def highs(planner: Planner, call, cap: float) -> tuple[float, float]:
     """Seconds, with the building of the model, and the objective. Costs must be linear."""
     system, window = planner._system, planner._window(*call)
     rules = make_rules(
@@ -26,7 +26,9 @@ def highs(planner: Planner, call) -> tuple[float, float]:
     )
     began = time.perf_counter()
     model = _ScheduleModel(system, window, rules)
-    solved = model.solve((np.zeros(0, np.int32), np.zeros(0)), HIGHS_DEFAULTS)
+    solved = model.solve(
+        (np.zeros(0, np.int32), np.zeros(0)), HIGHS_DEFAULTS | {"time_limit": 4 * cap}
+    )
     return time.perf_counter() - began, solved.getObjectiveValue() * model.money
 
 
@@ -41,7 +43,7 @@ def compare(path: Path, plans: int, cap: float) -> None:
     mean = np.mean([seconds for seconds, _ in ours[1:]])
     theirs, excesses = [], []
     for k in np.random.default_rng(0).permutation(range(1, len(calls))):
-        seconds, objective = highs(planner, calls[k])
+        seconds, objective = highs(planner, calls[k], cap)
         theirs.append(seconds)
         excesses.append((ours[k][1] - objective) / abs(objective))
         if sum(theirs) > cap:
@@ -58,7 +60,9 @@ def main() -> None:
     shipped = [Path(__file__).parent / "scenarios" / f"real-{nodes}.toml" for nodes in (6, 30)]
     parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
     parser.add_argument("--plans", type=int, default=80)
-    parser.add_argument("--seconds", type=float, default=30, help="time cap for HiGHS")
+    parser.add_argument(
+        "--seconds", type=float, default=30, help="for HiGHS in all; four times that for one window"
+    )
     arguments = parser.parse_args()
     for path in arguments.scenarios:
         compare(path, arguments.plans, arguments.seconds)
