@@ -20,7 +20,9 @@ MOVE, LOW_MOVE, HIGH_MOVE, LOW_WANTED, HIGH_WANTED, STEP_ROWS = range(6)
 # The rows of `Barrier.by_row`. Each step has its own PRICE_MOVE.
 DEMAND, PRICE, RESIDUAL, LEFT, GUESS, DIRECTION, TOTAL, PRICE_MOVE = range(8)
 
-STATUS = record(floats="energy price constant mean imbalance", indices="columns", flags="linear")
+STATUS = record(
+    floats="energy price constant mean_product imbalance", indices="columns", flags="linear"
+)
 """The scales, the cost of what is fixed, and the first two figures of `measure`."""
 
 

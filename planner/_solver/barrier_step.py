@@ -75,10 +75,10 @@ def measure(barrier: Barrier) -> tuple[float, float, float, float, float]:
         table[at.DUAL_RESIDUAL, n] = margin + table[at.LOW_DUAL, n] - table[at.HIGH_DUAL, n]
     money = status.energy * status.price
     objective, bound = objective * money + status.constant, bound * money + status.constant
-    status.mean = products / max(2 * status.columns, 1)
+    status.mean_product = products / max(2 * status.columns, 1)
     status.imbalance = _largest(by_row[at.RESIDUAL], by_row.shape[1])
     mispricing = _largest(table[at.DUAL_RESIDUAL], status.columns)
-    return status.mean, status.imbalance, mispricing, objective, bound
+    return status.mean_product, status.imbalance, mispricing, objective, bound
 
 
 @inner
@@ -256,7 +256,7 @@ def advance(barrier: Barrier, factor: Factor, proximal: float) -> bool:
                 step[at.LOW_WANTED, n] = -table[at.LOW_DUAL, n]
                 step[at.HIGH_WANTED, n] = -table[at.HIGH_DUAL, n]
         elif stage == 1:
-            predicted, mean = 0.0, barrier.status[0].mean
+            predicted, mean = 0.0, barrier.status[0].mean_product
             for n in range(count):
                 low, high = _products(table, old, n, length, dual)
                 predicted += low + high
