@@ -27,7 +27,7 @@ def check(
     from .study_summary import design_text
 
     if is_study(scenario):
-        design = load_design(scenario, assignments, allow_code)
+        design = load_design(scenario, assignments, allow_code, check_all=True)
         say(design_text(design))
         warn(design.warnings)
         return

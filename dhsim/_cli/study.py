@@ -4,6 +4,7 @@ import os
 import pickle
 import shlex
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,16 +64,32 @@ def study(
 
     folder = chosen_folder(out, source, "-run" if only else "-study")
     assignments = [*(assignments or ()), *[f"replications={replications}"] * bool(replications)]
-    design = load_design(source, assignments, allow_code)
+    design = load_design(source, assignments, allow_code, check_all=False)
     if only:
         _run_one(design, *only, folder, not no_report)
         return
     with output_folder(folder) as output:
         check_study_folder(output, *report_files(not no_report))
-        warn(design.warnings)
+        told: set[str] = set()
+
+        def warn_once(warnings: Sequence[str]) -> None:
+            warn(text for text in warnings if text not in told)
+            told.update(warnings)
+
+        warn_once(design.warnings)
         with progress_bar("Running") as progress:
-            result = carry_out(design, output, workers, scheduler, note=tell, progress=progress)
-        warn(result.warnings[len(design.warnings) :])
+            if progress:
+                progress(0, design.size * design.file.replications)
+            result = carry_out(
+                design,
+                output,
+                workers,
+                scheduler,
+                note=tell,
+                progress=progress,
+                when_checked=lambda: warn_once(design.warnings),
+            )
+        warn_once(result.warnings)
         say(f"{study_text(result)}\n\nResults are in {folder}")
         if len(result.failures):
             options = ["--allow-code"] * allow_code + [f"--set={one}" for one in assignments]
@@ -86,12 +103,20 @@ def study(
         )
 
 
-def load_design(source: str, assignments: list[str] | None, allow_code: bool) -> "Design":
+def load_design(
+    source: str, assignments: list[str] | None, allow_code: bool, *, check_all: bool
+) -> "Design":
     from .._study import read_study
 
     overrides = read_assignments(assignments)
     with progress_bar("Checking") as progress:
-        return read_study(source, allow_code=allow_code, overrides=overrides, progress=progress)
+        return read_study(
+            source,
+            allow_code=allow_code,
+            overrides=overrides,
+            check_all=check_all,
+            progress=progress,
+        )
 
 
 def _tell_failures(result: "StudyResult", command: list[str]) -> None:
@@ -108,17 +133,19 @@ def _run_one(
     from .._results import check_result_folder, output_folder
     from .._simulation import run
 
-    cell, last = design.cell(variant, policy), design.file.replications - 1
+    place, last = design.place(variant, policy), design.file.replications - 1
     if not 0 <= replication <= last:
         raise InputError(f"--only: the replications are 0 to {last}, not {replication}")
+    scenario = design.scenario(place)
+    code = design.cells[place].code
     with output_folder(folder) as output:
         check_result_folder(output, *report_files(report))
         with progress_bar("Simulating") as progress:
             result = run(
-                design.scenario(cell),
+                scenario,
                 seed=design.file.seed,
                 replication=replication,
-                policy=pickle.loads(cell.code.pickled) if cell.code else None,
+                policy=pickle.loads(code.pickled) if code else None,
                 progress=progress,
             )
         hand_over(result, output, report, result.warnings)

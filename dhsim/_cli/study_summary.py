@@ -30,7 +30,7 @@ def design_text(design: Design) -> str:
         ("Variants", listing(option.name for option in file.variants)),
         ("Policies", listing(option.name for option in file.policies)),
         ("Baseline", " with ".join(file.baseline)),
-        ("Runs", f"{len(design.cells) * file.replications:,}"),
+        ("Runs", f"{design.size * file.replications:,}"),
     ]
     blocks = [
         _heading(design.name, len(file.variants), len(file.policies), file.replications),

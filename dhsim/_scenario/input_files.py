@@ -12,12 +12,35 @@ from .._messages import nearest, shown
 
 T = TypeVar("T")
 DATA = "DHSIM_DATA"  # the one environment variable that a path may begin with
+_MOST_RECENT = 64
+
+
+class RecentFiles:
+    """Saves reading a file anew for each variant of a study, as long as it is unchanged."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[Any, dict[str, str]]] = {}
+
+    def read(
+        self, paths: Sequence[str], how: Hashable, reader: Callable[[], T]
+    ) -> tuple[T, dict[str, str]]:
+        """What `reader` gives, and the hash of each file."""
+        if missing := [missing_file(path) for path in paths if not os.path.isfile(path)]:
+            raise InputError(*missing)
+        known = self._known.pop(key := (tuple(paths), how), None)
+        if known is None or any(sha256(path) != then for path, then in known[1].items()):
+            known = reader(), {path: sha256(path) for path in paths}
+        self._known[key] = known
+        if len(self._known) > _MOST_RECENT:
+            del self._known[next(iter(self._known))]
+        return known
 
 
 class Inputs:
     """What one build has read. It starts with all that the `earlier` build read at hand."""
 
-    def __init__(self, earlier: "Inputs | None" = None) -> None:
+    def __init__(self, earlier: "Inputs | None" = None, recent: RecentFiles | None = None) -> None:
+        self._recent = recent or RecentFiles()
         self.hashes: dict[str, str] = {}
         self._used: dict[Hashable, tuple[Any, dict[str, str]]] = {}
         self._earlier = earlier._used if earlier else {}
@@ -26,16 +49,13 @@ class Inputs:
         """Call `reader`, unless these files have been read in the same way before."""
         key = (tuple(paths), how)
         known = self._used.get(key) or self._earlier.get(key)
-        if known is None:
-            if missing := [missing_file(path) for path in paths if not os.path.isfile(path)]:
-                raise InputError(*missing)
-            known = reader(), {path: sha256(path) for path in paths}
+        known = known or self._recent.read(paths, how, reader)
         self._used[key] = known
         self.hashes.update(known[1])
         return known[0]
 
     def forget_earlier(self) -> None:
-        self._earlier = {}
+        self._earlier, self._recent = {}, RecentFiles()
 
 
 def sha256(path: str | Path) -> str:

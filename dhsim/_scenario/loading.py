@@ -17,7 +17,7 @@ from .demand_models import read_models
 from .document import Document
 from .hidden_series import read_hidden_series
 from .horizon_checks import warn_of_short_horizon
-from .input_files import Inputs
+from .input_files import Inputs, RecentFiles
 from .long_range import LongRange
 from .model import DemandUncertainty, Scenario, SimulationInputs
 from .network import check_names, with_pipe_losses
@@ -67,7 +67,12 @@ def load_as_of(
 
 
 def override(
-    scenario: Scenario, overrides: Mapping[str, Any], *, origin: str, folder: Path
+    scenario: Scenario,
+    overrides: Mapping[str, Any],
+    *,
+    origin: str,
+    folder: Path,
+    recent: RecentFiles,
 ) -> Scenario:
     """Like `Scenario.replace`, for keys from another file, such as a study's variant.
 
@@ -75,7 +80,7 @@ def override(
     """
     recipe = scenario._rebuild
     assert isinstance(recipe, _Recipe)
-    return recipe.build(override_layers(overrides, origin, [folder]))
+    return recipe.build(override_layers(overrides, origin, [folder]), recent)
 
 
 def series_keys(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], SeriesKeys]:
@@ -104,8 +109,8 @@ class _Recipe:
         folders = [Path.cwd(), *([Path(self.source.path).parent] if self.source.path else [])]
         return self.build(override_layers(overrides, "overrides", folders))
 
-    def build(self, more: Sequence[Layer]) -> Scenario:
-        recipe = replace(self, layers=(*self.layers, *more), inputs=Inputs(self.inputs))
+    def build(self, more: Sequence[Layer], recent: RecentFiles | None = None) -> Scenario:
+        recipe = replace(self, layers=(*self.layers, *more), inputs=Inputs(self.inputs, recent))
         document = Document(self.source.origin)
         name = Path(self.source.path).stem if self.source.path else "scenario"
         document.data.update(format=FORMAT, name=name)

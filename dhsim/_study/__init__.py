@@ -2,7 +2,8 @@
 
     study_file, sweeps, user_policies    the study file, checked and expanded
     investments                          what its variants cost to build
-    design                               its cells, each a validated scenario with a fingerprint
+    design, cells, remarks               its cells, each a validated scenario with a fingerprint
+    agenda                               the runs and the checks that are left to do
     tasks                                one run, as a worker does it
     local_workers, worker, cluster       where tasks run
     checkpoints, run_table               finished runs: on disk to resume from, and in memory

@@ -4,6 +4,7 @@ A file's name holds its cell's fingerprint, so a run of other inputs is never ev
 """
 
 import json
+import os
 import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -12,7 +13,7 @@ from pathlib import Path
 from .._results import SAVED_RUNS, explained, replace_file, retried
 from .tasks import Outcome
 
-_NAME = re.compile(r"\.?([0-9a-f]{24})-\d+(\.json)?(\.part)?")
+_NAME = re.compile(r"\.?([0-9a-f]{24})-(\d+)(\.json)?(\.part)?")
 
 
 class CheckpointStore:
@@ -20,6 +21,15 @@ class CheckpointStore:
 
     def __init__(self, out: Path, note: Callable[[str], None]) -> None:
         self._folder, self._note, self._refused = out / SAVED_RUNS, note, False
+
+    def saved(self) -> dict[str, set[int]]:
+        """The replications that have a file, by fingerprint."""
+        found: dict[str, set[int]] = {}
+        with suppress(OSError):
+            for match in map(_NAME.fullmatch, retried(os.listdir, self._folder)):
+                if match and match[0] == f"{match[1]}-{match[2]}.json":
+                    found.setdefault(match[1], set()).add(int(match[2]))
+        return found
 
     def read(self, fingerprint: str, replication: int) -> Outcome | None:
         """Return None for a run that is not there, or that a power cut has damaged."""
@@ -42,17 +52,13 @@ class CheckpointStore:
                 )
             self._refused = True
 
-    def others(self, fingerprints: Collection[str]) -> list[Path]:
-        """The files of runs with other inputs."""
-        with suppress(OSError):
-            found = ((path, _NAME.fullmatch(path.name)) for path in self._folder.iterdir())
-            return [path for path, match in found if match and match[1] not in fingerprints]
-        return []
-
     def remove_others(self, fingerprints: Collection[str]) -> None:
-        for path in self.others(fingerprints):
-            with suppress(OSError):  # the next study tries again
-                path.unlink()
+        """Remove the files of runs with other inputs. What is refused, the next study removes."""
+        with suppress(OSError):
+            for name in os.listdir(self._folder):
+                if (match := _NAME.fullmatch(name)) and match[1] not in fingerprints:
+                    with suppress(OSError):
+                        (self._folder / name).unlink()
 
     def _path(self, fingerprint: str, replication: int) -> Path:
         return self._folder / f"{fingerprint}-{replication}.json"

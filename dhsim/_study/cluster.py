@@ -2,6 +2,7 @@
 
 import logging
 import queue
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -10,7 +11,7 @@ from typing import Any
 
 from .._errors import InputError, RunError
 from .._messages import shown
-from .local_workers import Key
+from .local_workers import Chore, Key
 from .tasks import OTHER_BUILD, Outcome, Task, failure, perform
 
 CONNECT_SECONDS = 15
@@ -65,7 +66,7 @@ def _check_certificates(address: str) -> None:
 
 
 def run_on_cluster(
-    tasks: Iterable[tuple[Key, Task]], client: Any, note: Callable[[str], None]
+    tasks: Iterable[tuple[Key, Task]], client: Any, note: Callable[[str], None], do_chore: Chore
 ) -> Generator[tuple[Key, Outcome], None, None]:
     """Yield outcomes as they come. Dask gives a lost worker's tasks to another."""
     tasks = iter(tasks)
@@ -88,9 +89,11 @@ def run_on_cluster(
                     f"The cluster has {'lost its last worker' if before else 'no workers yet'}; "
                     "waiting for one. Ctrl-C stops the study, and the same command resumes it."
                 )
-            done = []
+            done, until = [], time.monotonic() + WATCH_SECONDS
+            while finished.empty() and time.monotonic() < until and do_chore():
+                pass
             with suppress(queue.Empty):
-                done.append(finished.get(timeout=WATCH_SECONDS))
+                done.append(finished.get(timeout=max(until - time.monotonic(), 0)))
             while not finished.empty():
                 done.append(finished.get())
             for future in done:

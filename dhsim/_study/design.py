@@ -1,100 +1,121 @@
-"""A study's cells: each pair of a variant and a policy, validated before anything runs."""
+"""A study's cells, each validated when it is first built.
 
-import hashlib
-import json
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+Building 10,000 cells takes minutes. So a large study checks the most telling ones before its
+first run, and the others while the runs go on.
+"""
+
+import math
+import random
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from .._errors import InputError
-from .._messages import choices, dotted, listing, shown
-from .._policies import make_planner
-from .._scenario import Scenario, check_single_plan, load, override
-from .._scenario.schema import COMPONENTS
+from .._messages import choices, shown
+from .._scenario import Scenario, load, override
+from .._scenario.input_files import RecentFiles
 from .._scenario.size_limits import MAX_PROBLEMS
-from .._scenario.toml_parsing import split_key
 from .._simulation import is_random
-from . import user_policies
+from . import remarks, user_policies
+from .cells import StudyCase, inputs_hash, make_cell
 from .investments import year_share
-from .study_file import StudyFile, StudySource, gathering, is_study_key, read_file
+from .study_file import StudyFile, StudySource, is_study_key, read_file
 from .sweeps import StudyOption
-from .tasks import BUILD
 from .user_policies import UserPolicy
 
-# Components × steps. One plan of a larger run can take longer than the run itself.
-REGRET_UNASKED = 250_000
+# Of CPU time, so that a busy machine checks as many cells before the first run as an idle one.
+SECONDS_BEFORE_RUNS = 0.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class StudyCase:
-    variant: StudyOption
-    policy: StudyOption
-    code: UserPolicy | None
-    settings: dict[str, Any]  # the resolved [policy] table
-    kind: str
-    random: bool  # whether replications can differ
-    bound: bool  # whether each run also gets its perfect-foresight bound
-    is_dynamic: bool  # the model of its pipes
-    inputs: str  # a hash of the scenario and its data
-    fingerprint: str  # ... and of all else that decides a run, but for the replication
-
-    @property
-    def names(self) -> tuple[str, str]:
-        return self.variant.name, self.policy.name
-
-    @property
-    def is_repeatable(self) -> bool:
-        """Whether all replications are alike. These two kinds of policy may draw samples."""
-        return not self.random and self.kind not in ("stochastic", "code")
-
-
-@dataclass(kw_only=True)
 class Design:
-    """A study that is ready to run. It keeps one scenario, and builds each cell's on demand."""
+    """A study that is ready to run. It keeps one scenario, and builds each cell's on demand.
 
-    file: StudyFile
-    base: Scenario
-    cells: list[StudyCase] = field(default_factory=list)  # policies vary fastest
-    documents: dict[str, dict[str, Any]] = field(default_factory=dict)  # by variant
-    investments: dict[str, dict[str, Any]] = field(default_factory=dict)  # terms, by variant
-    currency: str = ""
-    hashes: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    A cell's `place` is its row in the results, in which policies vary fastest.
+    """
+
+    def __init__(
+        self, file: StudyFile, base: Scenario, overrides: Mapping[str, Any], allow_code: bool
+    ) -> None:
+        self.file, self.base, self._allow_code = file, base, allow_code
+        self.name, self.size = file.name or base.name, len(file.variants) * len(file.policies)
+        self.cells: dict[int, StudyCase] = {}  # those that are checked, by place
+        self.currency = ""
+        self._replaced = [*remarks.replaced_overrides(file, overrides)]
+        self._codes: dict[str, UserPolicy | None] = {}  # by policy
+        self._files = RecentFiles()
+        self._hashes: dict[str, str] = {}  # of each file, as it was first read
+        self._latest: tuple[StudyOption, Scenario] | None = None
+        # By variant:
+        self._investments = {one.variant.name: one for one in file.investments}
+        self._documents: dict[str, dict[str, Any]] = {}
+        self._terms: dict[str, dict[str, Any]] = {}
+        self._is_random: dict[str, bool] = {}
+        self._spans: dict[str, tuple[Any, int, float]] = {}  # the start, steps, and hours of each
 
     @property
-    def name(self) -> str:
-        return self.file.name or self.base.name
+    def is_checked(self) -> bool:
+        return len(self.cells) == self.size
 
-    def scenario(self, cell: StudyCase) -> Scenario:
-        scenario = self.with_policy(self.with_variant(cell.variant), cell.policy)
-        if _inputs(scenario) != cell.inputs:
-            raise InputError(
-                f"{cell.variant.origin}: a file that it reads changed while the study ran; "
-                "start the study again"
-            )
-        return scenario
+    @property
+    def checked_cells(self) -> list[StudyCase]:
+        return [self.cells[place] for place in sorted(self.cells)]
 
-    def with_variant(self, variant: StudyOption) -> Scenario:
-        return self._changed(self.base, variant.overrides(), variant.origin)
+    @property
+    def documents(self) -> dict[str, dict[str, Any]]:
+        """Each variant's resolved scenario, once all are checked."""
+        return {variant.name: self._documents[variant.name] for variant in self.file.variants}
 
-    def with_policy(self, scenario: Scenario, policy: StudyOption) -> Scenario:
-        overrides = policy.overrides("policy")
-        for key in user_policies.KEYS:
-            overrides.pop(f"policy.{key}", None)
-        return self._changed(scenario, overrides, policy.origin)
+    @property
+    def investments(self) -> dict[str, dict[str, Any]]:
+        """The terms by variant, of those that are checked."""
+        return {name: self._terms[name] for name in self._investments if name in self._terms}
 
-    def _changed(self, scenario: Scenario, overrides: dict[str, Any], origin: str) -> Scenario:
-        if not overrides:
-            return scenario
-        try:
-            return override(scenario, overrides, origin=origin, folder=self.file.folder)
-        except InputError as error:
-            # A change can make a key in the scenario's own file invalid.
-            raise InputError(
-                *(text if origin in text else f"{origin}: {text}" for text in error.problems)
-            ) from None
+    @property
+    def hashes(self) -> dict[str, str]:
+        pairs = (pair for cell in self.checked_cells for pair in cell.hashes.items())
+        return self.file.hashes | dict(pairs)
 
-    def cell(self, variant: str, policy: str) -> StudyCase:
+    @property
+    def warnings(self) -> list[str]:
+        """Of what is checked. They are in the study's order, whatever the order of the checks."""
+        cells = self.checked_cells
+        texts = [*self._replaced, *(text for cell in cells for text in cell.warnings)]
+        for name in self.investments:
+            texts += self._investments[name].warnings(self._documents)
+        texts += remarks.replaced_by_policies(self.file)
+        if self.is_checked:
+            texts += remarks.on_all_cells(self.file, cells, len(set(self._spans.values())) > 1)
+        return list(dict.fromkeys(texts))
+
+    @cached_property
+    def check_order(self) -> list[int]:
+        """Places, in the order that finds a mistake soonest.
+
+        First come the cells that show a variant or policy for the first time, and the two that
+        have the ends of the sweeps. Then come those that show a new swept value. Beyond that the
+        order is random, so that a mistake in one cell of n is found after about n cells.
+        """
+        inner = list(range(1, self.size - 1))
+        random.Random(0).shuffle(inner)
+        seen: set[Hashable] = set()
+        ranks = {}
+        for place in dict.fromkeys([0, self.size - 1, *inner]):
+            options = list(enumerate(self.options(place)))
+            groups = {(axis, one.group) for axis, one in options}
+            values = {(axis, one.group, label) for axis, one in options for label in one.labels}
+            is_first = place in (0, self.size - 1) or not groups <= seen
+            ranks[place] = 0 if is_first else 2 if values <= seen else 1
+            seen |= groups | values
+        return sorted(ranks, key=ranks.__getitem__)
+
+    def options(self, place: int) -> tuple[StudyOption, StudyOption]:
+        """A cell's variant and policy."""
+        row, column = divmod(place, len(self.file.policies))
+        return self.file.variants[row], self.file.policies[column]
+
+    def place(self, variant: str, policy: str) -> int:
+        found = []
         for name, options, noun in (
             (variant, self.file.variants, "variant"),
             (policy, self.file.policies, "policy"),
@@ -102,7 +123,75 @@ class Design:
             if name not in (known := [choice.name for choice in options]):
                 hint = choices(name, known, "add it")
                 raise InputError(f"{self.file.origin}: has no {noun} {shown(name)}; {hint}")
-        return next(cell for cell in self.cells if cell.names == (variant, policy))
+            found.append(known.index(name))
+        return found[0] * len(self.file.policies) + found[1]
+
+    def unchecked(self) -> Iterator[int]:
+        return (place for place in self.check_order if place not in self.cells)
+
+    def scenario(self, place: int) -> Scenario:
+        """Build a cell's scenario. The first time, check the cell and enter it in `cells`."""
+        variant, policy = self.options(place)
+        if policy.name not in self._codes:
+            self._codes[policy.name] = user_policies.user_policy(
+                policy.keys, policy.origin, self.file.folder, self._allow_code
+            )
+        overrides = policy.overrides("policy")
+        for key in user_policies.KEYS:
+            overrides.pop(f"policy.{key}", None)
+        scenario = self._changed(self._with_variant(variant), overrides, policy.origin)
+        if (cell := self.cells.get(place)) is None:
+            code, is_varied = self._codes[policy.name], self._is_random[variant.name]
+            cell = make_cell(self.file, scenario, variant, policy, code, is_varied)
+            self._check_investment(variant)
+        if inputs_hash(scenario) != cell.inputs or any(
+            self._hashes.setdefault(path, own) != own for path, own in cell.hashes.items()
+        ):
+            raise InputError(
+                f"{variant.origin}: a file that it reads changed while the study ran; "
+                "start the study again"
+            )
+        self.cells[place] = cell
+        return scenario
+
+    def _with_variant(self, variant: StudyOption) -> Scenario:
+        if self._latest and self._latest[0] is variant:
+            return self._latest[1]
+        varied = self._changed(self.base, variant.overrides(), variant.origin)
+        if variant.name not in self._documents:
+            if self._documents and varied.currency != self.currency:
+                raise InputError(
+                    f"{self.file.origin}: variants: differ in `currency`; give them all the same"
+                )
+            self.currency = varied.currency
+            self._documents[variant.name] = varied.to_dict()
+            self._spans[variant.name] = varied.times[0], len(varied.times), varied._details.step
+            self._is_random[variant.name] = is_random(varied)
+        self._latest = variant, varied
+        return varied
+
+    def _check_investment(self, variant: StudyOption) -> None:
+        if (one := self._investments.get(variant.name)) is None or variant.name in self._terms:
+            return
+        if one.against.name not in self._documents:
+            self._with_variant(one.against)
+        names = variant.name, one.against.name
+        hours = {name: round(math.prod(self._spans[name][1:]), 6) for name in names}
+        terms = one.terms(self._documents) | {"run_years": year_share(one, hours)}
+        self._terms[variant.name] = terms
+
+    def _changed(self, scenario: Scenario, overrides: dict[str, Any], origin: str) -> Scenario:
+        if not overrides:
+            return scenario
+        try:
+            return override(
+                scenario, overrides, origin=origin, folder=self.file.folder, recent=self._files
+            )
+        except InputError as error:
+            # A change can make a key in the scenario's own file invalid.
+            raise InputError(
+                *(text if origin in text else f"{origin}: {text}" for text in error.problems)
+            ) from None
 
 
 def read_study(
@@ -110,12 +199,14 @@ def read_study(
     *,
     allow_code: bool = False,
     overrides: Mapping[str, Any] | None = None,
+    check_all: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Design:
-    """Read a study, and build every cell once. Raise InputError with all that is wrong.
+    """Read a study, and check its cells. Raise InputError with all that is found wrong.
 
     `overrides` has dotted keys of the study, or of its scenario before any variant.
-    `progress` is called with the cells that are built and the cells in all.
+    Without `check_all`, the cells that would hold up the first run are left unchecked.
+    `progress` is called with the cells that are checked and the cells in all.
     """
     own = {key: value for key, value in (overrides or {}).items() if is_study_key(key)}
     others = {key: value for key, value in (overrides or {}).items() if key not in own}
@@ -124,166 +215,27 @@ def read_study(
         base = file.scenario.replace(others) if others else file.scenario
     else:
         base = load(file.scenario, others)
-    design = Design(file=file, base=base, hashes=dict(file.hashes))
-    design.warnings += _replaced(file, others)
-    problems = list(_clashes(file))
-    codes: dict[str, UserPolicy | None] = {}
-    for policy in file.policies:
-        with gathering(problems):
-            code = user_policies.user_policy(policy.keys, policy.origin, file.folder, allow_code)
-            codes[policy.name] = code
-    currencies, spans, hours = set(), set(), {}
-    for variant in file.variants:
-        if len(problems) > MAX_PROBLEMS:
-            break
-        with gathering(problems):
-            varied = design.with_variant(variant)
-            design.documents[variant.name] = varied.to_dict()
-            currencies.add(varied.currency)
-            spans.add((varied.times[0], len(varied.times), varied._details.step))
-            hours[variant.name] = round(len(varied.times) * varied._details.step, 6)
-            random = is_random(varied)
-            for policy in file.policies:
-                with gathering(problems):
-                    _add_cell(design, varied, variant, policy, codes.get(policy.name), random)
-                if progress:
-                    progress(len(design.cells), len(file.variants) * len(file.policies))
-    for one in file.investments:
-        if hours.keys() >= {one.variant.name, one.against.name}:
-            with gathering(problems):
-                terms = one.terms(design.documents) | {"run_years": year_share(one, hours)}
-                design.investments[one.variant.name] = terms
-                design.warnings += one.warnings(design.documents)
-    if len(currencies) > 1:
-        problems.append(f"{file.origin}: variants: differ in `currency`; give them all the same")
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
-    design.currency = currencies.pop()
-    design.warnings = list(dict.fromkeys([*design.warnings, *_remarks(design, len(spans) > 1)]))
+    design = Design(file, base, others, allow_code)
+    problems = {-1: tuple(remarks.clashes(file))}  # by place
+    for place in design.unchecked() if check_all else briefly(design.unchecked()):
+        try:
+            design.scenario(place)
+        except InputError as error:
+            problems[place] = error.problems
+            if len(problems) > MAX_PROBLEMS:
+                break
+        if progress:
+            progress(len(design.cells), design.size)
+    if texts := [text for place in sorted(problems) for text in problems[place]]:
+        raise InputError(*dict.fromkeys(texts))
     return design
 
 
-def _add_cell(
-    design: Design,
-    varied: Scenario,
-    variant: StudyOption,
-    policy: StudyOption,
-    code: UserPolicy | None,
-    random: bool,
-) -> None:
-    scenario = design.with_policy(varied, policy)
-    settings, problem = scenario._details.policy, scenario.problem
-    kind = "code" if code else settings.kind
-    bound = design.file.regret
-    if bound is None:
-        size = sum(len(getattr(problem, section)) for section in COMPONENTS) * len(scenario.times)
-        bound = size <= REGRET_UNASKED
-    is_dynamic = scenario._details.network.model == "dynamic"
-    bound = bound and not is_dynamic  # no plan bounds the cost of real water
-    try:
-        if bound or kind == "perfect_foresight":
-            check_single_plan(scenario)
-        if kind in ("rolling", "perfect_foresight") and settings.method != "newton":
-            make_planner(problem, settings)  # the paper's methods suit only some systems
-    except InputError as error:
-        where = f"{variant.origin}, with policy {shown(policy.name)}"
-        raise InputError(*(f"{where}: {text}" for text in error.problems)) from None
-    inputs = _inputs(scenario)
-    decisive = [BUILD, inputs, code and code.fingerprint, design.file.seed, bound]
-    cell = StudyCase(
-        variant=variant,
-        policy=policy,
-        code=code,
-        settings=dict(scenario._details.document.get("policy", {})),
-        kind=kind,
-        random=random,
-        bound=bound,
-        is_dynamic=is_dynamic,
-        inputs=inputs,
-        fingerprint=_digest([*decisive, variant.name, policy.name])[:24],
-    )
-    design.cells.append(cell)
-    design.hashes |= {**scenario._details.input_hashes, **(code.hashes if code else {})}
-    design.warnings += [text for text in scenario.warnings if text not in design.warnings]
-
-
-def _clashes(file: StudyFile) -> Iterator[str]:
-    """A policy is applied after a variant, and would silently undo its `policy` keys."""
-    varied = {
-        path[1:]: variant.origin
-        for variant in reversed(file.variants)
-        for path in variant.point
-        if path[0] == "policy"
-    }
-    for policy in file.policies:
-        for path in policy.paths():
-            if path in varied:
-                yield (
-                    f"{policy.origin}: {dotted(path)}: would undo the sweep of policy."
-                    f"{dotted(path)}; leave it out here, or sweep it under [policies.NAME.sweep]"
-                )
-
-
-def _replaced(file: StudyFile, overrides: Mapping[str, Any]) -> Iterator[str]:
-    """Variants and policies come after `--set`, so they undo it where they set the same key."""
-    for key in map(split_key, overrides):
-        for noun, options, section in (
-            ("variant", file.variants, ()),
-            ("policy", file.policies, ("policy",)),
-        ):
-            groups = dict.fromkeys(
-                shown(option.group)
-                for option in options
-                for path in option.paths()
-                if all(a == b for a, b in zip(key, (*section, *path), strict=False))
-            )
-            if groups:
-                yield f"--set: {dotted(key)}: is replaced in {noun} {listing(groups)}"
-
-
-def _remarks(design: Design, times_differ: bool) -> Iterator[str]:
-    file = design.file
-    settled = {path: policy for policy in file.policies for path in policy.paths()}
-    for variant in file.variants:
-        for path in variant.paths():
-            if path[0] == "policy" and (policy := settled.get(path[1:])):
-                key = f"{variant.origin}: {dotted(path)}"
-                yield f"{key}: is replaced by policy {shown(policy.group)}"
-    if times_differ:
-        yield (
-            f"{file.origin}: the variants differ in [time], so they do not meet the same demand "
-            "at the same hours"
-        )
-    if file.replications > 1 and not any(cell.random for cell in design.cells):
-        yield (
-            f"{file.origin}: replications: nothing in the scenario is random, so all "
-            f"{file.replications:,} are alike; one is enough"
-        )
-    if file.regret and any(cell.is_dynamic for cell in design.cells):
-        yield (
-            f'{file.origin}: regret is left out where network.model is "dynamic", as no plan '
-            "gives a lower bound on the cost there; compare with the policy perfect_foresight"
-        )
-    if file.regret is None and not all(cell.bound or cell.is_dynamic for cell in design.cells):
-        yield (
-            f"{file.origin}: regret is left out, as one plan of so large a run is slow; "
-            "set regret = true to have it, or regret = false"
-        )
-
-
-def _inputs(scenario: Scenario) -> str:
-    """Hash what a scenario says and the data that it reads, wherever the files lie."""
-    hashes = scenario._details.input_hashes
-
-    def without_paths(data: Any) -> Any:
-        if isinstance(data, Mapping):
-            return {key: without_paths(value) for key, value in data.items()}
-        if isinstance(data, list):
-            return [without_paths(value) for value in data]
-        return hashes.get(data, data) if isinstance(data, str) else data
-
-    return _digest(without_paths(scenario._details.document))
-
-
-def _digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, default=repr).encode()).hexdigest()
+def briefly(places: Iterable[int]) -> Iterator[int]:
+    """Yield until the time before the runs is spent. The first, which imports much, is free."""
+    deadline = math.inf
+    for place in places:
+        yield place
+        deadline = min(deadline, time.thread_time() + SECONDS_BEFORE_RUNS)
+        if time.thread_time() >= deadline:
+            return

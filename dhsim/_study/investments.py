@@ -89,12 +89,15 @@ def read_investments(
         raise InputError(f"{origin}: investments: give each its own heading, [investments.VARIANT]")
     base = next(variant for variant in variants if variant.name == baseline)
     peers = {repr(one.point): one for one in variants if one.group == base.group}
+    named: dict[str, list[StudyOption]] = {}
+    for variant in variants:
+        for name in {variant.name, variant.group}:
+            named.setdefault(name, []).append(variant)
     found: dict[str, Investment] = {}
     problems: list[str] = []
     for name, table in tables.items():
         where = f"{origin}: {dotted(('investments', str(name)))}"
-        members = [variant for variant in variants if name in (variant.name, variant.group)]
-        if not members:
+        if not (members := named.get(name)):
             hint = choices(str(name), dict.fromkeys(one.group for one in variants), "add it")
             problems.append(f"{where}: there is no variant {shown(name)}; {hint}")
             continue

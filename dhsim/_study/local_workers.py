@@ -11,7 +11,8 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Iterable
+import time
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -21,6 +22,7 @@ from .._policies import load_kernels
 from .tasks import Outcome, Task, failure, perform
 
 Key = TypeVar("Key")
+Chore = Callable[[], bool]  # does a little other work, and says whether there was any
 
 ATTEMPTS = 2  # a worker may die for reasons unrelated to its run
 _THREAD_LIMITS = (
@@ -37,13 +39,20 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_here(tasks: Iterable[tuple[Key, Task]]) -> Generator[tuple[Key, Outcome], None, None]:
+def run_here(
+    tasks: Iterable[tuple[Key, Task]], do_chore: Chore
+) -> Generator[tuple[Key, Outcome], None, None]:
+    """After each run, chores get as much time as it took."""
     for key, task in tasks:
+        began = time.monotonic()
         yield key, perform(task)
+        until = 2 * time.monotonic() - began
+        while do_chore() and time.monotonic() < until:
+            pass
 
 
 def run_locally(
-    tasks: Iterable[tuple[Key, Task]], workers: int
+    tasks: Iterable[tuple[Key, Task]], workers: int, do_chore: Chore
 ) -> Generator[tuple[Key, Outcome], None, None]:
     """Yield outcomes as they come. A task is drawn only when a worker is free for it."""
     if not kernels_compiled():
@@ -58,17 +67,19 @@ def run_locally(
                 worker.begin(key, task)
                 busy += 1
             else:
-                worker, earlier, outcome = next_item(finished)
+                worker, earlier, outcome = _next_item(finished, do_chore)
                 worker.begin(key, task)
                 yield earlier, outcome
         for _ in range(busy):
-            yield next_item(finished)[1:]
+            yield _next_item(finished, do_chore)[1:]
     finally:
         for worker in pool:
             worker.stop()
 
 
-def next_item(items: "queue.SimpleQueue[Key]") -> Key:
+def _next_item(items: "queue.SimpleQueue[Key]", do_chore: Chore) -> Key:
+    while items.empty() and do_chore():
+        pass
     while True:
         with suppress(queue.Empty):  # on Windows, Ctrl-C cannot interrupt an endless wait
             return items.get(timeout=0.2)

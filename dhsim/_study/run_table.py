@@ -23,7 +23,7 @@ class RunTable:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._shape = len(design.cells), design.file.replications
+        self._shape = design.size, design.file.replications
         self.size, self.entered = self._shape[0] * self._shape[1], 0
         self._done = np.zeros(self._shape, dtype=bool)
         self._bound, self._left, self._price = self._blank(), self._blank(), self._blank()
@@ -32,15 +32,10 @@ class RunTable:
         self._units: dict[int, dict[int, np.ndarray]] = {}  # of cells that are under way
         self._unit_names: dict[int, list[str]] = {}
         self._unit_means: dict[int, np.ndarray] = {}
-        self._entered = np.zeros(len(design.cells), dtype=int)
+        self._entered = np.zeros(design.size, dtype=int)
 
     def _blank(self) -> np.ndarray:
         return np.full(self._shape, np.nan)
-
-    def missing(self, place: int) -> list[int]:
-        """The replications to run. Where all are alike, the first stands for the rest."""
-        needed = 1 if self._design.cells[place].is_repeatable else None
-        return np.flatnonzero(~self._done[place, :needed]).tolist()
 
     def enter(self, place: int, replication: int, outcome: Outcome) -> None:
         is_repeatable = self._design.cells[place].is_repeatable
@@ -81,10 +76,8 @@ class RunTable:
         ]
 
     def result(self) -> StudyResult:
-        design, done = self._design, self._done
-        cells = study_table(
-            "cells", [(*cell.names, cell.kind, cell.random) for cell in design.cells]
-        )
+        design, done, cases = self._design, self._done, self._design.checked_cells
+        cells = study_table("cells", [(*cell.names, cell.kind, cell.random) for cell in cases])
         places, replications = np.nonzero(done)
         index = cells.loc[places, ["variant", "policy"]].reset_index(drop=True)
         index["replication"] = replications.astype(np.int64)
@@ -97,8 +90,8 @@ class RunTable:
         }
         runs = index.assign(**{key: values[done] for key, values in self._figures.items()})
         samples = statistics.Samples(
-            cells=[cell.names for cell in design.cells],
-            random=[cell.random for cell in design.cells],
+            cells=[cell.names for cell in cases],
+            random=[cell.random for cell in cases],
             figures={"total": total} | self._figures | hindsight,
         )
         economics = appraise(samples, design.investments, design.file.discount_rate or 0.0)
@@ -124,7 +117,7 @@ class RunTable:
                 ],
             ),
             _variants=design.documents,
-            _policies=[cell.settings for cell in design.cells],
+            _policies=[cell.settings for cell in cases],
         )
 
     def _about(self) -> dict[str, Any]:
@@ -141,7 +134,11 @@ class RunTable:
             "variants": [choice.name for choice in file.variants],
             "policies": [choice.name for choice in file.policies],
             "baseline": dict(zip(("variant", "policy"), file.baseline, strict=True)),
-            "code": {cell.policy.name: cell.code.description for cell in design.cells if cell.code},
+            "code": {
+                cell.policy.name: cell.code.description
+                for cell in design.checked_cells
+                if cell.code
+            },
             "input_hashes": without_folders(design.hashes),
             "refill_prices": dict(self._refill_prices()),
             "discount_rate": file.discount_rate,
@@ -155,7 +152,7 @@ class RunTable:
                 yield variant.name, float(np.nanmedian(prices))
 
     def _warnings(self) -> Iterator[str]:
-        asked = np.array([[cell.bound] for cell in self._design.cells])
+        asked = np.array([[cell.bound] for cell in self._design.checked_cells])
         if lacking := int((asked & self._done & np.isnan(self._bound)).sum()):
             yield f"regret is left out for {counted(lacking, 'run')}, whose bound did not converge"
         if self._failures:

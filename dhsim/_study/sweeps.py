@@ -29,6 +29,7 @@ class StudyOption:
     origin: str  # for messages
     keys: dict[str, Any] = field(default_factory=dict)
     point: dict[Path, Any] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()  # of the point's values, each as "key=value"
 
     def overrides(self, *section: str) -> dict[str, Any]:
         """The keys as `override` takes them, within `section`."""
@@ -88,17 +89,23 @@ def expand_sweep(
             f"{origin}: the sweep has {count:,} combinations, and the limit is {MAX_CELLS:,}; "
             "try fewer values"
         )
+    axes = [
+        [(value, f"{dotted(path)}={_label(value, place)}") for place, value in enumerate(values)]
+        for path, values in sweep.items()
+    ]
     choices = []
-    for picks in itertools.product(*(list(enumerate(values)) for values in sweep.values())):
-        point = {path: value for path, (_, value) in zip(sweep, picks, strict=True)}
-        label = " ".join(
-            f"{dotted(path)}={_label(value, place)}"
-            for path, (place, value) in zip(sweep, picks, strict=True)
-        )
+    for picks in itertools.product(*axes):
+        values, labels = zip(*picks, strict=True)
+        label = " ".join(labels)
         name = f"{group} {label}" if named else label
         choices.append(
             StudyOption(
-                name=name, group=group, origin=f"{origin} ({label})", keys=keys, point=point
+                name=name,
+                group=group,
+                origin=f"{origin} ({label})",
+                keys=keys,
+                point=dict(zip(sweep, values, strict=True)),
+                labels=labels,
             )
         )
     return choices

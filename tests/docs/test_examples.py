@@ -23,7 +23,9 @@ def follow(tmp_path, monkeypatch, capsys):
     shutil.copytree(DOCS / "tutorial", tmp_path / "reader")
     monkeypatch.chdir(tmp_path / "reader")
     # Starting workers would take longer than the runs do. The tests of studies cover them.
-    monkeypatch.setattr(running, "run_locally", lambda tasks, workers: running.run_here(tasks))
+    monkeypatch.setattr(
+        running, "run_locally", lambda tasks, _, chore: running.run_here(tasks, chore)
+    )
 
     def follow(page):
         namespace = {"__name__": "__main__"}

@@ -95,7 +95,7 @@ def test_a_worker_with_other_code_stops_the_study_and_its_loss_is_told(cluster, 
             yield 0, None
 
         with pytest.raises(pytest.fail.Exception, match="lost its last worker; waiting"):
-            next(run_on_cluster(tasks(), client, pytest.fail))
+            next(run_on_cluster(tasks(), client, pytest.fail, lambda: False))
 
 
 def test_the_source_hash_ignores_the_place_and_the_line_ends(tmp_path):

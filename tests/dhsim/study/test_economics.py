@@ -148,7 +148,9 @@ def test_bad_investments_are_refused(changes, message):
 
 def test_check_and_study_take_keys_of_the_study_and_of_its_scenario(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("dhsim._study.running.run_locally", lambda tasks, _: run_tasks(tasks))
+    monkeypatch.setattr(
+        "dhsim._study.running.run_locally", lambda tasks, _, chore: run_tasks(tasks, chore)
+    )
     (tmp_path / "town.toml").write_text(tomli_w.dumps(TOWN))
     (tmp_path / "s.toml").write_text(tomli_w.dumps(keys() | {"scenario": "town.toml"}))
     sets = ["--set", "units.boiler.cost=60", "--set", "investments.pump.cost=1000"]
