@@ -8,8 +8,11 @@ docs/forecasts.md names their publishers and files.
 
 import argparse
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 import dhsim
 
@@ -68,24 +71,32 @@ def print_forecasts(data: Path) -> None:
             )
 
 
-def print_tank_study(workers: int) -> None:
-    scenario, variants = billund(), {}
-    for name, (knowledge, policy) in OPERATION.items():
-        keys = knowledge | {f"policy.{key}": value for key, value in policy.items()}
-        variants |= {name: keys, f"{name}, no tank": keys | {"stores.tank.remove": True}}
+def totals(
+    scenario: dhsim.Scenario, variants: dict[str, Any], workers: int
+) -> tuple[pd.Series, str]:
+    """Each variant's cost and penalty in millions, and a note to print below them."""
     result = dhsim.study(
         {"scenario": scenario, "variants": variants, "regret": False}, workers=workers
     )
     if len(result.failures):
         raise SystemExit(result.failures.to_string())
     runs = result.runs.set_index("variant")
-    total = (runs["cost"] + runs["penalty"]) / 1e6
+    note = f"\nMillion DKK. The most unmet heat in any run is {runs['unmet_mwh'].max():.3g} MWh."
+    return (runs["cost"] + runs["penalty"]) / 1e6, note
+
+
+def print_tank_study(workers: int) -> None:
+    scenario, variants = billund(), {}
+    for name, (knowledge, policy) in OPERATION.items():
+        keys = knowledge | {f"policy.{key}": value for key, value in policy.items()}
+        variants |= {name: keys, f"{name}, no tank": keys | {"stores.tank.remove": True}}
+    total, footnote = totals(scenario, variants, workers)
     print("| operation | with the tank | without | the tank's value |")
     print("|---|---|---|---|")
     for name in OPERATION:
         with_tank, without = total[name], total[f"{name}, no tank"]
         print(f"| {name} | {with_tank:.2f} | {without:.2f} | {without - with_tank:.2f} |")
-    print(f"\nMillion DKK. The most unmet heat in any run is {runs['unmet_mwh'].max():.3g} MWh.")
+    print(footnote)
 
     run = dhsim.run(scenario.replace(BACKTEST))
     load, forecast = run.demand["town"], run.forecast_day_ahead["town"]
@@ -96,8 +107,14 @@ def print_tank_study(workers: int) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def print_all(data: Path, workers: int) -> None:
+    print_forecasts(data)
+    print(flush=True)
+    print_tank_study(workers)
+
+
+def main(print_tables: Callable[[Path, int], None], description: str) -> None:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument(
         "data",
         type=Path,
@@ -111,12 +128,10 @@ def main() -> None:
         parser.error("name the folder of public data, here or in DHSIM_DATA")
     os.environ["DHSIM_DATA"] = str(arguments.data)
     try:
-        print_forecasts(arguments.data)
-        print(flush=True)
-        print_tank_study(arguments.workers)
+        print_tables(arguments.data, arguments.workers)
     except dhsim.InputError as error:
         parser.exit(2, f"{error}\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(print_all, __doc__)

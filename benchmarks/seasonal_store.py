@@ -5,13 +5,11 @@ python benchmarks/seasonal_store.py [DATA]
 DATA, or else DHSIM_DATA, is the folder that backtests.py takes.
 """
 
-import argparse
-import os
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from backtests import BACKTEST, billund, flensburg_series
+from backtests import BACKTEST, billund, flensburg_series, main, totals
 
 import dhsim
 
@@ -54,13 +52,7 @@ def print_pit_study(data: Path, workers: int) -> None:
     ways = operations(data, scenario)
     for name, keys in ways.items():
         variants |= {name: keys | {"stores.pit": PIT | {"node": "town"}}, f"{name}, no pit": keys}
-    result = dhsim.study(
-        {"scenario": scenario, "variants": variants, "regret": False}, workers=workers
-    )
-    if len(result.failures):
-        raise SystemExit(result.failures.to_string())
-    runs = result.runs.set_index("variant")
-    total = (runs["cost"] + runs["penalty"]) / 1e6
+    total, footnote = totals(scenario, variants, workers)
     values = {name: total[f"{name}, no pit"] - total[name] for name in ways}
     print("| operation | with the pit | without | the pit's value | share |")
     print("|---|---|---|---|---|")
@@ -68,23 +60,8 @@ def print_pit_study(data: Path, workers: int) -> None:
         costs = f"{total[name]:.2f} | {total[name] + value:.2f}"
         share = 100 * value / values["perfect foresight"]
         print(f"| {name} | {costs} | {value:.2f} | {share:.0f} % |")
-    print(f"\nMillion DKK. The most unmet heat in any run is {runs['unmet_mwh'].max():.3g} MWh.")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    data = os.environ.get("DHSIM_DATA")
-    parser.add_argument("data", type=Path, nargs="?", default=data, help="the public data")
-    parser.add_argument("--workers", type=int, default=1, help="processes for the study")
-    arguments = parser.parse_args()
-    if arguments.data is None:
-        parser.error("name the folder of public data, here or in DHSIM_DATA")
-    os.environ["DHSIM_DATA"] = str(arguments.data)
-    try:
-        print_pit_study(arguments.data, arguments.workers)
-    except dhsim.InputError as error:
-        parser.exit(2, f"{error}\n")
+    print(footnote)
 
 
 if __name__ == "__main__":
-    main()
+    main(print_pit_study, __doc__)

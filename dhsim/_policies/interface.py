@@ -47,13 +47,6 @@ class WaterOutlook(Protocol):
     def apply(self, tables: Forecast) -> Forecast:
         """The same for a variant of the latest forecast, without looking ahead again."""
 
-    def arrivals(self, node: int, steps: int) -> Floats:
-        """MWh per K of the water that a node sends in step t, and that is drawn in step s.
-
-        t is the row and s the column, both from this step on. The flows are those of the latest
-        forecast, which must be as long.
-        """
-
     def storage(self, sent: Floats) -> PipeStorage | None:
         """What a rise would do to a plan that sends these MW into the pipes, if one is allowed."""
 
@@ -72,7 +65,6 @@ class Situation:
         long_forecast: like `forecast`, for months ahead. It has no safety margin.
         samples: `samples(steps, count)` draws futures that begin with `now`, from the operator's
             forecast model. It gives a list of pairs: a probability, and tables as in `forecast`.
-        water: with the dynamic model of pipes. `now`, `forecast` and `samples` have taken it in.
     """
 
     step: int
@@ -82,7 +74,8 @@ class Situation:
     news: bool = False
     long_forecast: Callable[[int], Forecast] | None = None
     samples: Callable[[int, int], list[tuple[float, Forecast]]] | None = None
-    water: WaterOutlook | None = None
+    # With the dynamic model of pipes. `now`, `forecast` and `samples` have taken it in.
+    _water: WaterOutlook | None = None
 
 
 def with_present(forecast: Forecast, now: Forecast) -> Forecast:

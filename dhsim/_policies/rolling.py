@@ -103,7 +103,7 @@ class RollingPlans(Policy):
                 and self._matches_forecast(row, now, "demand", "cost", "mode_cost", "network_loss")
             )
             # Plants follow the water, so with the dynamic model the state is never the plan's.
-            if not self._on_course or (row and situation.water):
+            if not self._on_course or (row and situation._water):
                 (plan, rise), row = self._balance(situation), 0
                 self._require_feasible(plan, "real-time balancing")
                 if reason := self._review.reason_to_plan(self.plan, plan, state, now):
@@ -175,7 +175,7 @@ class RollingPlans(Policy):
         if self._on_window:
             self._on_window(window)
         plan = self._plan_window(window)
-        if plan.feasible and situation.water and (storage := situation.water.storage(plan.pipes)):
+        if plan.feasible and situation._water and (storage := situation._water.storage(plan.pipes)):
             from .supply_rise import RisePlanner  # SciPy is slow to import
 
             self._rise_planner = self._rise_planner or RisePlanner(self._system, self._planner)
@@ -235,11 +235,11 @@ class PerfectForesight(RollingPlans):
         return super().decide(replace(situation, forecast=foresee, news=False))
 
     def _foresee(self, situation: Situation, steps: int) -> Forecast:
-        if situation.water:
+        if situation._water:
             tables = (
                 (name, table) for name, table in vars(self._truth).items() if table is not None
             )
-            return situation.water.expect(
+            return situation._water.expect(
                 Forecast(**{name: table[situation.step :] for name, table in tables})
             )
         assert self._truth.demand is not None

@@ -11,7 +11,7 @@ A scenario passes through these modules in turn:
     shocks, shocked_inputs                    what-ifs, foreseen or not
     hidden_series, long_range                 what long plans expect in place of measurements
     as_of                                     how far the files must reach, for a plan at one time
-    plausibility                              warnings of likely mistakes
+    system_balance, unlikely_figures          warnings of likely mistakes
     horizon_checks, rough_dispatch            warnings that plans are too short
 
 `loading` runs them, and `model` holds the outcome.

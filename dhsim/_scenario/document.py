@@ -1,5 +1,6 @@
 """A scenario's merged keys, where each came from, and what is wrong with them."""
 
+from collections.abc import Mapping
 from itertools import takewhile
 from typing import Any, get_origin
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from dhsim._errors import InputError
 
-from .._messages import Key, choices, dotted, listing, nearest, shown
+from .._messages import Key, choices, counted, dotted, listing, nearest, shown
 from .schema import ALTERNATIVES, SERIES_SOURCES, Scaled, ScenarioKeys, keys_of
 from .size_limits import MAX_PROBLEMS
 from .sources import Layer
@@ -127,6 +128,13 @@ class Document:
 
     def warn(self, key: Key, warning: str) -> None:
         self.warnings.append(self._message(key, warning, None))
+
+    def warn_once(self, section: str, texts: Mapping[str, str], *key: str) -> None:
+        """Warn of the first name's mistake, and count the others. Ways back are left out."""
+        if names := [name for name in texts if self.get(section, name) is not None]:
+            others = counted(len(names) - 1, "other " + section.removesuffix("s"))
+            likewise = f" (likewise {others})" if len(names) > 1 else ""
+            self.warn((section, names[0], *key), texts[names[0]] + likewise)
 
     def _message(self, key: Key, text: str, origin: str | None) -> str:
         return ": ".join(filter(None, (origin or self.origin(key), dotted(key), text)))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .._messages import listing
+from .document import Document
 from .model import SimulationInputs
 
 WEATHER_CAVEAT = (
@@ -37,3 +38,14 @@ def forecast_notes(details: SimulationInputs) -> Iterator[str]:
             yield f"{listing(in_full)}: known to long plans in full"
     if (quantile := details.policy.demand_quantile) and details.demand_is_uncertain:
         yield f"plans are made for the {quantile:g} quantile of each node's demand"
+
+
+def warn_of_forecasts(details: SimulationInputs, document: Document) -> None:
+    for backtest in details.backtests:
+        if backtest.temperature:
+            document.warn(("forecasts", backtest.name), WEATHER_CAVEAT)
+    if details.policy.demand_quantile and not details.demand_is_uncertain:
+        document.warn(
+            ("policy", "demand_quantile"),
+            "has no effect while demand is known exactly; set uncertainty.demand.sigma",
+        )

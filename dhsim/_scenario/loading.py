@@ -15,6 +15,7 @@ from .backtests import BacktestReader
 from .component_tables import with_rows
 from .demand_models import read_models
 from .document import Document
+from .forecast_notes import warn_of_forecasts
 from .hidden_series import read_hidden_series
 from .horizon_checks import warn_of_short_horizon
 from .input_files import Inputs, RecentFiles
@@ -22,7 +23,6 @@ from .long_range import LongRange
 from .model import DemandUncertainty, Scenario, SimulationInputs
 from .network import check_names, with_pipe_losses
 from .outages import OutageCollector
-from .plausibility import check_strays, warn_of_likely_mistakes
 from .profiles import Profiles
 from .schema import FORMAT, DemandUncertaintyKeys, SeriesKeys
 from .series import cut_pandas_series, read_all_series
@@ -30,8 +30,10 @@ from .shocked_inputs import build_surprises, under_shocks
 from .shocks import check_reach, read_shocks
 from .size_checks import check_counts, check_sizes
 from .sources import Layer, override_layers, source_layers
+from .system_balance import warn_of_imbalance
 from .time_grid import HOUR, read_clock, read_policy
-from .validation import validate
+from .unlikely_figures import warn_of_unlikely_figures
+from .validation import check_strays, validate
 
 
 def load(
@@ -181,7 +183,9 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     if recipe.as_of:
         check_as_of(keys, clock, problem, details, document)
         document.raise_errors()
-    warn_of_likely_mistakes(problem, details, document)
+    warn_of_imbalance(problem, details, document)
+    warn_of_unlikely_figures(problem, details, document)
+    warn_of_forecasts(details, document)
     warn_of_short_horizon(problem, policy, document)
     return Scenario(
         name=keys.name or "scenario",

@@ -11,6 +11,7 @@ from .._messages import Key, listing, shown
 from .document import Document
 from .model import NetworkSettings, PipeGeometry, Profile
 from .profiles import Profiles, first, settled
+from .reachability import reached, successors
 from .schema import PipeKeys, ScenarioKeys
 from .standard_pipes import STANDARD_PIPES
 
@@ -52,10 +53,8 @@ def read_network(
         document.add_error(("network", "max_supply_rise"), 'needs model = "dynamic"; set that too')
 
     pipes, position, index = [], {name: place for place, name in enumerate(names)}, 0
-    downstream: dict[str, list[str]] = {name: [] for name in names}
-    for pipe in scenario.pipes.values():
-        if pipe.source in position and pipe.target in position:
-            downstream[pipe.source].append(pipe.target)
+    links = [(pipe.source, pipe.target) for pipe in scenario.pipes.values()]
+    downstream = successors(link for link in links if position.keys() >= set(link))
     arriving = _from_nearest_plant(scenario, supply, plants)
     demand = {node.name: float(np.mean(node.demand)) for node in nodes}
     varies = any(node.return_temperature is not None for node in scenario.nodes.values())
@@ -112,18 +111,13 @@ def _from_nearest_plant(
     scenario: ScenarioKeys, supply: Mapping[str, Profile], plants: set[str]
 ) -> dict[str, Profile]:
     """The supply temperature at each node: that of the plant with the fewest pipes to it."""
-    ways: dict[str, list[str]] = {name: [] for name in supply}
-    for pipe in scenario.pipes.values():
-        ways.setdefault(pipe.source, []).append(pipe.target)
-        ways.setdefault(pipe.target, []).extend([pipe.source] * pipe.both_ways)
-    found = {name: supply[name] for name in supply if name in plants}
-    waiting = list(found)
-    for node in waiting:
-        for other in ways[node]:
-            if other not in found:
-                found[other] = found[node]
-                waiting.append(other)
-    return {**supply, **found}
+    links = (
+        link
+        for pipe in scenario.pipes.values()
+        for link in [(pipe.source, pipe.target), (pipe.target, pipe.source)][: 1 + pipe.both_ways]
+    )
+    nearest = reached([name for name in supply if name in plants], successors(links))
+    return {name: supply[nearest.get(name, name)] for name in supply}
 
 
 def _mixed(
@@ -133,10 +127,7 @@ def _mixed(
     demand: Mapping[str, float],
 ) -> Profile:
     """The return temperature of a node and all beyond it, weighted by their mean demand."""
-    beyond, seen = [start], {start}
-    for node in beyond:
-        beyond += [other for other in dict.fromkeys(downstream[node]) if other not in seen]
-        seen.update(downstream[node])
+    beyond = reached([start], downstream)
     if not (total := sum(demand[node] for node in beyond)) > 0:
         return returns[start]
     return settled(sum(returns[node] * demand[node] for node in beyond) / total)

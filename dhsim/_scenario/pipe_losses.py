@@ -7,6 +7,7 @@ import numpy as np
 from planner._shared import Flags, Floats, ProblemArrays, stack
 
 from .model import PipeGeometry
+from .reachability import reached, successors
 
 
 class PipeLosses:
@@ -36,8 +37,9 @@ class PipeLosses:
         return table
 
     def _warm(self, makes_heat: Flags, holds_heat: Flags, is_open: Flags) -> Flags:
-        system, reached = self._system, np.zeros(self._nodes, bool)
-        reached[system.unit_node[makes_heat]] = reached[system.store_node[holds_heat]] = True
-        while (new := is_open & reached[system.source] & ~reached[system.target]).any():
-            reached[system.target[new]] = True
-        return (is_open & reached[system.source])[self._forward]
+        system = self._system
+        plants = np.append(system.unit_node[makes_heat], system.store_node[holds_heat])
+        links = zip(system.source[is_open].tolist(), system.target[is_open].tolist(), strict=True)
+        is_heated = np.zeros(self._nodes, bool)
+        is_heated[list(reached(plants.tolist(), successors(links)))] = True
+        return (is_open & is_heated[system.source])[self._forward]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from planner import Problem, Unit
+from planner import Node, Problem, Unit
 from planner._shared import modes
 
 from .model import Floats
@@ -19,7 +19,8 @@ class RoughDispatch:
     """Its steps are means over `length` of the run's steps. Minimum loads that must run go first.
 
     Attributes:
-        demand: MW left for the units to share; negative where minimum loads exceed the demand.
+        demand: MW left for the units to share, with the pipes' losses; negative where minimum
+            loads exceed that.
         price: per MWh, of the most expensive unit in use.
         gross_cost: of the whole run, with income counted as a cost.
     """
@@ -32,7 +33,7 @@ class RoughDispatch:
         self.hours = problem.hours[0] * self.length
         self._coolers = sum(self.mean(node.cooler) for node in problem.nodes)
         self._forced = {unit.name: self.least(unit) * (not unit.commit) for unit in problem.units}
-        demand = np.sum([self.mean(node.demand) for node in problem.nodes], axis=0)
+        demand = np.sum([self._need(node) for node in problem.nodes], axis=0)
         self.demand: Floats = demand - sum(self._forced.values())
         shares, offers = self._shares_that_get_out(), []
         for unit in problem.units:
@@ -87,6 +88,9 @@ class RoughDispatch:
         idle = self.mean(unit.fixed_cost) * (1 - load / np.maximum(self.most(unit), 1e-9))
         return np.asarray((spared - load * self.cost(unit) - idle) * self.hours)
 
+    def _need(self, node: Node) -> Floats:
+        return self.mean(np.add(node.demand, node.network_loss))
+
     def _is_of(self, units: Collection[str]) -> np.ndarray:
         return np.isin(self._names, list(units))[self._order]
 
@@ -110,6 +114,6 @@ class RoughDispatch:
         shares: dict[str, Any] = dict.fromkeys(made, 1.0)
         for node in self._problem.nodes:
             if node.name in made and node.name in taken:
-                reach = self.mean(node.demand) + taken[node.name]
+                reach = self._need(node) + taken[node.name]
                 shares[node.name] = np.minimum(reach / np.maximum(made[node.name], 1e-9), 1)
         return shares

@@ -11,6 +11,8 @@ from pydantic_core import ErrorDetails
 from .._messages import Key, dotted, listing, nearest, shown
 from .document import Document
 from .schema import COMPONENTS, Scaled, ScenarioKeys, field_type_of, keys_of, table_in
+from .size_limits import MAX_PROBLEMS
+from .toml_parsing import SET
 
 _READ_FILES = ("series", "forecasts")  # the sections with the options of a series
 
@@ -192,3 +194,15 @@ def _set_aside(data: dict[str, Any], key: Key) -> bool:
         holder[part] = None
         return changed
     return holder.pop(part, ...) is not ...
+
+
+def check_strays(document: Document) -> None:
+    """A misspelt name in an override makes a new thing, and leaves the intended one as it was."""
+    for section in ("nodes", "fuels", "series"):
+        unused = [name for name in document.names(section) if (section, name) not in document.used]
+        for name in unused[:MAX_PROBLEMS]:
+            key = (section, name)
+            if meant := document.meant_instead(key):
+                certain = document.origin(key) == SET and document.get(*key, "demand") is None
+                report = document.add_error if certain else document.warn
+                report(key, f"is new, and nothing uses it; did you mean {shown(meant)}?")

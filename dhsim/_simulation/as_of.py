@@ -73,10 +73,10 @@ class _OnePlan(RollingPlans):
 
     def decide(self, situation: Situation) -> Decision:
         step = situation.step + self._rows.start
-        water = situation.water and _ShiftedWater(situation.water, self._rows.start)
+        water = situation._water and _ShiftedWater(situation._water, self._rows.start)
         far_ahead = partial(self._far_ahead, situation.step)
         decision = super().decide(
-            replace(situation, step=step, long_forecast=far_ahead, water=water)
+            replace(situation, step=step, long_forecast=far_ahead, _water=water)
         )
         assert isinstance(decision, PlannedDecision)
         return replace(decision, note=decision.note and decision.note._replace(step=situation.step))
@@ -92,7 +92,7 @@ class _ShiftedWater:
 
     def __init__(self, water: WaterOutlook, first: int) -> None:
         self._water, self._first = water, first
-        self.expect, self.apply, self.arrivals = water.expect, water.apply, water.arrivals
+        self.expect, self.apply = water.expect, water.apply
 
     def storage(self, sent: Floats) -> PipeStorage | None:
         if (storage := self._water.storage(sent)) is None:

@@ -128,7 +128,7 @@ class ClosedLoop:
                 forecast=partial(self._forecast, step, failures),
                 long_forecast=partial(self._forecast, step, failures, is_long=True),
                 samples=partial(self._samples, step, now, seen, failures),
-                water=self._water,
+                _water=self._water,
                 news=self._forecaster.has_news(step),
             )
             decision = yield self._answer

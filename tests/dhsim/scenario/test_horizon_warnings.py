@@ -100,3 +100,19 @@ def test_commands_warn_unless_they_make_one_plan(tmp_path, capsys, command, is_w
 
 def test_one_plan_saves_no_such_warning():
     assert warned_keys(dhsim.plan(short(MIN_UP))) == []
+
+
+def test_the_pipes_losses_count_as_demand():
+    """The start pays only for the heat that the pipe loses, and only over a long time."""
+    keys = {
+        "time": {"duration": "30d"},
+        "nodes": {"plant": {}, "town": {"demand": 2}},
+        "pipes": {"main": {"from": "plant", "to": "town", "length": "40km", "dn": 300}},
+        "units": {
+            "gas": {"node": "plant", "max_heat": 20, "cost": 40},
+            "wood": {"node": "plant", "max_heat": 10, "cost": 30, "commit": True},
+        },
+    }
+    scenario = short(keys, {"units.wood.start_cost": 16_000, "policy.replan_every": "24h"})
+    assert warned_keys(scenario) == ["units.wood.start_cost"]
+    assert loss(scenario) > 0.02

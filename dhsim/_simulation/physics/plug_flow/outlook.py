@@ -15,8 +15,7 @@ from ...._policies.interface import PipeStorage
 from .circuit import COARSE_SUB_STEP, SUB_STEP, Circuit
 from .stepping import Flows
 from .storage import PipeStore
-from .transit import arrivals
-from .transport import SUPPLY, Water
+from .transport import Water
 
 DRIFT = 0.02  # hours of the mean demand: the error in the pipes' heat that calls for a new look
 LIFETIME = 24.0  # hours after which there is one anyway
@@ -39,8 +38,6 @@ class Rows(NamedTuple):
     in_service: Flags  # by pipe
     has_heat: Flags  # by node
     held: Floats  # MWh in all pipes
-    sent: Floats  # kg/s by node
-    flow: Floats  # kg/s by supply pipe
 
 
 class Outlook:
@@ -123,12 +120,6 @@ class Outlook:
         steps = len(tables.demand)
         return self._enter(tables, self._rows.scale[:steps], self._rows.extra[:steps])
 
-    def arrivals(self, node: int, steps: int) -> Floats:
-        if self._rows is None or len(self._rows.held) < steps:
-            raise ValueError("ask for a forecast of these steps first")
-        sent, flow = self._rows.sent[:steps], self._rows.flow[:steps]
-        return arrivals(self._circuit.pipes, sent, flow, self._system.hours, node)
-
     def storage(self, sent: Floats) -> PipeStorage | None:
         return self.store.describe(self._step, sent) if self.store else None
 
@@ -140,8 +131,7 @@ class Outlook:
         flows = trial.flows
         scale, extra = self._take(first, tables, in_service[0], capacity, flows)
         scale = np.broadcast_to(scale, extra.shape)
-        held = flows.held.sum(axis=1)
-        return Rows(scale, extra, in_service, capacity > 0, held, flows.sent, flows.flow[:, SUPPLY])
+        return Rows(scale, extra, in_service, capacity > 0, flows.held.sum(axis=1))
 
     def _try(
         self,

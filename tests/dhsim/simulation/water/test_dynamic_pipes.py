@@ -11,6 +11,7 @@ import dhsim
 from dhsim._policies.merit_order.policy import MeritOrder
 from dhsim._simulation.api import simulate
 from dhsim._simulation.output.build_result import build_result
+from dhsim._simulation.physics.plug_flow.transit import arrivals
 
 from ..test_random_plants import random_plants
 from .towns import meshed_town, rough_town, with_water
@@ -51,7 +52,8 @@ class Watcher(MeritOrder):
     def decide(self, situation):
         forecast = situation.forecast(12)
         load = (forecast.demand + forecast.network_loss).sum(axis=1)
-        self.shown.append((load, situation.water.arrivals(0, len(load))))
+        self.shown.append(load)
+        self.pipes = situation._water._circuit.pipes
         rise = [self.rises.get(situation.step, 0), 0]
         return replace(super().decide(situation), supply_rise=rise)
 
@@ -159,7 +161,7 @@ def test_plans_see_ahead_what_the_pipes_will_take():
     result = run(STEP_UP, policy=watcher)
     given = result.units["base"].to_numpy()[:12]
     assert given.max() > 25
-    assert watcher.shown[0][0] == approx(given, abs=0.7)
+    assert watcher.shown[0] == approx(given, abs=0.7)
 
 
 def test_a_raised_supply_is_followed_and_comes_back_when_the_trace_says():
@@ -168,7 +170,8 @@ def test_a_raised_supply_is_followed_and_comes_back_when_the_trace_says():
     result = run(keys, policy=watcher)
     assert result.supply_temperature["plant"].iloc[1:4].tolist() == [80, 81, 80]
     more = (result.units["base"] - plain.units["base"]).to_numpy()[2:14]
-    traced = watcher.shown[2][1][0]
+    flow = plain.mass_flow.to_numpy()[2:14]
+    traced = arrivals(watcher.pipes, flow * [1, -1], flow, 1.0, 0)[0]
     assert traced.sum() == approx(more[0], rel=1e-3)
     assert traced[1:] == approx(-more[1:], abs=0.15 * more[0])
     with pytest.raises(dhsim.RunError, match="supply_rise"):
@@ -180,7 +183,7 @@ def test_the_heat_left_in_the_pipes_changes_the_next_forecast():
     for watcher in (plain, raised):
         run({"network.max_supply_rise": 10}, policy=watcher)
     stored = 20 * 5 / 34.5  # 5 K on an hour's water
-    assert (plain.shown[3][0] - raised.shown[3][0]).sum() == approx(stored, rel=0.05)
+    assert (plain.shown[3] - raised.shown[3]).sum() == approx(stored, rel=0.05)
 
 
 def test_one_plan_and_a_long_horizon_work():
