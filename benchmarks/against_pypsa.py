@@ -1,6 +1,6 @@
 """Time a whole rolling-horizon run against PyPSA with HiGHS, on the same model.
 
-    python benchmarks/against_pypsa.py [SCENARIO] [--duration 9d] [--windows N] [--gap 0.001]
+    python benchmarks/against_pypsa.py [SCENARIO] [--duration 6d] [--windows N] [--gap 0.001]
 
 The default is real-6, with unit commitment, ramps, delays and a store. Both sides plan in every
 step, over the scenario's horizon, and demand is not random. pypsa_model.py builds PyPSA's side.

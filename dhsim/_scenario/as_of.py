@@ -16,6 +16,7 @@ from planner._shared import group_rules
 
 from .._messages import shown, span
 from .document import Document
+from .groups import has_total
 from .model import SimulationInputs
 from .schema import ScenarioKeys
 from .size_limits import MAX_STEPS
@@ -58,7 +59,7 @@ def clock_as_of(
             f"{span((steps - now) * clock.step)} and not the whole horizon; let it end later",
         )
     for name, group in keys.groups.items():
-        if group.per == "run" and steps > clock.steps and _has_total(name, document):
+        if group.per == "run" and steps > clock.steps and has_total(group):
             document.add_error(
                 ("groups", name),
                 f"its total is for a run that ends at {clock.stamp(clock.steps)}, before the plan; "
@@ -70,10 +71,6 @@ def clock_as_of(
     return replace(clock, steps=steps, now=now)
 
 
-def _has_total(group: str, document: Document) -> bool:
-    return any(document.get("groups", group, key) for key in ("max_total", "min_total"))
-
-
 def check_as_of(
     keys: ScenarioKeys,
     clock: Clock,
@@ -83,7 +80,6 @@ def check_as_of(
 ) -> None:
     """Refuse a file that ends before what the plan reads from it."""
     assert clock.now is not None
-    _warn_of_totals(keys, clock, problem, document)
     for name, (stop, remedy) in _needs(clock.now, problem, details).items():
         ends, own = details.series[name].ends, keys.series.get(name)
         if own is None or ends is None or ends >= stop:
@@ -124,17 +120,3 @@ def _needs(now: int, problem: Problem, details: SimulationInputs) -> dict[str, t
         if one.given and far > near:
             need(one.given, far, "add later values, or shorten policy.long_horizon")
     return needs
-
-
-def _warn_of_totals(keys: ScenarioKeys, clock: Clock, problem: Problem, document: Document) -> None:
-    """Nothing tells what has been used of a total, so say what is assumed."""
-    assert clock.now is not None
-    for group in filter(group_rules.has_total, problem.groups):
-        ends, per = group_rules.period_ends(group, clock.steps), keys.groups[group.name].per
-        if clock.now and ends[clock.now - 1] > clock.now:
-            left = "all of it" if per == "run" else f"the share by time of the rest of the {per}"
-            document.warn(
-                ("groups", group.name),
-                f"what has been used of its total is unknown, so the plan assumes that {left} is "
-                "left; for another amount, change the total",
-            )

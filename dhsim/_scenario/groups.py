@@ -39,8 +39,7 @@ def build_groups(
         profiles.refers("fuels", keys.fuel, (*at, "fuel"))
         if keys.recorded:
             _check_record(keys.recorded, (*at, "recorded"), profiles)
-        values["period"], share = _periods(keys.per, profiles.clock)
-        values |= {key: settled(getattr(keys, key) * share) for key in ("max_total", "min_total")}
+        values |= _totals(keys, at, profiles.clock, document)
         groups.append(make_component(Group, name, keys, values))
         if not document.has_error(*at):
             _check_keys(keys, at, document)
@@ -61,24 +60,62 @@ def _check_record(name: str, key: Key, profiles: Profiles) -> None:
             document.warn(key, f"series {shown(name)} {reason}; check its times")
 
 
-def _periods(per: str, clock: Clock | None) -> tuple[Profile, Profile]:
-    """By step: the number of its period, and the share of that period that the run covers."""
-    if per == "run" or clock is None:
-        return 0.0, 1.0
+def _totals(
+    keys: GroupKeys, at: Key, clock: Clock | None, document: Document
+) -> dict[str, Profile]:
+    """By step: the number of its period, and what the run may use of that period's totals.
+
+    A period that the run covers in part gets its share by time. In the first, that is a share of
+    the whole, or with `used`, of what is left.
+    """
+    totals = {"max_total": keys.max_total, "min_total": keys.min_total}
+    if clock is None:
+        return {**totals, "period": 0.0}
+    number, lengths, gone = _periods(keys.per, clock)
+    now = clock.now or 0
+    is_present = number == number[now]
+    is_spent = is_present & (np.arange(clock.steps) < now)
+    covered = np.bincount(number, ~is_spent) * clock.step.total_seconds()
+    if keys.used is not None or keys.per == "run":
+        lengths[number[now]] -= gone
+    if keys.used is None and gone and clock.now is not None and has_total(keys):
+        left = (
+            "all of it" if keys.per == "run" else f"the share by time of the rest of the {keys.per}"
+        )
+        document.warn(
+            at,
+            f"what has been used of its total is unknown, so the plan assumes that {left} is "
+            "left; give the amount in `used`",
+        )
+    elif (keys.used or 0) > keys.max_total:
+        reason = f"is above max_total, {shown(keys.max_total)}, so nothing is left"
+        document.warn((*at, "used"), f"{shown(keys.used)} {reason}")
+    used, share = (keys.used or 0.0) * is_present, (covered / lengths)[number]
+    if keys.used is not None:  # a last step may reach past the period, but no more is left
+        share = np.where(is_present, np.minimum(share, 1), share)
+    left_over = {key: settled(np.maximum(total - used, 0) * share) for key, total in totals.items()}
+    return left_over | {"period": settled(number.astype(float))}
+
+
+def has_total(keys: GroupKeys) -> bool:
+    return keys.max_total < inf or keys.min_total > 0
+
+
+def _periods(per: str, clock: Clock) -> tuple[np.ndarray, Floats, float]:
+    """The period of each step, the seconds of each period, and those that are gone of the first."""
+    now, step = clock.now or 0, clock.step.total_seconds()
+    if per == "run":
+        return np.zeros(clock.steps, int), np.array([clock.steps * step]), now * step
     times = clock.times()
-    periods = times.tz_localize(None).to_period(_FREQUENCIES[per])
-    number, distinct = pd.factorize(periods)
+    number, distinct = pd.factorize(times.tz_localize(None).to_period(_FREQUENCIES[per]))
     begins, ends = (
         edge.to_timestamp().tz_localize(
             times.tz, ambiguous=np.ones(len(edge), bool), nonexistent="shift_forward"
         )
         for edge in (distinct, distinct + 1)
     )
-    now = clock.now or 0
-    is_spent = (number == number[now]) & (np.arange(clock.steps) < now)
-    covered = np.bincount(number, ~is_spent) * clock.step.total_seconds()
-    shares: Floats = covered / (ends - begins).total_seconds().to_numpy()
-    return settled(number.astype(float)), settled(shares[number])
+    gone = (times[now] - begins[number[now]]).total_seconds()
+    return number, np.array((ends - begins).total_seconds()), gone
 
 
 def _check_keys(keys: GroupKeys, at: Key, document: Document) -> None:
@@ -95,9 +132,10 @@ def _check_keys(keys: GroupKeys, at: Key, document: Document) -> None:
     if keys.min_total > keys.max_total:
         reason = f"{shown(keys.min_total)} is above max_total, {shown(keys.max_total)}; lower it"
         document.add_error((*at, "min_total"), reason)
-    if given("per") and not (given("max_total") or given("min_total")):
-        reason = "applies to `max_total` and `min_total`, and not to `max`; give one of those"
-        document.add_error((*at, "per"), reason)
+    for name in ("per", "used"):
+        if given(name) and not (given("max_total") or given("min_total")):
+            reason = "applies to `max_total` and `min_total`, and not to `max`; give one of those"
+            document.add_error((*at, name), reason)
     if len(set(keys.units)) < len(keys.units):
         document.add_error((*at, "units"), "names a unit twice; name each once")
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ def override(
     *,
     origin: str,
     folder: Path,
-    recent: RecentFiles,
+    recent: RecentFiles | None = None,
 ) -> Scenario:
     """Like `Scenario.replace`, for keys from another file, such as a study's variant.
 
@@ -163,6 +164,10 @@ def _assemble(document: Document, recipe: _Recipe) -> Scenario:
     details = SimulationInputs(
         step=clock.step / HOUR,
         now=clock.now,
+        unit_hours=tuple(
+            inf if one.initial_duration is None else one.initial_duration / HOUR
+            for one in keys.units.values()
+        ),
         foreseen=foreseen,
         surprises=surprises,
         shocks=shocks,

@@ -253,6 +253,7 @@ class SimulationInputs:
 
     step: float  # τ, hours
     now: int | None  # the step of a plan that is made as of some time
+    unit_hours: tuple[float, ...]  # on, or off, before the run or that plan; inf for "long"
     foreseen: ShockedInputs  # as in the problem
     surprises: tuple[ShockedInputs, ...]  # in order of time
     shocks: tuple[Shock, ...]

@@ -193,6 +193,9 @@ def _check_commitment(
                 f"needs commit = true, for only then are starts planned; change {commit}, or "
                 f"set {name} to 0",
             )
+    if keys.initial_duration is not None and not keys.commit:
+        reason = "needs commit = true, for only then do minimum times apply; set that, or remove it"
+        document.add_error((*at, "initial_duration"), reason)
     if keys.commit and keys.initial_heat and not keys.initially_on:
         document.add_error(
             (*at, "initial_heat"),

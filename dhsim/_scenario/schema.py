@@ -373,6 +373,7 @@ class UnitKeys(_Unit):
         "The highest load while on, unless `max_fuel` gives it.", None
     )
     cost: AnyValue = key("Per MWh of heat, besides fuel, CO2 and electricity.", 0)
+    initially_on: Flag = key("It was on before the run.", False)
     fuel: Annotated[tuple[str, ...] | None, field_types.NAMES] = key(
         "The fuel it burns; with a list, any mix of them.", None
     )
@@ -389,6 +390,9 @@ class UnitKeys(_Unit):
     source_temperature: Temperature = key("Of that heat pump's source.", None)
     buy_fee: AnyValue = key("In place of the market's.", None)
     sell_fee: AnyValue = key("In place of the market's; a subsidy is a negative fee.", None)
+    initial_duration: Annotated[timedelta | None, field_types.DURATION] = key(
+        "How long it has been on, or off, before the run; long unless given. Needs `commit`.", None
+    )
     opens: OptionalMoment = key("It does not exist before this time.", None)
     closes: OptionalMoment = key("It does not exist from this time on.", None)
     outages: list[UnitOutageKeys] = Field(default_factory=list, description="Times out of service.")
@@ -439,6 +443,9 @@ class GroupKeys(_Group):
     )
     per: Annotated[Any, field_types.choice("run", "year", "month", "day")] = key(
         "The period: the `run`, or a `year`, `month` or `day` of the local calendar.", "run"
+    )
+    used: Annotated[float | None, replace(number(AMOUNT), unit="MWh")] = key(
+        "What its first period has come to before the run, or before a plan as of some time.", None
     )
     recorded: OptionalName = key("A series of what was measured. It may have gaps.", None)
 

@@ -1,16 +1,18 @@
 """The operator's plan at one time, carried out in a world that keeps to the forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
+from datetime import timedelta
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from planner import Forecast, Problem
-from planner._shared import Floats, group_rules
+from planner._shared import Floats, group_rules, rules
 
 from .._forecasting.backtest import SeriesForecaster
+from .._messages import dotted, span
 from .._policies import Decision, Situation
 from .._policies.interface import PipeStorage, WaterOutlook
 from .._policies.rolling import PlannedDecision, RollingPlans
@@ -19,7 +21,7 @@ from .._scenario import Scenario
 from .._scenario.forecast_notes import forecast_notes
 from .._scenario.model import ShockedInputs
 from .break_even import break_even_prices
-from .engine import operate
+from .engine import FinishedRun, operate
 from .forecaster import Forecaster, with_tables
 from .outages import Failure
 from .output.build_result import build_result
@@ -45,7 +47,32 @@ def plan_as_of(scenario: Scenario) -> Result:
         known = SeriesForecaster(backtest.series).known_until(rows.start)
         if backtest.spot and known < rows.stop:
             about["spot_forecast_from"] = scenario.times[known].isoformat()
-    return replace(result, about=result.about | about, break_even=break_even_prices(simulation))
+    return replace(
+        result,
+        about=result.about | about,
+        warnings=(*result.warnings, *_doubtful_switches(simulation)),
+        break_even=break_even_prices(simulation),
+    )
+
+
+def _doubtful_switches(simulation: FinishedRun) -> Iterator[str]:
+    """Starts and stops that a minimum time may forbid, for all that the scenario says."""
+    world, opening = simulation.world, simulation.opening
+    switched = simulation.trajectory.on != opening.unit_on
+    for place, unit in enumerate(world.system.problem.units):
+        was_on, step = opening.unit_on[place], int(switched[:, place].argmax())
+        by_choice = unit.commit and switched[step, place] and world.may_run(step)[place]
+        needed = (unit.min_up if was_on else unit.min_down) - step * world.system.hours
+        if by_choice and needed > rules.TIME_TOLERANCE and np.isinf(opening.unit_hours[place]):
+            verb, state, key = (
+                ("stops", "on", "min_up") if was_on else ("starts", "off", "min_down")
+            )
+            yield (
+                f"{dotted(('units', unit.name))}: the plan {verb} it at "
+                f"{world.scenario.times[step]:%Y-%m-%d %H:%M}, which its {key} allows only if it "
+                f"has already been {state} for {span(timedelta(hours=needed))}; say for how long "
+                "in `initial_duration`"
+            )
 
 
 class _OnePlan(RollingPlans):

@@ -52,7 +52,8 @@ def hindsight_bound(simulation: FinishedRun) -> float:
     commitment = {key: options[key] for key in ("commitment", "time_limit")}
     planner = Planner(_matched_problem(simulation), **commitment)
     truth, lost = world.truth(), simulation.trajectory.network_losses
-    plan = planner.plan(forecast=replace(truth, network_loss=lost) if lost.size else truth)
+    truth = replace(truth, network_loss=lost) if lost.size else truth
+    plan = planner.plan(state=world.initial_state(), forecast=truth)
     return round_total(plan.lower_bound) if plan.feasible else np.nan
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import simpy
 
-from planner import Forecast
-from planner._shared import Flags, ProblemArrays, stack
+from planner import Forecast, State
+from planner._shared import Flags, ProblemArrays, rules, stack
 
 from .._scenario import Scenario
 from .._scenario.model import Floats, ShockedInputs, SimulationInputs
@@ -122,6 +122,10 @@ class World:
     def start(self, env: simpy.Environment) -> None:
         """Start the outage processes."""
         self.outages = Outages(env, self.scenario._details, self.seed, self.replication)
+
+    def initial_state(self) -> State:
+        hours = np.array(self.scenario._details.unit_hours, float)
+        return replace(rules.initial_state(self.system.problem), unit_hours=hours)
 
     def may_run(self, rows: int | slice) -> Flags:
         """Which units are scheduled and in service, in steps that have been revealed."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planner import Forecast, State
-from planner._shared import Floats, rules
+from planner._shared import Floats
 
 from ..._errors import RunError
 from ..._policies import Decision
@@ -19,7 +19,7 @@ class EnergyFlow:
     def __init__(self, world: World, trajectory: Trajectory) -> None:
         self._world = world
         self._system = system = world.system
-        self.state = self._opening = rules.initial_state(system.problem)
+        self.state = self._opening = world.initial_state()
         self.trajectory = trajectory
         rise = world.scenario._details.network.max_supply_rise
         self._max_rise = np.broadcast_to(rise, system.steps)

@@ -256,3 +256,64 @@ def test_a_total_counts_its_share_of_the_time_that_is_left():
     assert result.summary["shortfall_cost"] == 0
     with pytest.raises(dhsim.InputError, match="its total is for a run that ends"):
         dhsim.plan(keys, as_of="2025-01-05")
+
+
+@pytest.mark.parametrize("start", ["2025-01-01", "2025-01-01 18:00"])
+@pytest.mark.parametrize(("used", "left"), [(0, 48), (40, 8), (48, 0), (50, 0)])
+def test_what_is_used_comes_off_the_present_period_alone(start, used, left):
+    group = {"units": ["it"], "max_total": 48, "per": "day"}
+    keys = small({"cost": 1}, groups={"g": group}, time={"start": start, "duration": "3d"})
+    keys["policy"] = {"horizon": "30h"}
+    assert any("`used`" in text for text in dhsim.plan(keys, as_of="2025-01-01 18:00").warnings)
+    group["used"] = used
+    result = dhsim.plan(keys, as_of="2025-01-01 18:00")
+    assert list(result.group_totals["amount"]) == pytest.approx([left, 48], abs=1e-3)
+    assert ["nothing is left" in text for text in result.warnings] == [True] * (used > 48)
+
+
+def test_what_is_left_of_a_year_is_spread_over_its_rest():
+    """The winter took more than its share by time, and the scenario ended long ago."""
+    group = {"units": ["it"], "max_total": 10_000, "per": "year", "used": 10_000 - 306 * 20}
+    keys = small({"cost": 1}, groups={"g": group}, policy={"horizon": "24h"})
+    result = dhsim.plan(keys, as_of="2025-03-01")  # with 306 days to go
+    assert result.group_totals["amount"].item() == pytest.approx(20, abs=1e-3)
+
+
+def test_what_is_used_counts_towards_take_or_pay():
+    group = {"units": ["it"], "min_total": 48, "shortfall_price": 99, "per": "day", "used": 30}
+    keys = small({"cost": 60}, groups={"g": group}, policy={"horizon": "6h"})
+    result = dhsim.plan(keys, as_of="2025-01-01 18:00")
+    assert result.group_totals["amount"].item() == pytest.approx(18, abs=1e-3)
+    assert result.summary["shortfall_cost"] == 0
+
+
+@pytest.mark.parametrize("long_horizon", [None, "2d"])
+@pytest.mark.parametrize("was_on", [True, False])
+def test_a_minimum_time_that_has_begun_is_kept(was_on, long_horizon):
+    unit = {"commit": True, "min_heat": 4, "min_up": "5h", "min_down": "5h"}
+    unit |= {"initially_on": was_on, "cost": 70 if was_on else 30}
+    keys = small(unit, policy={"horizon": "8h", "long_horizon": long_horizon})
+    untold = dhsim.plan(keys, as_of="2025-01-03 07:00")
+    assert set(untold.on["it"]) == {not was_on}
+    assert any("for 5h; say for how long" in text for text in untold.warnings)
+
+    keys["units"]["it"]["initial_duration"] = "100min"  # 200 are left, or 7 steps
+    told = dhsim.plan(keys, as_of="2025-01-03 07:00")
+    assert told.on["it"].tolist() == [was_on] * 7 + [not was_on] * 9
+    assert told.warnings == ()
+
+
+@pytest.mark.parametrize("kind", ["rolling", "stochastic", "merit_order", "perfect_foresight"])
+def test_runs_and_their_bounds_start_from_the_same_state(kind):
+    unit = {"commit": True, "min_heat": 4, "min_up": "5h", "initially_on": True, "cost": 70}
+    keys = small(unit | {"initial_duration": "2h"}, time={"duration": "8h"}, policy={"kind": kind})
+    study = dhsim.study({"scenario": keys}, workers=0)
+    assert study.runs["cost"].item() == pytest.approx(8 * 100 * 50 + 3 * 4 * 20)
+    assert study.regret["regret"].item() == pytest.approx(0, abs=0.1)
+
+
+def test_a_state_that_nothing_uses_is_refused():
+    with pytest.raises(dhsim.InputError, match="initial_duration: needs commit"):
+        dhsim.load(small({"initial_duration": "2h"}))
+    with pytest.raises(dhsim.InputError, match="used: applies to `max_total`"):
+        dhsim.load(small({}, groups={"g": {"units": ["it"], "max": 3, "used": 2}}))
