@@ -16,6 +16,7 @@ import numpy as np
 from planner._shared import modes, rules
 
 from .._results import Result, limit_by_step
+from .._scenario.field_types import read_duration
 from .._series.moments import read_moment
 from .group_limits import GroupLimits
 from .result_queries import (
@@ -269,7 +270,11 @@ class ShortageTracer:
         if self._on[step, index] or not unit["commit"]:
             return False
         first = step - rules.steps_covering(unit["min_down_hours"], self._hours)
-        before = first < 0 and self._unit_keys[unit["name"]].get("initially_on", False)
+        keys = self._unit_keys[unit["name"]]
+        before = first < 0 and keys.get("initially_on", False)
+        if first < 0 and not before and "initial_duration" in keys:
+            hours_off = read_duration(keys["initial_duration"]) / timedelta(hours=1)
+            before = hours_off + step * self._hours < unit["min_down_hours"] - rules.TIME_TOLERANCE
         return bool(before or self._on[max(first, 0) : step, index].any())
 
     def _ramping(self, index: int, step: int) -> bool:

@@ -113,6 +113,12 @@ CASES = {
         "unit boiler",
         {"units.boiler.min_down": "1h"},
     ),
+    "min_down from before the run": (
+        {"units.boiler": {"commit": True, "min_down": "3h", "initial_duration": "2h"}},
+        0,
+        "unit boiler",
+        {"units.boiler.initial_duration": "3h"},
+    ),
     "unused": (
         {"units.boiler.cost": [1, 20000, 1, 1]},
         1,
