@@ -75,9 +75,11 @@ def _text(sides: "SideBySide") -> str:
         rows = [[title, first, *(text for name in others for text in (name, "Change"))]]
         for place, name in enumerate(amounts.index):
             row = amounts.iloc[[place]]
-            cells = [one_line(name), figure(row.to_numpy()[0, 0])]
+            is_count = title.startswith("Totals") and name == FIGURES["starts"]
+            write = "{:,.0f}".format if is_count else figure
+            cells = [one_line(name), write(row.to_numpy()[0, 0])]
             for value, change in zip(row.iloc[0, 1:], changes(row).iloc[0], strict=True):
-                cells += [figure(value), "+" * (change > 0) + figure(change)]
+                cells += [write(value), "+" * (change > 0) + write(change)]
             rows += [cells] * bool(row.any(axis=None))
         return aligned(rows, "<".ljust(len(rows[0]), ">"))
 

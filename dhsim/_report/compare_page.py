@@ -5,7 +5,7 @@ import pandas as pd
 from .. import __version__
 from .._results.differences import FIGURES, SideBySide
 from . import costs, style
-from .formatting import joined, label, money, number, sentences, signed
+from .formatting import brief, joined, label, money, number, sentences
 from .page import Block, Chart, Page, Remark, ReportTable
 
 
@@ -55,8 +55,13 @@ def _figures(sides: SideBySide) -> Block:
         row = sides.figures.loc[[key]]
         if row.any(axis=None):
             pairs = zip(row.iloc[0, 1:], costs.changes(row).iloc[0], strict=True)
-            cells = [text for value, change in pairs for text in (number(value), signed(change))]
-            rows.append([title, number(row.to_numpy()[0, 0]), *cells])
+            write = brief if key == "starts" else number
+            cells = [
+                text
+                for value, change in pairs
+                for text in (write(value), "+" * (change > 0) + write(change))
+            ]
+            rows.append([title.replace("CO2", "CO₂"), write(row.to_numpy()[0, 0]), *cells])
     header = ["Figure", first, *(text for name in others for text in (name, "Change"))]
     caption = f"Changes are from “{first}”." + f" Money is in {sides.currency}." * bool(
         sides.currency

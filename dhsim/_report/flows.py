@@ -5,7 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._results import Result
-from .result_queries import at_limit, scenario_names
+from .result_queries import at_limit, scenario_names, size
+
+FULL_OF_WATER = 0.98  # of the capacity; real flows only come close to the planned ones
 
 
 class PipeFlow(NamedTuple):
@@ -22,7 +24,11 @@ class PipeFlow(NamedTuple):
 def pipe_links(result: Result) -> list[PipeFlow]:
     names, flow = scenario_names(result, "pipe"), result.pipes.clip(lower=0).mean()
     against = -result.pipes.clip(upper=0).mean()  # real water may flow back in a one-way pipe
-    full = at_limit(result, "pipe").T.groupby(names).any().mean(axis=1)
+    is_full = at_limit(result, "pipe")
+    if result.mass_flow.shape[1]:  # real water may take other ways than the policy meant it to
+        limit = size(result, "pipe")
+        is_full = (result.pipes.abs() >= FULL_OF_WATER * limit) & (limit > 0)
+    full = is_full.T.groupby(names).any().mean(axis=1)
     back = {names[name]: flow[name] for name in names if names[name] != name}
     links = []
     for pipe in result.about["topology"]["pipes"]:

@@ -82,9 +82,13 @@ def prices(result: Result, timeline: Timeline) -> Block:
     else:
         table = table.loc[:, demand > 0] if demand.any() else table
         traces = _price_spread(table, timeline, unit)
-        caption += f" The band holds four in five of the {table.shape[1]:,} nodes with demand."
-        highest = [f"{node} ({number(mean)})" for node, mean in table.mean().nlargest(3).items()]
-        caption += f" The highest mean prices were at {joined(highest)}."
+        caption += " The median and the band are of the nodes with demand."
+        means = table.mean()
+        highest = [f"{node} ({number(mean)})" for node, mean in means.nlargest(3).items()]
+        if number(means.min()) == number(means.max()):
+            caption += f" The mean price was {number(means.max())} at all of them."
+        else:
+            caption += f" The highest mean prices were at {joined(highest)}."
     scale = style.axis(unit, rangemode="tozero")
     values = np.array([trace["y"] for trace in traces])
     extreme = values >= NEAR_PENALTY * penalty(result, "unmet")

@@ -1,7 +1,8 @@
 """What a report says, apart from how it is drawn. All text here is plain, never markup."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias
 
 Figure: TypeAlias = dict[str, Any]
@@ -47,6 +48,16 @@ class ReportTable:
     rows: Sequence[Sequence[str | TableCell]]
     total: Sequence[str] = ()
     shown: int = 12  # further rows are folded away
+
+    def without_empty_columns(self) -> "ReportTable":
+        kept = [
+            any(cell not in ("", "–") for cell in cells) for cells in zip(*self.rows, strict=True)
+        ]
+        header, sides, total, *rows = (
+            list(compress(cells, kept))
+            for cells in (self.header, self.sides, self.total, *self.rows)
+        )
+        return replace(self, header=header, sides="".join(sides), total=total, rows=rows)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The schedule of a plan that was made as of some time."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 import pandas as pd
 
@@ -41,4 +42,7 @@ def _by_step(
         for time, values in zip(clock_labels(table.index), table.to_numpy(), strict=True)
     ]
     header = ["Time", *(f"{column}, {measure}" for measure, column in table)]
-    return ReportTable(name, title, caption, header, "=" + ">" * table.shape[1], rows, shown=24)
+    days = table.index.date
+    to_tomorrows_end = int((days <= days[0] + timedelta(days=1)).sum())
+    sides = "=" + ">" * table.shape[1]
+    return ReportTable(name, title, caption, header, sides, rows, shown=to_tomorrows_end)

@@ -75,8 +75,8 @@ def _paired(
     found = [comparison.difference(cell, pairs[cell]) for cell in cells]
     traces = []
     for noise, text, colour, fill in (
-        (False, "Beyond the noise" if comparison.random else "Differs", BLUE, BLUE),
-        (True, "Within the noise" if comparison.random else "No difference", MUTED, "white"),
+        (False, "Beyond the noise", BLUE, BLUE),
+        (True, "Within the noise", MUTED, "white"),
         (None, "Too few runs to tell", MUTED, MUTED),
     ):
         if rows := [row for row, estimate in enumerate(found) if estimate.within_noise is noise]:
@@ -85,7 +85,7 @@ def _paired(
             traces.append(
                 whiskers("x", [found[row] for row in rows], colour)
                 | {"y": rows, "mode": "markers", "marker": marker, "name": text}
-                | {"hovertext": hover, "hoverinfo": "text"}
+                | {"hovertext": hover, "hoverinfo": "text", "showlegend": comparison.random}
             )
     names, values = list(map(comparison.label, cells)), [signed(item.mean) for item in found]
     figure = _by_row(traces, names, values, "Difference in total cost", comparison.currency)
@@ -96,6 +96,11 @@ def regret(comparison: Comparison) -> Block:
     title = "Regret"
     known = [cell for cell in comparison.cells if math.isfinite(comparison.figure(cell, "regret"))]
     if not known:
+        networks = (
+            comparison.study.scenario(*cell).get("network", {}) for cell in comparison.cells
+        )
+        if all(network.get("model") == "dynamic" for network in networks):
+            return Remark(title, "The dynamic model of pipes gives no bound to measure it from.")
         return Remark(title, "It was not calculated. Set regret = true in the study to have it.")
     cells, remark = _limited(known, comparison)
     found = [comparison.estimate(cell, "regret") for cell in cells]

@@ -65,7 +65,9 @@ def investment_blocks(comparison: Comparison) -> Iterator[Block]:
         caption += " Swept keys other than the size are the same on both sides."
     if len(found) > MOST_ROWS:
         caption += f" The first {MOST_ROWS} are listed; economics.csv has them all."
-    yield ReportTable("economics", "Does it pay?", caption, header, "<>>>>>>", rows)
+    yield ReportTable(
+        "economics", "Does it pay?", caption, header, "<>>>>>>", rows
+    ).without_empty_columns()
 
     sweeps: dict[str, dict[tuple[str, str, str], list[dict[str, Any]]]] = {}
     for row in sorted((row for row in found if "size" in row), key=lambda row: row["size"]):

@@ -15,6 +15,7 @@ from .sweeps import sweeps
 
 MOST_ROWS = 500
 MOST_FAILURES = 50
+TAILS = "p95", "cvar95"
 LIKE_DEMAND = 0.02  # the share by which options' mean demands may differ unremarked
 
 
@@ -157,6 +158,7 @@ def _demand_note(comparison: Comparison) -> str | None:
 
 def _figures(comparison: Comparison) -> ReportTable:
     rows, emits = [], comparison.study.runs["co2_t"].any()
+    spread = comparison.random and comparison.study.about["replications"] > 1
     for cell in comparison.ranked[:MOST_ROWS]:
         change = comparison.difference(cell, comparison.baseline)
         rows.append(
@@ -165,7 +167,7 @@ def _figures(comparison: Comparison) -> ReportTable:
                 number(comparison.figure(cell, "total")),
                 "baseline" if cell == comparison.baseline else signed(change.mean),
                 _reach(change),
-                *(number(comparison.figure(cell, "total", key)) for key in ("p95", "cvar95")),
+                *(number(comparison.figure(cell, "total", key)) * spread for key in TAILS),
                 percent(comparison.chance(cell).mean),
                 number(comparison.figure(cell, "unmet_mwh")),
                 number(comparison.figure(cell, "co2_t")) if emits else "–",
@@ -173,11 +175,13 @@ def _figures(comparison: Comparison) -> ReportTable:
         )
     header = ["Option", titled("Total cost", comparison.currency), "From baseline", "Interval"]
     header += ["95th percentile", "CVaR", "Runs short", "Unmet, MWh", "CO₂, t"]
-    caption = (
-        "Means over the replications, the cheapest first. The 95th percentile and the CVaR, which "
-        "is the mean of the worst 5\xa0% of the runs, are of the total cost."
-    )
-    if comparison.random and comparison.study.about["replications"] < 20:
+    caption = "The cheapest comes first."
+    if spread:
+        caption = (
+            "Means over the replications, the cheapest first. The 95th percentile and the CVaR, "
+            "which is the mean of the worst 5\xa0% of the runs, are of the total cost."
+        )
+    if spread and comparison.study.about["replications"] < 20:
         caption += " With under 20 replications, both say little more than the worst run."
     listed = comparison.ranked[:MOST_ROWS]
     drawdowns = [comparison.drawdowns.between(cell, comparison.baseline) for cell in listed]
@@ -192,7 +196,8 @@ def _figures(comparison: Comparison) -> ReportTable:
     if len(comparison.cells) > MOST_ROWS:
         caption += f" The {MOST_ROWS} cheapest are listed; statistics.csv has them all."
     sides = "<".ljust(len(header), ">")
-    return ReportTable("options", "All options", caption, header, sides, rows, shown=24)
+    table = ReportTable("options", "All options", caption, header, sides, rows, shown=24)
+    return table.without_empty_columns()
 
 
 def _failures(study: StudyResult) -> ReportTable:

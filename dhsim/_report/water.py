@@ -133,19 +133,18 @@ def _pipe_table(result: Result) -> ReportTable:
             brief(row["hours_reversed"]),
             number(drops[name]),
             number(row["peak_pa_per_m"]),
-            number(row["loss_mwh"]),
         ]
         for name, row in pipes.head(MOST_ROWS).iterrows()
     ]
     header = ["Pipe", "Peak, kg/s", "Peak, m/s", "Hours over limit", "Hours reversed"]
-    header += ["Pressure drop, kPa", "Pa/m", "Loss, MWh"]
+    header += ["Pressure drop, kPa", "Pa/m"]
     caption = (
-        "The fullest pipe first. The pressure drop is that of the supply pipe at its peak flow, "
-        "without fittings; the return pipe has about as much. Usual designs stay below 200 Pa/m."
+        "The fullest pipe first. Over the limit means by more than 5\xa0%. The pressure drop is "
+        "that of the supply pipe at its peak flow, without fittings; the return pipe has about as "
+        "much. Usual designs stay below 200 Pa/m."
     ) + _cut(len(pipes), "pipe_totals.csv")
-    total = ["All pipes", *[""] * 6, number(pipes["loss_mwh"].sum())]
-    title = "Flows, pressure drops and losses"
-    return ReportTable("hydraulics", title, caption, header, "<" + ">" * 7, rows, total, shown=8)
+    title = "Flows and pressure drops"
+    return ReportTable("hydraulics", title, caption, header, "<" + ">" * 6, rows, shown=8)
 
 
 def _cut(count: int, file: str) -> str:

@@ -13,11 +13,15 @@ QUIET = [
 ]
 
 
+def chromium_path():
+    names = [os.environ.get("DHSIM_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    return next(filter(None, map(shutil.which, names)), None)
+
+
 @pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
-    names = [os.environ.get("DHSIM_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
+    path = chromium_path()
     if path is None:
         pytest.skip("needs Chromium: put it on PATH, or set DHSIM_CHROMIUM to its path")
     with playwright.sync_playwright() as driver:

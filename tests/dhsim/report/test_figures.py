@@ -11,6 +11,7 @@ import dhsim
 from dhsim._report import timeline
 from dhsim._report.formatting import moment
 from dhsim._report.graph_layout import place
+from dhsim._report.schedule import schedule_tables
 from tests.dhsim.simulation.systems import Replay, boiler, random_scenario, town
 
 
@@ -211,3 +212,8 @@ def test_what_is_no_result_is_refused_at_once():
     for source in (dhsim.load("minimal"), None, {}):
         with pytest.raises(dhsim.InputError, match=f"of a {type(source).__name__}; give what"):
             dhsim.Report(source)
+
+
+def test_the_schedule_is_unfolded_to_the_end_of_tomorrow():
+    for table in schedule_tables(dhsim.plan("starter", as_of="2025-01-14 14:00")):
+        assert table.rows[table.shown - 1][0] == "15 Jan 23:00"

@@ -23,3 +23,9 @@ def test_it_shows_the_large_store_beside_its_long_plans():
 
 def test_there_is_none_without_a_long_horizon():
     assert chart_of(dhsim.run("starter")) is None
+
+
+def test_a_plan_for_tomorrow_has_no_outcome():
+    chart = chart_of(dhsim.plan("seasonal", as_of="2025-09-01"))
+    names = [trace["name"] for trace in chart.figure["data"]]
+    assert names == ["pit: this plan", "pit: long plan", "pit: value"]

@@ -2,6 +2,7 @@ import pytest
 
 import dhsim
 from dhsim._report.comparison import Comparison
+from dhsim._report.study_page import study_page
 from tests.dhsim.report.test_figures import words
 from tests.dhsim.simulation.systems import boiler
 
@@ -103,3 +104,18 @@ def test_figures_hold_the_means_of_the_runs(swept):
     assert [trace.y[0] for trace in amounts] == pytest.approx(means["cost"])
     regret = swept.regret.groupby(["variant", "policy"], sort=False)["regret"].mean()
     assert figures["regret"].data[0].x == pytest.approx(regret, abs=1e-6)
+
+
+@pytest.mark.parametrize(("changes", "replications"), [({}, 3), (RANDOM, 1), (RANDOM, 3)])
+def test_a_spread_has_columns_only_where_runs_differ(changes, replications):
+    page = study_page(study(changes, variants=CHEAP, replications=replications))
+    (table,) = page.sections["Figures"]
+    spread = {"Interval", "95th percentile", "CVaR"}
+    assert spread & set(table.header) == (spread if changes and replications > 1 else set())
+    assert {len(row) for row in table.rows} == {len(table.header), len(table.sides)}
+
+
+def test_the_dynamic_model_is_not_told_to_switch_regret_on():
+    result = dhsim.study({"scenario": dhsim.load("long-main", {"time.duration": "2h"})}, workers=0)
+    _, regret = study_page(result).sections["Risk and regret"]
+    assert "gives no bound" in regret.caption

@@ -6,6 +6,7 @@ import pytest
 import dhsim
 from dhsim._report.flows import pipe_links
 from dhsim._report.result_page import result_page
+from dhsim._report.result_queries import at_limit
 
 PLACES = {"plant": (0, 0), "town": (8, 0), "hill": (8, 3), "farm": (2, 3)}
 
@@ -100,3 +101,20 @@ def test_water_that_runs_backwards_turns_the_arrow():
     assert (link.source, link.target, link.back) == ("plant", "farm", 0)
     assert link.forth > 2
     assert len(block(result, "trenches").rows) == 4
+
+
+def test_the_dynamic_model_lists_each_loss_once():
+    result = dhsim.run(system(**{"network.model": "dynamic"}))
+    headers = (*block(result, "trenches").header, *block(result, "hydraulics").header)
+    assert [title for title in headers if "Loss" in title] == ["Loss, kW"]
+    mean_kw = 1000 * result.summary["pipe_loss_mwh"] / 3
+    assert float(block(result, "trenches").total[-1]) == pytest.approx(mean_kw, rel=0.01)
+
+
+def test_the_map_calls_a_pipe_full_only_if_its_water_was():
+    # The plan fills the direct pipe first. The water mostly takes the short way round.
+    direct = {"from": "plant", "to": "farm", "length": "5km", "dn": 50, "capacity": 0.5}
+    result = dhsim.run(system(**{"network.model": "dynamic", "pipes.direct": direct}))
+    assert at_limit(result, "pipe")["direct"].all()
+    assert result.pipes["direct"].max() < 0.45
+    assert next(link.full for link in pipe_links(result) if link.name == "direct") == 0
