@@ -1,7 +1,8 @@
-"""The manual and the command line, taken apart. docs/architecture.md describes the marks."""
+"""The manual and the command line, taken apart. CONTRIBUTING.md describes the marks."""
 
 import re
 import shlex
+import shutil
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,8 +14,17 @@ from dhsim._cli import app, series
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
 MARK = re.compile(r"<!-- (file|not run): (\S.*?) -->")
+
+PICTURE = re.compile(r"(?m)^<!-- picture: (\S+) (.*?) -->\n!\[.*?\]\((.*?)\)")
+
+
+@dataclass
+class Picture:
+    report: str
+    parts: list[str]  # ids in the report
+    file: Path
 
 
 @dataclass
@@ -40,6 +50,20 @@ def blocks(page):
         if token.type == "fence":
             yield Block(token.info.strip(), token.content, token.map[0] + 1, marks)
         marks = marks | dict(MARK.findall(token.content)) if token.type == "html_block" else {}
+
+
+def pictures(page):
+    found = PICTURE.findall(page.read_text(encoding="utf-8"))
+    return [Picture(report, parts.split(), page.parent / file) for report, parts, file in found]
+
+
+def start_folder(page):
+    """Fill the working folder as the tutorial leaves it, or for the tutorial as it finds it."""
+    shutil.copytree(DOCS / "tutorial", ".", dirs_exist_ok=True)
+    if page != DOCS / "tutorial.md":
+        for block in blocks(DOCS / "tutorial.md"):
+            if "file" in block.marks:
+                Path(block.marks["file"]).write_text(block.text, encoding="utf-8")
 
 
 def anchors(page):

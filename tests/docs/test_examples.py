@@ -1,7 +1,6 @@
 """Every example in the README and the manual works as it is written."""
 
 import re
-import shutil
 import tomllib
 from pathlib import Path
 
@@ -11,7 +10,17 @@ import dhsim
 from dhsim._cli import main
 from dhsim._scenario.forecast_notes import WEATHER_CAVEAT
 from dhsim._study import read_study, running
-from tests.docs.pages import DOCS, PAGES, ROOT, blocks, commands, options, shell_lines, spans
+from tests.docs.pages import (
+    PAGES,
+    ROOT,
+    blocks,
+    commands,
+    options,
+    pictures,
+    shell_lines,
+    spans,
+    start_folder,
+)
 
 NOT_CODE = {"", "text", "csv", "json", "math", "mermaid"}
 AMOUNT = re.compile(r"(?<![^\s(])[+-]?\d[\d,]*(?:\.\d+)?(?!\S)")
@@ -20,7 +29,7 @@ AMOUNT = re.compile(r"(?<![^\s(])[+-]?\d[\d,]*(?:\.\d+)?(?!\S)")
 @pytest.fixture
 def follow(tmp_path, monkeypatch, capsys):
     """Do what a page says, as a reader would."""
-    shutil.copytree(DOCS / "tutorial", tmp_path / "reader")
+    (tmp_path / "reader").mkdir()
     monkeypatch.chdir(tmp_path / "reader")
     # Starting workers would take longer than the runs do. The tests of studies cover them.
     monkeypatch.setattr(
@@ -28,6 +37,7 @@ def follow(tmp_path, monkeypatch, capsys):
     )
 
     def follow(page):
+        start_folder(page)
         namespace = {"__name__": "__main__"}
         for block in blocks(page):
             try:
@@ -35,6 +45,10 @@ def follow(tmp_path, monkeypatch, capsys):
             except Exception as error:
                 error.add_note(f"in the block at {page.name}:{block.line}")
                 raise
+        for picture in pictures(page):
+            report = Path(picture.report).read_text(encoding="utf-8")
+            lacking = [part for part in picture.parts if f'id="{part}"' not in report]
+            assert lacking == [], f"{page.name}: {picture.report} has no such part"
 
     return follow
 
@@ -124,6 +138,7 @@ def test_commands_and_scripts_in_sentences_exist(page):
         "<!-- not run: slow -->\n```sh\ndhsim study what-if --threads 2\n```",
         "<!-- not run: slow -->\n```python\n1\n```\n```python\n1 / 0\n```",
         "```py\n1\n```",
+        "```sh\ndhsim plan minimal --out a\n```\n<!-- picture: a/report.html x -->\n![](x.png)",
     ],
 )
 def test_a_wrong_example_is_caught(text, follow, tmp_path):

@@ -40,10 +40,14 @@ def test_links_and_anchors_resolve(page):
     assert broken == []
 
 
-def test_the_readme_leads_to_every_page():
-    readme, *pages = PAGES
-    linked = {target for target, _ in links(readme)}
-    assert [page.name for page in pages if page.resolve() not in linked] == []
+def test_the_first_page_leads_to_every_other():
+    linked = {target for target, _ in links(DOCS / "index.md")}
+    assert [page.name for page in PAGES if page.resolve() not in linked] == ["index.md"]
+
+
+def test_every_picture_is_shown():
+    shown = {target for page in PAGES for target, _ in links(page)}
+    assert [file.name for file in (DOCS / "images").iterdir() if file.resolve() not in shown] == []
 
 
 def test_the_commands_page_has_each_command_with_exactly_its_options():
