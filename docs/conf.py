@@ -8,7 +8,13 @@ from pygments.lexers.special import TextLexer
 project = "dhsim"
 extensions = ["myst_parser"]
 root_doc = "docs/index"
-include_patterns = ["*.md", "docs/**.md", "benchmarks/scenarios/README.md"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "docs/**.md",
+    "benchmarks/**.md",
+]
 exclude_patterns = [".*", "build", "results"]
 myst_heading_anchors = 4  # the same as GitHub's
 smartquotes = False

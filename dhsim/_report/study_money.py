@@ -84,7 +84,8 @@ def _sizes(
     traces, varies = [], [len(set(parts)) > 1 for parts in zip(*curves, strict=True)]
     for place, (parts, rows) in enumerate(list(curves.items())[:MOST_CURVES]):
         colour, values = style.colour(place), list(map(_value, rows))
-        title = " · ".join(part for part, told in zip(parts, varies, strict=True) if told)
+        names = parts[0], f"against {parts[1]}", parts[2]
+        title = " · ".join(part for part, told in zip(names, varies, strict=True) if told)
         traces.append(
             whiskers("y", values, colour)
             | {"x": [row["size"] for row in rows], "mode": "lines+markers"}

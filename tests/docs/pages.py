@@ -14,7 +14,12 @@ from dhsim._cli import app, series
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(DOCS.rglob("*.md")),
+]
 MARK = re.compile(r"<!-- (file|not run): (\S.*?) -->")
 
 PICTURE = re.compile(r"(?m)^<!-- picture: (\S+) (.*?) -->\n!\[.*?\]\((.*?)\)")

@@ -42,7 +42,7 @@ def take(browser, picture):
     for shot in shots:
         whole.paste(shot, (MARGIN, top))
         top += shot.height + MARGIN
-    few = whole.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few = whole.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
     few.save(picture.file, optimize=True)
 
 
