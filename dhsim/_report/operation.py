@@ -43,7 +43,8 @@ def storage(result: Result, timeline: Timeline) -> Block | None:
             told.append(meaning)
     if floor.any() and stores.shape[1] > 1:
         told.append("The lines are sums over all stores.")
-    if (under_way := result.in_pipes.sum(axis=1)).any():
+    # The chart of the supply's rise, where there is one, has the heat in the pipes.
+    if result.supply_rise.empty and (under_way := result.in_pipes.sum(axis=1)).any():
         look = style.line("In pipes", INK, "MWh", 1.2, shape="linear")
         traces.append(timeline.levels(under_way, np.nan) | look | {"yaxis": "y2" if told else "y"})
         if len(under_way) == 1:

@@ -53,11 +53,13 @@ class ReportTable:
         kept = [
             any(cell not in ("", "–") for cell in cells) for cells in zip(*self.rows, strict=True)
         ]
-        header, sides, total, *rows = (
-            list(compress(cells, kept))
-            for cells in (self.header, self.sides, self.total, *self.rows)
+        return replace(
+            self,
+            header=list(compress(self.header, kept)),
+            sides="".join(compress(self.sides, kept)),
+            rows=[list(compress(row, kept)) for row in self.rows],
+            total=list(compress(self.total, kept)),
         )
-        return replace(self, header=header, sides="".join(sides), total=total, rows=rows)
 
 
 @dataclass(frozen=True)

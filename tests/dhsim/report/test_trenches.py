@@ -118,3 +118,10 @@ def test_the_map_calls_a_pipe_full_only_if_its_water_was():
     result.planned_pipes["direct"] = 0.5
     full = {link.name: link.full for link in pipe_links(result)}
     assert full == {"main": 1, "up": 0, "out": 0, "direct": 0}
+
+
+@pytest.mark.parametrize(("rise", "chart"), [(0, "storage"), (5, "supply-rise")])
+def test_the_heat_in_the_pipes_is_drawn_once(rise, chart):
+    keys = {"network.max_supply_rise": rise, "time.duration": "6h"}
+    names = {one.name for one in result_page(dhsim.run(dhsim.load("long-main", keys))).charts}
+    assert names & {"storage", "supply-rise"} == {chart}
