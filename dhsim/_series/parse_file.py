@@ -27,9 +27,10 @@ from dhsim._series.layout import Layout, find_layout
 from dhsim._series.numbers import is_missing, looks_like_number, mark_shown, read_numbers
 from dhsim._series.options import SeriesOptions
 from dhsim._series.physical_units import unit_in_heading
+from dhsim._series.recent_timestamps import timestamps_of
 from dhsim._series.series import moment
 from dhsim._series.sheets import read_grids
-from dhsim._series.timestamps import Timestamps, read_timestamps
+from dhsim._series.timestamps import Timestamps
 from dhsim._series.zones import find_zone, names_standard_time, offsets_in_column, zone_in_heading
 
 _FORMATS = (read_epw, read_tmy3, read_hour_columns, read_yearless, read_months)
@@ -75,7 +76,7 @@ def read_file(
     records = read_records(grid, layout, roles, value, where)
 
     times = {role: records.times[role] for role in time.by_role}
-    timestamps = read_timestamps(
+    timestamps = timestamps_of(
         times, records.rows, grid.source, options.date_order, grid.counts_from_1904
     )
     heading = _heading(layout, time.by_role)
@@ -202,7 +203,7 @@ def _disagreement(
         with suppress(InputError):  # a column that is not used need not be readable
             if not rows:
                 continue
-            times = read_timestamps(cells, rows, "", None, layout.sheet.counts_from_1904)
+            times = timestamps_of(cells, rows, "", None, layout.sheet.counts_from_1904)
             own = used[0], used[1].part(filled)
             if (at := first_disagreement(own, (heading, times), options.timezone)) is not None:
                 return (

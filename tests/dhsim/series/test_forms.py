@@ -274,3 +274,12 @@ def test_csv_is_in_utc_with_gaps_empty(tmp_path):
         "2025-01-01T01:00:00+00:00,",
         "2025-01-01T02:00:00+00:00,1.0",
     ]
+
+
+def test_columns_of_one_file_share_their_times_but_not_their_options(tmp_path):
+    text = "time;a;b // 2025-01-13 22:00;1;4 // 2025-01-13 23:00;2;5 // 2025-01-14 00:00;3;6"
+    assert_series(read(tmp_path, text, column="a"), A, [1, 2, 3])
+    assert_series(read(tmp_path, text, column="b", timezone="CET"), "2025-01-13 21:00", [4, 5, 6])
+    text = "time;a // 01/02/2025 00:00;1 // 01/02/2025 01:00;2"
+    assert_series(read(tmp_path, text, date_order="dmy"), "2025-02-01 00:00", [1, 2])
+    assert_series(read(tmp_path, text, date_order="mdy"), "2025-01-02 00:00", [1, 2])

@@ -130,3 +130,17 @@ def checked_run(scenario, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_run_keeps_its_limits_and_never_beats_hindsight(seed, kind):
     checked_run(random_plants(seed).replace({"policy.kind": kind}), seed)
+
+
+@pytest.mark.parametrize("kind", ["merit_order", "rolling"])
+@pytest.mark.parametrize("seed", range(6))
+def test_so_does_one_that_begins_within_minimum_times_and_totals(seed, kind):
+    scenario, rng = random_plants(seed), np.random.default_rng(seed)
+    keys, changes = scenario.to_dict(), {"policy.kind": kind}
+    for name in (name for name, unit in keys["units"].items() if unit.get("commit")):
+        begun = {"min_up": "4h", "min_down": "3h", "initial_duration": f"{rng.integers(150)}min"}
+        changes[f"units.{name}"] = begun
+    for name, group in keys["groups"].items():
+        if total := group.get("max_total") or group.get("min_total"):
+            changes[f"groups.{name}.used"] = total * rng.uniform(0, 1.2)
+    checked_run(scenario.replace(changes), seed)
