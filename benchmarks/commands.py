@@ -18,6 +18,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dhsim._results import SAVED_RUNS
+
 HUNDRED = list(range(100, 200))
 YEAR = """extends = "minimal"
 time = { start = "2025-01-01", duration = "365d", step = "1d" }
@@ -61,14 +63,17 @@ def first_run(study: Path, workers: int) -> float:
     """The seconds until `dhsim study` has saved one more run."""
     out = study.with_name(f"{study.stem}-{workers}")
     command = [sys.executable, "-m", "dhsim", "study", str(study), "--out", str(out)]
-    saved, began = len([*out.glob("*/*.json")]), time.perf_counter()
+    runs = out / SAVED_RUNS
+    saved, began = len([*runs.glob("*.json")]), time.perf_counter()
     with subprocess.Popen([*command, f"--workers={workers}"], stderr=subprocess.DEVNULL) as process:
-        while len([*out.glob("*/*.json")]) == saved:
-            if process.poll() is not None:
-                raise SystemExit(f"{study.read_text(encoding='utf-8')}\nThis study failed.")
-            time.sleep(0.02)
-        process.kill()
-        return time.perf_counter() - began
+        try:
+            while len([*runs.glob("*.json")]) == saved:
+                if process.poll() is not None:
+                    raise SystemExit(f"{study.read_text(encoding='utf-8')}\nThis study failed.")
+                time.sleep(0.02)
+            return time.perf_counter() - began
+        finally:
+            process.kill()
 
 
 def print_first_runs(folder: Path) -> None:

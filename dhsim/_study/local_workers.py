@@ -25,6 +25,7 @@ Key = TypeVar("Key")
 Chore = Callable[[], bool]  # does a little other work, and says whether there was any
 
 ATTEMPTS = 2  # a worker may die for reasons unrelated to its run
+START_SECONDS = 3.0  # for which workers that start on every core are not slowed by chores
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -59,7 +60,7 @@ def run_locally(
         load_kernels()  # once, here, and not in every worker
     finished: queue.SimpleQueue[tuple[_Worker, Any, Outcome]] = queue.SimpleQueue()
     pool: list[_Worker] = []
-    busy = 0
+    busy, chores_from = 0, time.monotonic() + START_SECONDS * (workers >= usable_cores())
     try:
         for key, task in tasks:
             if len(pool) < workers:
@@ -67,20 +68,20 @@ def run_locally(
                 worker.begin(key, task)
                 busy += 1
             else:
-                worker, earlier, outcome = _next_item(finished, do_chore)
+                worker, earlier, outcome = _next_item(finished, do_chore, chores_from)
                 worker.begin(key, task)
                 yield earlier, outcome
         for _ in range(busy):
-            yield _next_item(finished, do_chore)[1:]
+            yield _next_item(finished, do_chore, chores_from)[1:]
     finally:
         for worker in pool:
             worker.stop()
 
 
-def _next_item(items: "queue.SimpleQueue[Key]", do_chore: Chore) -> Key:
-    while items.empty() and do_chore():
-        pass
+def _next_item(items: "queue.SimpleQueue[Key]", do_chore: Chore, chores_from: float) -> Key:
     while True:
+        while items.empty() and time.monotonic() >= chores_from and do_chore():
+            pass
         with suppress(queue.Empty):  # on Windows, Ctrl-C cannot interrupt an endless wait
             return items.get(timeout=0.2)
 
