@@ -1,6 +1,7 @@
 """Compile ahead of time, so that a program can say why its first run is slow."""
 
 from contextlib import suppress
+from math import inf
 
 from ._model.components import Node, Problem, Unit
 from ._planner import Planner
@@ -28,9 +29,10 @@ def compile_kernels() -> None:
     if commit:
         from ._solver.interior_point import InteriorPoint
 
-        interior = InteriorPoint(planner._dispatcher.solver.program, 1.0, 1.0, 1)
-        next(interior.steps(0.0, 0.0))
-        interior.unload()
+        interior = InteriorPoint(planner._dispatcher.solver.program, 1.0, 1.0, (1, 1))
+        interior.begin(0.0, 0.0)
+        interior.iterate(1, inf, 0.0)
+        interior.polish()
     if CACHE_FOLDER is not None and commit:
         with suppress(OSError):
             (CACHE_FOLDER / _MARK).touch()

@@ -25,7 +25,7 @@ def make_solver(system: PackedProblem, steps: int, smoothing: Smoothing) -> Solv
         system.energy_scale,
         system.price_scale,
         smoothing,
-        system.rows_per_step,
+        (system.rows_per_step, system.columns_per_step),
     )
 
 

@@ -87,16 +87,12 @@ class Committer:
             wanted = np.concatenate([inherited, used[:, inherited.shape[1] :]], axis=1)
             used = nearest_schedule(rules, wanted)
         search.attempt(used)
-        if (
-            self._memory
-            and self._memory.first < window.first < self._memory.first + window.steps // 4
-        ):
-            search.recall(self._memory)
-        else:
-            search.attempt(priced)
+        if (memory := self._memory) and 0 < window.first - memory.first < window.steps // 4:
+            search.recall(memory)
+        search.attempt(priced)
         patience = min(8 + 2 * (window.steps - inherited.shape[1]) * len(self._units), 300)
         search.improve(patience, self._joint if window.steps <= 2 * BLOCK else None)
-        if self._checks:
+        if self._checks and not search.is_hurried:
             self._check(search, window, rules)
         if self._exact_seconds is not None and search.gap > GAP_TOLERANCE:
             from .milp import solve_milp  # HiGHS is slow to import

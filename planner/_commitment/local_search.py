@@ -18,8 +18,8 @@ from .joint_moves import JointMoves
 from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variations
 
 _MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
-_CUT_LIFETIME = 1 / 4  # of a window
-_HURRIED_PATIENCE, _HURRIED_MARGIN = 2, 15  # failures, and a factor on WORTH_TRYING
+_CUT_LIFETIME = 1 / 12  # of a window
+_HURRIED_MARGIN = 8  # a factor on WORTH_TRYING
 _SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
 _LEAST_USE = 0.05  # of a typical flow, in a rough dispatch
 _HARD_DISPATCH = 25  # iterations that count as one more failure
@@ -44,8 +44,8 @@ class Search:
         self.schedule = rules.allowed
         self.objective, self.lower_bound = np.inf, -np.inf
         self.gross_cost = 0.0  # of the best schedule's units, with income counted as positive
-        # Where each dispatch is hard, plans that follow each other closely share the search.
-        self._is_hurried, self._least_gain = False, 0.0
+        # Where each dispatch is hard, and the next plan soon looks again, small gains can wait.
+        self.is_hurried = False
         self._excess, self.iterations = 0.0, 0
         self.bounds: list[float] = []  # the lower bound after each iteration
 
@@ -62,17 +62,15 @@ class Search:
         self._best_start = self._best_start or dispatcher.start
         return [nearest_schedule(rules, used), priced]
 
-    def attempt(self, on: Flags) -> Flags | None:
-        """Dispatch a schedule, if it is new. Returns the one that its prices favour."""
+    def attempt(self, on: Flags) -> None:
+        """Dispatch a schedule, if it is new."""
         key = on.tobytes()
         if key in self._tried:
-            return None
+            return
         dispatcher, rules, window = self._dispatcher, self._rules, self._window
         starts = starts_cost(rules, on)
-        certificate = self._dispatch(
-            on, np.inf if self._excess else self.objective - starts - self._least_gain
-        )
-        priced = self._price(dispatcher, certificate)
+        certificate = self._dispatch(on, np.inf if self._excess else self.objective - starts)
+        self._price(dispatcher, certificate)
         self._made += 1 + (self._made % _MOST_CUTS == self._best_slot)
         k = (self._made - 1) % _MOST_CUTS
         self._cuts.costs[:, :, k] = self._estimate
@@ -89,20 +87,15 @@ class Search:
             self._best_slot, self.gross_cost = k, self._gross_cost(starts)
             if dispatcher.is_altered:
                 self._solved = None
-        return priced
 
     def improve(self, patience: int, joint: JointMoves | None) -> None:
         """Take joint moves and moves of single units in turn, while either gains."""
         system, first = self._system, self._window.first
         heat = self.best.units.sum(axis=1) @ system.hours[first : first + self._window.steps]
         margin = WORTH_TRYING * system.price_scale * max(heat, system.energy_scale)
-        if self._is_hurried:
-            margin, patience = _HURRIED_MARGIN * margin, _HURRIED_PATIENCE
-            self._least_gain = margin
+        margin *= _HURRIED_MARGIN if self.is_hurried else 1
         if joint:
             self._move_jointly(joint, margin)
-        if self._is_hurried:
-            return self._move_singly(patience, margin)
         while True:
             before = self.objective
             self._move_singly(patience, margin)
@@ -139,8 +132,6 @@ class Search:
                 if moved is None and failures % 2:
                     _, moved = self._move(self.schedule, margin, _LONG_MOVE)
                 if moved is None:
-                    if self._is_hurried:
-                        return
                     exhausted = self.schedule
                     for on in variations(self._rules, self.schedule, patience):
                         heapq.heappush(origins, (-np.inf, next(order), on))
@@ -180,7 +171,7 @@ class Search:
         born = memory.recall(first, oldest, self._cuts, self._best_slot, self.schedule, self._made)
         self._born[self._made : self._made + len(born)] = born
         self._made += len(born)
-        self._is_hurried = self._dispatcher.solver.was_hard
+        self.is_hurried = self._dispatcher.solver.was_hard
 
     def flows(self, on: Flags) -> Floats:
         """Every variable of the program in a schedule's dispatch."""

@@ -17,6 +17,8 @@ KEYS = """node capacity initial loss_per_hour max_charge max_discharge end_level
     min_level reserve"""
 SLOTS = "row level charge spill low_level reserve_row reserve_level refill draw"
 
+_MOST_HOLDING_SHARE = 0.9  # below 1, so that a reserve is drawn before heat goes unmet
+
 
 @inner
 def held_at(system: PackedProblem, s: int, step: int) -> float:
@@ -223,7 +225,7 @@ def follow(
     if store.low_level != NO_SLOT:
         program.terms[store.low_level].cost -= max(worth, revised) + deviation_cost
     if store.reserve_row != NO_SLOT:  # the present shortage comes before any later one
-        most = (0.9 - DRAW_SHARE - END_SHARE) * system.unmet_penalty
+        most = (_MOST_HOLDING_SHARE - DRAW_SHARE - END_SHARE) * system.unmet_penalty
         program.terms[store.reserve_level].cost -= min(max(worth, revised), most)
     add_column(program, below, 0.0, planned, -max(worth, revised) - deviation_cost).centre = planned
     add_entry(program, below, store.row, -1.0)

@@ -1,140 +1,163 @@
-"""A program as the interior-point steps take it: scaled, and without its fixed columns."""
+"""A program as the interior-point steps take it: scaled, and laid out in lanes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Records, hot_kernel, inner
+from .._jit import Record, Records, hot_kernel, inner
 from .._model.components import Floats
-from .cholesky import NOT_IN_PATTERN, Factor, position
+from .barrier_layout import Layout
+from .lanes import WIDTH, Lanes, aligned_zeros, get, put, spread
 from .qp import Program, record
+from .tolerances import BALANCE_AIM
 
-# The rows of `Barrier.by_column`. A name that starts with LOW or HIGH is about that bound.
+# The rows of `Barrier.by_column`. A name that starts with LOW or HIGH is about that bound. A lane
+# without a column has a SIZE of 0, and so has no multipliers and no inverses of its slacks.
 (
-    COST, CURVATURE, LOWER, UPPER, SIZE, X, LOW_SLACK, HIGH_SLACK, LOW_DUAL, HIGH_DUAL,
-    DUAL_RESIDUAL, WEIGHT, LOW_INVERSE, HIGH_INVERSE, SCRATCH, STEPS,
+    COST, TIE_BREAK, CURVATURE, LOWER, UPPER, SIZE, X, LOW_SLACK, HIGH_SLACK, LOW_DUAL, HIGH_DUAL,
+    DUAL_RESIDUAL, WEIGHT, LOW_INVERSE, HIGH_INVERSE, STEPS,
 ) = range(16)  # fmt: skip
 # Two steps follow from STEPS on, each with these rows. WANTED is the change of a slack times its
 # multiplier, divided by the slack.
-MOVE, LOW_MOVE, HIGH_MOVE, LOW_WANTED, HIGH_WANTED, STEP_ROWS = range(6)
+MOVE, LOW_WANTED, HIGH_WANTED, STEP_ROWS = range(4)
 # The rows of `Barrier.by_row`. Each step has its own PRICE_MOVE.
-DEMAND, PRICE, RESIDUAL, LEFT, GUESS, DIRECTION, TOTAL, PRICE_MOVE = range(8)
+DEMAND, PRICE, RESIDUAL, DIAGONAL, LEFT, GUESS, DIRECTION, TOTAL, PRICE_MOVE = range(9)
 
 STATUS = record(
-    floats="energy price constant mean_product imbalance", indices="columns", flags="linear"
+    floats="""
+        energy price constant
+        mean_product imbalance mispricing objective bound
+        least_error proximal
+    """,
+    indices="columns idle",
+    flags="linear",
 )
-"""The scales, the cost of what is fixed, and the first two figures of `measure`."""
+"""The scales and the cost of what is fixed; what `measure` finds; and how the steps are faring."""
 
 
 class Barrier(NamedTuple):
-    """Rows are in the factor's order."""
-
-    columns: np.ndarray  # the program's index of each
-    starts: np.ndarray
-    rows: np.ndarray
-    owners: np.ndarray  # each entry's column: one loop over entries has no branch to mispredict
-    values: Floats
-    products: Records  # the normal matrix has `value` × the weight of `column` at `place`
+    first_run: np.ndarray
+    run_rows: np.ndarray
+    products: Records
+    values: Floats  # by run
     by_column: Floats
     by_row: Floats
     status: Records
-    product_count: np.ndarray
 
 
-def allocate_barrier(program: Program, rows: int, products: int) -> Barrier:
-    columns, entries = len(program.columns), len(program.column_entries)
+def allocate_barrier(layout: Layout, rows: int) -> Barrier:
+    groups = len(layout.first_run) - 1
     return Barrier(
-        np.zeros(columns, np.uint32),
-        np.zeros(columns + 1, np.uint32),
-        np.zeros(entries, np.uint32),
-        np.zeros(entries, np.uint32),
-        np.zeros(entries),
-        np.zeros(products, record("value", "place column")),
-        np.zeros((STEPS + 2 * STEP_ROWS, columns)),
-        np.zeros((PRICE_MOVE + 2, rows)),
+        layout.first_run,
+        layout.run_rows,
+        layout.products,
+        aligned_zeros(len(layout.run_rows), WIDTH),
+        # An odd number of groups, or the rows would compete for the same places in the cache.
+        aligned_zeros(STEPS + 2 * STEP_ROWS, (groups | 1) * WIDTH),
+        aligned_zeros(PRICE_MOVE + 2, rows),
         np.zeros(1, STATUS),
-        np.zeros(1, np.int64),
     )
 
 
 @inner
-def _add_products(barrier: Barrier, factor: Factor, n: int, count: int) -> int:
-    for k in range(barrier.starts[n], barrier.starts[n + 1]):
-        for m in range(k, barrier.starts[n + 1]):
-            place = position(factor, barrier.rows[k], barrier.rows[m])
-            if place == NOT_IN_PATTERN or count == len(barrier.products):
-                return NOT_IN_PATTERN
-            product = barrier.products[count]
-            product.value, product.place = barrier.values[k] * barrier.values[m], place
-            product.column, count = n, count + 1
-    return count
+def _best_alone(column: Record, term: Record) -> float:
+    """The x of a column without entries, such as a fixed one."""
+    x = -term.cost / term.curvature if term.curvature else np.inf if term.cost < 0.0 else -np.inf
+    return float(min(max(x, column.lower), column.upper))
 
 
 @hot_kernel
-def load(program: Program, barrier: Barrier, factor: Factor, tie_break: float) -> bool:
-    """Copy the program, with its prices and centres. False if the factor has no room for it."""
-    status, table = barrier.status[0], barrier.by_column
-    n = entries = count = 0
-    per_energy, per_price, status.linear = 1.0 / status.energy, 1.0 / status.price, True
-    status.constant = program.totals[0].constant
-    for j in range(program.totals[0].columns):
-        column, term = program.columns[j], program.terms[j]
-        if column.lower == column.upper:
-            status.constant += (term.cost + term.curvature * column.lower / 2) * column.lower
+def load(program: Program, layout: Layout, barrier: Barrier, tie_break: float) -> bool:
+    """Copy the program, with its prices and centres. False if the layout has no room for it."""
+    status, table, totals = barrier.status[0], barrier.by_column, program.totals[0]
+    if totals.rows != len(layout.row_places) or totals.columns != len(layout.column_places):
+        return False
+    for row in range(X + 1):
+        for n in range(0, table.shape[1], WIDTH):
+            put(table, row, n, spread(0.0))
+    for run in range(len(barrier.values)):
+        put(barrier.values, run, 0, spread(0.0))
+    per_energy, per_price, constant = 1.0 / status.energy, 1.0 / status.price, totals.constant
+    count, is_linear = 0, True
+    for j in range(totals.columns):
+        column, term, n = program.columns[j], program.terms[j], layout.column_places[j]
+        if column.first == column.last:
+            x = _best_alone(column, term)
+            constant += (term.cost + term.curvature * x / 2) * x
             continue
         for k in range(column.first, column.last):
-            barrier.rows[entries] = factor.place[program.column_entries[k].index]
-            barrier.owners[entries] = n
-            barrier.values[entries] = program.column_entries[k].value
-            entries += 1
-        barrier.columns[n], barrier.starts[n + 1] = j, entries
-        count = _add_products(barrier, factor, n, count)
-        if count == NOT_IN_PATTERN:
-            return False
+            entry, found = program.column_entries[k], False
+            for m in range(layout.first_room[j], layout.first_room[j + 1]):
+                room = layout.rooms[m]
+                if room.row == entry.index:
+                    barrier.values[room.place // WIDTH, room.place % WIDTH] += entry.value
+                    found = True
+                    break
+            if not found:
+                return False
+        table[TIE_BREAK, n] = tie_break * term.tie_break
         table[COST, n] = term.cost * per_price + tie_break * term.tie_break
         table[CURVATURE, n] = term.curvature * status.energy * per_price
         table[LOWER, n], table[UPPER, n] = column.lower * per_energy, column.upper * per_energy
         table[X, n] = term.centre * per_energy
         # Steps from near a bound are short, so a seasonal store that began nearly empty would take
         # hundreds to fill. Only a range that stands in for an infinite one has no useful middle.
-        is_finite = column.upper - column.lower < program.totals[0].flow_limit / 2
-        table[SIZE, n] = max((table[UPPER, n] - table[LOWER, n]) / 2, 1.0) if is_finite else 1.0
-        status.linear &= term.curvature == 0.0
-        n += 1
-    status.columns, barrier.product_count[0] = n, count
-    for i in range(len(factor.place)):
-        barrier.by_row[DEMAND, factor.place[i]] = program.rows[i].demand * per_energy
-        barrier.by_row[PRICE, factor.place[i]] = program.rows[i].price * per_price
+        span = column.upper - column.lower
+        table[SIZE, n] = max(span * per_energy / 2, 1.0) if span < totals.flow_limit / 2 else 1.0
+        count, is_linear = count + 1, is_linear and term.curvature == 0.0
+    status.columns, status.linear, status.constant = count, is_linear, constant
+    for i in range(barrier.by_row.shape[1]):
+        barrier.by_row[PRICE, i] = 0.0
+    for i in range(totals.rows):
+        barrier.by_row[DEMAND, layout.row_places[i]] = program.rows[i].demand * per_energy
+        barrier.by_row[PRICE, layout.row_places[i]] = program.rows[i].price * per_price
     return True
 
 
 @hot_kernel
-def unload(program: Program, barrier: Barrier, factor: Factor) -> None:
-    """Leave the iterate's prices and x in the program."""
+def unload(program: Program, layout: Layout, barrier: Barrier) -> None:
+    """Leave the iterate's prices and x in the program. An x that is next to a bound goes there."""
     status = barrier.status[0]
-    for j in range(program.totals[0].columns):
-        program.columns[j].x = program.columns[j].lower
-    for n in range(status.columns):
-        column = program.columns[barrier.columns[n]]
-        column.x = min(max(barrier.by_column[X, n] * status.energy, column.lower), column.upper)
-    for i in range(len(factor.place)):
-        program.rows[i].price = barrier.by_row[PRICE, factor.place[i]] * status.price
+    for j in range(len(layout.column_places)):
+        column = program.columns[j]
+        if column.first == column.last:
+            column.x = _best_alone(column, program.terms[j])
+        else:
+            x = barrier.by_column[X, layout.column_places[j]] * status.energy
+            low, high = x - column.lower, column.upper - x
+            bound = column.lower if low < high else column.upper
+            column.x = bound if min(low, high) < BALANCE_AIM * status.energy else x
+    for i in range(len(layout.row_places)):
+        program.rows[i].price = barrier.by_row[PRICE, layout.row_places[i]] * status.price
 
 
 @inner
-def gather_prices(barrier: Barrier, prices: Floats, out: Floats) -> None:
-    """Aᵀλ."""
-    count = barrier.status[0].columns
-    for n in range(count):
-        out[n] = 0.0
-    for k in range(barrier.starts[count]):
-        out[barrier.owners[k]] += barrier.values[k] * prices[barrier.rows[k]]
+def groups(barrier: Barrier) -> range:
+    """The first column of each."""
+    return range(0, (len(barrier.first_run) - 1) * WIDTH, WIDTH)
 
 
 @inner
-def take_flows(barrier: Barrier, flows: Floats, given: Floats, out: Floats) -> None:
-    """given − A × flows."""
-    for i in range(len(out)):
-        out[i] = given[i]
-    for k in range(barrier.starts[barrier.status[0].columns]):
-        out[barrier.rows[k]] -= barrier.values[k] * flows[barrier.owners[k]]
+def worth(barrier: Barrier, n: int, prices: int) -> Lanes:
+    """Aᵀλ of a group, for λ in a row of `by_row`."""
+    lanes, group = spread(0.0), np.uint64(n) // np.uint64(WIDTH)
+    for run in range(barrier.first_run[group], barrier.first_run[group + np.uint64(1)]):
+        lanes += get(barrier.values, run, 0) * get(barrier.by_row, prices, barrier.run_rows[run])
+    return lanes
+
+
+@inner
+def take(barrier: Barrier, n: int, flows: Lanes, rest: int) -> None:
+    """Subtract A × a group's flows from a row of `by_row`."""
+    group = np.uint64(n) // np.uint64(WIDTH)
+    for run in range(barrier.first_run[group], barrier.first_run[group + np.uint64(1)]):
+        i, taken = barrier.run_rows[run], get(barrier.values, run, 0) * flows
+        put(barrier.by_row, rest, i, get(barrier.by_row, rest, i) - taken)
+
+
+@inner
+def combine(barrier: Barrier, result: int, one: int, share: float, other: int) -> None:
+    """In `by_row`, result = one + share × other."""
+    table = barrier.by_row
+    for i in range(0, table.shape[1], WIDTH):
+        put(table, result, i, get(table, one, i) + share * get(table, other, i))

@@ -1,7 +1,7 @@
 """LDLᵀ of the normal equations, for one pattern and many sets of weights.
 
-QDLDL finds the order and the factor's pattern, once. The kernels then work on supernodes: columns
-that have the same rows below them, and so update a later column with whole vectors.
+The matrix is cut into square tiles, each as wide as Lanes, and all work is done on whole tiles.
+QDLDL finds their order and the factor's pattern, once.
 """
 
 from typing import NamedTuple
@@ -10,142 +10,160 @@ import numpy as np
 
 from .._jit import as_index, inner
 from .._model.components import Floats
+from .lanes import WIDTH, Lanes, aligned_zeros, get, lane, put, spread, total
 
-NOT_IN_PATTERN = -1
+_BELOW = np.triu(np.ones((WIDTH, WIDTH)), 1)  # row k marks the lanes after k
+_PIVOT, _INVERSE = range(2)
+_UNSCALED, _SCALED, _SUMS = range(3)
 
 
 class Factor(NamedTuple):
-    """By columns, each with its pivot first. Rows are counted in the order of elimination."""
+    """Tiles by column in the order of elimination, each column with its diagonal tile first."""
 
-    place: np.ndarray  # of each of the program's rows
     starts: np.ndarray
-    rows: np.ndarray
-    values: Floats
-    first_update: np.ndarray  # by column
-    updates: (
-        np.ndarray
-    )  # the first and last column of a supernode, and its entries from this row on
-    work: Floats  # two vectors
+    ranks: np.ndarray  # of each tile's rows, in that order
+    homes: np.ndarray  # the first of each tile's rows in the matrix
+    values: Floats  # by tile, column after column
+    pivots: Floats  # and their inverses, by the matrix's rows
+    work: Floats  # three tiles
 
 
-def analyse(size: int, left: np.ndarray, right: np.ndarray) -> Factor:
-    """Room for any matrix whose entries off the diagonal lie at these pairs of rows."""
+def analyse(size: int, left: np.ndarray, right: np.ndarray) -> tuple[Factor, np.ndarray]:
+    """Room for any matrix whose entries off the diagonal lie at these pairs of rows.
+
+    Also returns the place of each pair among the factor's values.
+    """
     import qdldl  # it needs SciPy, which is slow to import
     from scipy import sparse
 
-    pairs = np.minimum(left, right), np.maximum(left, right)
-    upper = sparse.csc_matrix((np.ones(len(left)), pairs), (size, size))
+    count, one, other = size // WIDTH, left // WIDTH, right // WIDTH
+    pairs = np.minimum(one, other), np.maximum(one, other)
+    upper = sparse.csc_matrix((np.ones(len(left)), pairs), (count, count))
     upper.data[:] = -1.0  # a dominant diagonal and one sign: no entry of the factor cancels
-    dominant = sparse.identity(size, format="csc") * (size + 1.0)
+    dominant = sparse.identity(count, format="csc") * (count + 1.0)
     lower, _, order = qdldl.Solver(sparse.triu(upper, 1, "csc") + dominant, upper=True).factors()
-    lower = sparse.csc_matrix((np.ones(lower.nnz), lower.indices, lower.indptr), (size, size))
+    lower = sparse.csc_matrix((np.ones(lower.nnz), lower.indices, lower.indptr), (count, count))
     lower = (lower + dominant).sorted_indices()
-    starts, rows = lower.indptr.astype(np.int64), lower.indices
-    counts = np.diff(starts)
-    parents = rows[np.minimum(starts[:-2] + 1, len(rows) - 1)]
-    goes_on = (counts[:-1] == counts[1:] + 1) & (parents == np.arange(1, size))
-    supernode = np.cumsum(np.append(0, ~goes_on))
 
-    columns = np.repeat(np.arange(size), counts)
-    by_row = np.flatnonzero(rows > columns)
-    by_row = by_row[np.argsort(rows[by_row], kind="stable")]
-    target, source = rows[by_row], columns[by_row]
-    is_edge = np.ones(len(by_row) + 1, bool)
-    is_edge[1:-1] = (np.diff(target) != 0) | (np.diff(supernode[source]) != 0)
-    first, last = np.flatnonzero(is_edge[:-1]), np.flatnonzero(is_edge[1:])
-    updates = [source[first], source[last], starts[source[last] + 1] - by_row[last]]
-    return Factor(
-        np.argsort(order).astype(np.uint32),
-        starts.astype(np.uint32),
-        rows.astype(np.uint32),
-        np.zeros(len(rows)),
-        np.searchsorted(target[first], np.arange(size + 1)).astype(np.uint32),
-        np.ascontiguousarray(np.transpose(updates), np.uint32),
-        np.zeros((2, size)),
+    rank = np.argsort(order)
+    one, other = rank[one] * WIDTH + left % WIDTH, rank[other] * WIDTH + right % WIDTH
+    column, row = np.minimum(one, other), np.maximum(one, other)
+    keys = np.repeat(np.arange(count), np.diff(lower.indptr)) * count + lower.indices
+    tiles = np.searchsorted(keys, column // WIDTH * count + row // WIDTH)
+    factor = Factor(
+        lower.indptr.astype(np.uint32),
+        lower.indices.astype(np.uint32),
+        (order[lower.indices] * WIDTH).astype(np.uint32),
+        aligned_zeros(lower.nnz, WIDTH**2),
+        aligned_zeros(2, size),
+        aligned_zeros(3, WIDTH**2 + WIDTH),
+    )
+    return factor, (tiles * WIDTH + column % WIDTH) * WIDTH + row % WIDTH
+
+
+@inner
+def _columns(values: Floats, p: int) -> tuple[Lanes, ...]:
+    """A tile, held in registers."""
+    return (
+        get(values, p, 0), get(values, p, 8), get(values, p, 16), get(values, p, 24),
+        get(values, p, 32), get(values, p, 40), get(values, p, 48), get(values, p, 56),
+    )  # fmt: skip
+
+
+@inner
+def _less(rest: Lanes, tile: tuple[Lanes, ...], x: Floats, row: int, i: int, gap: int) -> Lanes:
+    """rest − tile × the vector that begins at x[row, i], with a `gap` between its numbers."""
+    rest = rest - tile[0] * x[row, as_index(i)] - tile[1] * x[row, as_index(i + gap)]
+    rest = rest - tile[2] * x[row, as_index(i + 2 * gap)] - tile[3] * x[row, as_index(i + 3 * gap)]
+    rest = rest - tile[4] * x[row, as_index(i + 4 * gap)] - tile[5] * x[row, as_index(i + 5 * gap)]
+    return rest - tile[6] * x[row, as_index(i + 6 * gap)] - tile[7] * x[row, as_index(i + 7 * gap)]
+
+
+@inner
+def _after(tile: tuple[Lanes, ...], shares: Lanes, work: Floats, k: int) -> tuple[Lanes, ...]:
+    """Eliminate column k, which stands first, and move the others up. The last k + 1 are void."""
+    i = (WIDTH + 1) * k
+    return (
+        tile[1] - shares * work[_UNSCALED, i + 1],
+        tile[2] - shares * work[_UNSCALED, i + 2],
+        tile[3] - shares * work[_UNSCALED, i + 3],
+        tile[4] - shares * work[_UNSCALED, i + 4],
+        tile[5] - shares * work[_UNSCALED, i + 5],
+        tile[6] - shares * work[_UNSCALED, i + 6],
+        tile[7] - shares * work[_UNSCALED, i + 7],
+        shares,
     )
 
 
 @inner
-def position(factor: Factor, one: int, other: int) -> int:
-    """Where the entry of two rows lies in `values`."""
-    column, row = min(one, other), max(one, other)
-    low, high = np.int64(factor.starts[column]), np.int64(factor.starts[column + 1])
-    end = high
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if factor.rows[middle] < row else (low, middle)
-    return int(low) if low < end and factor.rows[low] == row else NOT_IN_PATTERN
+def _finish_column(factor: Factor, j: int, diagonal: Floats) -> None:
+    """Factorise its diagonal tile, and divide the others by that."""
+    values, work, top = factor.values, factor.work, factor.starts[j]
+    home, tile = factor.homes[top], _columns(values, top)
+    for k in range(WIDTH):
+        put(work, _UNSCALED, WIDTH * k, tile[0])
+        own = diagonal[as_index(home + k)]
+        least = 3e-15 * own + 1e-14  # this much keeps rounding from making a pivot zero
+        pivot = max(abs(work[_UNSCALED, (WIDTH + 1) * k] + (own + least)), least / 4)
+        factor.pivots[_PIVOT, as_index(home + k)] = pivot
+        factor.pivots[_INVERSE, as_index(home + k)] = 1.0 / pivot
+        shares = tile[0] * get(_BELOW, k, 0) * (1.0 / pivot)
+        put(values, top, WIDTH * k, shares)
+        tile = _after(tile, shares, work, k)
+    for p in range(top + 1, factor.starts[j + 1]):
+        tile = _columns(values, p)
+        for k in range(WIDTH):
+            shares = tile[0] * factor.pivots[_INVERSE, as_index(home + k)]
+            put(values, p, WIDTH * k, shares)
+            tile = _after(tile, shares, work, k)
 
 
 @inner
-def _sum_of_supernode(factor: Factor, first: int, last: int, count: int, total: Floats) -> None:
-    """What its columns take from a later one, by four at a time so that few sums are stored."""
-    starts, values = factor.starts, factor.values
-    for i in range(count):
-        total[i] = 0.0
-    k = np.int64(first)
-    while k + 3 <= last:
-        a, b = values[starts[k + 1] - count :], values[starts[k + 2] - count :]
-        c, d = values[starts[k + 3] - count :], values[starts[k + 4] - count :]
-        ka, kb = a[0] * values[starts[k]], b[0] * values[starts[k + 1]]
-        kc, kd = c[0] * values[starts[k + 2]], d[0] * values[starts[k + 3]]
-        for i in range(count):
-            total[i] += (ka * a[i] + kb * b[i]) + (kc * c[i] + kd * d[i])
-        k += 4
-    while k <= last:
-        a = values[starts[k + 1] - count :]
-        ka = a[0] * values[starts[k]]
-        for i in range(count):
-            total[i] += ka * a[i]
-        k += 1
+def factorise(factor: Factor, diagonal: Floats) -> None:
+    """Turn the matrix into its factor. `values` holds it, but for its diagonal."""
+    starts, ranks, values, work = factor.starts, factor.ranks, factor.values, factor.work
+    for j in range(len(starts) - 1):
+        _finish_column(factor, j, diagonal)
+        home = factor.homes[starts[j]]
+        for first in range(starts[j] + 1, starts[j + 1]):
+            for k in range(WIDTH):
+                scaled = get(values, first, WIDTH * k) * factor.pivots[_PIVOT, home + k]
+                put(work, _SCALED, WIDTH * k, scaled)
+            target = starts[ranks[first]]
+            for p in range(first, starts[j + 1]):
+                while ranks[target] != ranks[p]:
+                    target = as_index(target + 1)
+                tile = _columns(values, p)
+                for k in range(WIDTH):
+                    rest = _less(get(values, target, WIDTH * k), tile, work, _SCALED, k, WIDTH)
+                    put(values, target, WIDTH * k, rest)
 
 
 @inner
-def factorise(factor: Factor) -> None:
-    """Turn the matrix in `values` into its factor."""
-    starts, rows, values = factor.starts, factor.rows, factor.values
-    dense, total = factor.work[0], factor.work[1]
-    for j in range(len(factor.place)):
-        begin, end = starts[j], starts[j + 1]
-        for p in range(begin, end):
-            dense[rows[p]] = values[p]
-        # This much keeps rounding from making a pivot zero.
-        least = 3e-15 * dense[j] + 1e-14
-        for u in range(factor.first_update[j], factor.first_update[j + 1]):
-            first, last, count = factor.updates[u, 0], factor.updates[u, 1], factor.updates[u, 2]
-            stop = starts[last + 1]
-            start = as_index(stop - count)
-            if first == last:
-                scale = values[start] * values[starts[last]]
-                for p in range(start, stop):
-                    dense[rows[p]] -= scale * values[p]
-            else:
-                _sum_of_supernode(factor, first, last, count, total)
-                for i in range(count):
-                    dense[rows[start + i]] -= total[i]
-        pivot = max(abs(dense[j] + least), least / 4)
-        share = 1.0 / pivot
-        for p in range(begin, end):
-            values[p] = dense[rows[p]] * share
-        values[begin] = pivot
-
-
-@inner
-def substitute(factor: Factor, x: Floats) -> None:
-    """Solve in place."""
-    starts, rows, values = factor.starts, factor.rows, factor.values
-    for j in range(len(x)):
-        known = x[j]
-        for k in range(as_index(starts[j] + 1), starts[j + 1]):
-            x[rows[k]] -= values[k] * known
-    for j in range(len(x) - 1, -1, -1):
-        # Two sums, and the nearest row last: each addition waits for the one before.
-        even, odd = x[j] / values[starts[j]], 0.0
-        p, begin = int(np.int64(starts[j + 1])) - 1, int(np.int64(starts[j]))
-        while p > begin + 1:
-            even -= values[as_index(p)] * x[rows[as_index(p)]]
-            odd -= values[as_index(p - 1)] * x[rows[as_index(p - 1)]]
-            p -= 2
-        if p > begin:
-            odd -= values[as_index(p)] * x[rows[as_index(p)]]
-        x[j] = even + odd
+def substitute(factor: Factor, table: Floats, row: int) -> None:
+    """Solve in place, for a row of a table."""
+    starts, homes, values, work = factor.starts, factor.homes, factor.values, factor.work
+    for j in range(len(starts) - 1):
+        top = starts[j]
+        x = get(table, row, homes[top])
+        for k in range(WIDTH - 1):
+            x -= get(values, top, WIDTH * k) * lane(x, k)
+        put(table, row, homes[top], x)
+        for p in range(top + 1, starts[j + 1]):
+            rest = _less(get(table, row, homes[p]), _columns(values, p), table, row, homes[top], 1)
+            put(table, row, homes[p], rest)
+    for j in range(len(starts) - 2, -1, -1):
+        top, home = starts[j], homes[starts[j]]
+        for k in range(WIDTH):
+            put(work, _SUMS, WIDTH * k, spread(0.0))
+        for p in range(top + 1, starts[j + 1]):
+            x = get(table, row, homes[p])
+            for k in range(WIDTH):
+                sums = get(work, _SUMS, WIDTH * k) + get(values, p, WIDTH * k) * x
+                put(work, _SUMS, WIDTH * k, sums)
+        for k in range(WIDTH - 1, -1, -1):
+            own = table[row, home + k] * factor.pivots[_INVERSE, home + k]
+            own -= total(get(work, _SUMS, WIDTH * k))
+            for m in range(WIDTH - 1, k, -1):
+                own -= values[top, WIDTH * k + m] * table[row, home + m]
+            table[row, home + k] = own

@@ -42,9 +42,9 @@ class Solver:
         energy: float,
         price: float,
         smoothing: tolerances.Smoothing,
-        period: int,
+        period: tuple[int, int],
     ) -> None:
-        """The program's pattern repeats every `period` rows."""
+        """The program's pattern repeats with a `period` of so many rows and columns."""
         self._period = period
         self._interior: InteriorPoint | None = None
         self.was_hard = False  # the last program needed interior-point steps
@@ -101,7 +101,8 @@ class Solver:
         self.was_hard = certificate is None
         for warmth in [] if certificate else [tolerances.WARMTH] * is_warm + [0.0]:
             if self._barrier(self._smoothing.tie_break, warmth, cutoff, is_rough):
-                certificate = self._converge(self._smoothing.sigma_after_barrier, recentre=True)
+                sigma = self._smoothing.sigma_after_barrier
+                certificate = self._polished() or self._converge(sigma, recentre=True)
             elif self._progress["work"] < self._most_work:
                 certificate = self._certify()
             if certificate:
@@ -164,30 +165,36 @@ class Solver:
 
     def _barrier(self, tie_break: float, warmth: float, cutoff: float, is_rough: bool) -> bool:
         """Take interior-point steps. False if they end early, or at the iteration limit."""
-        progress, is_whole = self._progress, True
+        from .interior_point import ENDED, PAUSED, InteriorPoint  # its kernels are seldom needed
+
+        progress, stop, taken = self._progress, PAUSED, 0
         if progress["work"] >= self._most_work:
             return False
         if self._interior is None:
-            from .interior_point import InteriorPoint  # its kernels are seldom needed
-
             self._interior = InteriorPoint(self.program, self._energy, self._price, self._period)
-        rough = tolerances.ROUGH_GAP * is_rough
-        steps = self._interior.steps(tie_break, warmth)
-        for step, (imbalance, objective, bound) in enumerate(steps):
-            progress["work"] += self._rows
-            if self._history is not None or step > _USUAL_BARRIER_STEPS:
-                self._interior.unload()
+        self._interior.begin(tie_break, warmth)
+        while stop == PAUSED and (left := self._most_work - int(progress["work"])) > 0:
+            is_watched = self._history is not None or taken >= _USUAL_BARRIER_STEPS
+            most = min(1 if is_watched else _USUAL_BARRIER_STEPS, -(-left // self._rows))
+            steps, stop = self._interior.iterate(most, cutoff, tolerances.ROUGH_GAP * is_rough)
+            taken += steps
+            progress["work"] += steps * self._rows
+            if is_watched:
                 self._record()
                 self._remember(self._certify())  # so late, a step may lose what it had
-            is_near = imbalance < rough and self.relative_gap(objective, bound) < rough
-            if is_near or bound > cutoff or progress["work"] >= self._most_work:
-                is_whole = False
-                break
-        self._interior.unload()
         self.prices, self.centres = self._prices.copy(), self._flows.copy()
-        if is_whole:
-            self._remember(self._certify())
-        return is_whole
+        return stop == ENDED
+
+    def _polished(self) -> Certificate | None:
+        """What the interior-point steps have ended at, unless the ascent must improve on it."""
+        assert self._interior is not None
+        self._interior.polish()
+        certificate = self._certify()
+        if certificate.within(tolerances.GAP_AIM):
+            return certificate
+        self._prices[:] = self.prices
+        self._remember(self._certify())
+        return None
 
     def _remember(self, certificate: Certificate) -> None:
         """Any feasible flows bound the optimum from above, and any prices from below."""

@@ -14,7 +14,7 @@ BALANCE_TOLERANCE = 1e-8  # 1e-6 MW in 100
 GAP_AIM = 1e-8
 GAP_ENOUGH = GAP_TOLERANCE / 2
 BALANCE_AIM = 1e-10
-COMPLEMENTARITY_AIM = 1e-12  # of interior-point steps, as a mean
+COMPLEMENTARITY_AIM = 1e-17  # of interior-point steps, as a mean: x then lies on its bounds
 RESIDUAL_AIM = 1e-10  # of the same
 
 # What is taken for rounding.

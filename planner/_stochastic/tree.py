@@ -31,7 +31,7 @@ class Branch(NamedTuple):
 
 def find_branches(windows: Sequence[Window]) -> list[Branch]:
     """The branch of each window, from the first step in which it differs from all before it."""
-    names = ("demand", "cost", "mode_cost", "max_heat", "pipe_available", "status")
+    names = "demand", "cost", "mode_cost", "max_heat", "network_loss", "pipe_available", "status"
     tables = [[getattr(window, name) for window in windows] for name in names]
     inputs = np.concatenate([table for table in tables if len(table[0])], axis=2)
     branches = [Branch(0, 0)]
@@ -51,9 +51,8 @@ class TreeDispatcher:
         self._system, self._iterations = system, iterations
         rows, columns, entries = program_size(system, steps)
         size = paths * rows, paths * columns, paths * entries
-        self._solver = Solver(
-            size, system.energy_scale, system.price_scale, SOFT, system.rows_per_step
-        )
+        period = system.rows_per_step, system.columns_per_step
+        self._solver = Solver(size, system.energy_scale, system.price_scale, SOFT, period)
         model = allocate_program(rows, columns, entries)
         self._tables = PathPrograms(
             *(np.tile(getattr(model, name), (paths, 1)) for name in PathPrograms._fields)
@@ -117,12 +116,15 @@ class TreeDispatcher:
             (int(totals["rows"]), system.rows_per_step),
             (int(totals["columns"]), system.columns_per_step),
         ):
-            first = np.where(shared < steps, shared * per_step, length)
-            ends = np.cumsum(length - first)
-            places = np.arange(length) + (ends - length)[:, None]
+            # What follows the last step comes after all paths, so that steps keep their period.
+            in_steps, differs = steps * per_step, shared < steps
+            first = np.where(differs, shared * per_step, length)
+            ends, rest = np.cumsum((steps - shared) * per_step), length - in_steps
+            places = np.arange(length) + (ends - in_steps)[:, None]
+            places[:, in_steps:] += (ends[-1] - ends + (differs.cumsum() - differs) * rest)[:, None]
             for k, branch in enumerate(branches):
                 places[k, : first[k]] = places[branch.parent, : first[k]]
-            parts.append((first, places, int(ends[-1])))
+            parts.append((first, places, int(ends[-1] + differs.sum() * rest)))
         first, places, sizes = zip(*parts, strict=True)
         return TreeLayout(chances * self.paths, *first, *places, *sizes)
 

@@ -43,7 +43,7 @@ def test_a_year_with_a_seasonal_store_a_ramp_and_a_fractional_delay():
 
 def solver_for(matrix, demand, cost, lower, upper):
     """A solver that holds min cost·x with matrix·x = demand, in numbers near 1."""
-    solver = Solver((*matrix.shape, matrix.nnz), 1.0, 1.0, SOFT, matrix.shape[0])
+    solver = Solver((*matrix.shape, matrix.nnz), 1.0, 1.0, SOFT, matrix.shape)
     program = solver.program
     program.totals[0] = 0.0, demand.sum(), *matrix.shape, matrix.nnz
     for packed, owners, entries in (
