@@ -14,7 +14,13 @@ import numpy as np
 from planner import Planner, Problem
 from planner._shared import compile_kernels
 from tests.planner.invariants import assert_feasible, assert_keeps_the_rules
-from tests.planner.plant_systems import committed_plant_problem, random_plant_problem
+from tests.planner.long_systems import long_problem
+from tests.planner.plant_systems import (
+    committed_plant_problem,
+    every_feature_problem,
+    random_plant_problem,
+    with_plants,
+)
 from tests.planner.reference import at, clarabel_objective, milp_optimum, scales
 from tests.planner.rolling import rolling_plans
 from tests.planner.systems import FAMILIES, plant_problem, random_problem
@@ -96,28 +102,41 @@ def rolling() -> None:
 
 
 def warm_plans(seed: int) -> tuple[list[float], int, str]:
-    """100 consecutive warm plans: their processor seconds, the failures, and the system's size."""
-    problem, horizon = random_problem(seed, ramps=seed % 4 == 0, steps=148), 12 * 2 ** (seed % 3)
-    plans = rolling_plans(Planner(problem), problem, horizon, seed=seed)
-    seconds, failures = [], int(not next(plans)[0].optimal)
-    for _ in range(100):
-        began = time.thread_time()
+    """100 consecutive warm plans: their processor seconds, the failures, and the system's size.
+
+    A plan must be optimal, unless a rule that is not convex leaves a gap. It must be feasible.
+    """
+    horizon = 720 if seed % 50 == 0 else 12 * 2 ** (seed % 3)
+    if horizon == 720:
+        problem = with_plants(long_problem(seed, steps=horizon + 100), seed)
+    elif seed % 5 < 2:
+        problem = random_problem(seed, ramps=seed % 2, steps=horizon + 100)
+    else:
+        problem = every_feature_problem(seed, horizon + 100)
+    planner, seconds, failures = Planner(problem), [], 0
+    plans = rolling_plans(planner, problem, horizon, seed=seed)
+    for _ in range(101):
+        began = time.process_time()
         plan = next(plans)[0]
-        seconds.append(time.thread_time() - began)
-        if not plan.optimal:
+        seconds.append(time.process_time() - began)
+        may_have_gap = planner._committer or planner._dispatcher.is_altered
+        if not (plan.feasible if may_have_gap else plan.optimal):
             failures += 1
-            print(f"seed {seed}, step {plan.first}: not optimal", flush=True)
-    return seconds, failures, f"seed {seed}, {len(problem.nodes)} nodes, {horizon} steps"
+            print(f"seed {seed}, step {plan.first}: failed, gap {plan.gap:.1e}", flush=True)
+    size = f"seed {seed}, {len(problem.nodes)} nodes, {horizon} steps"
+    return seconds[1:], failures, size + ", commitment" * bool(planner._committer)
 
 
 def robustness() -> None:
     with ProcessPoolExecutor(initializer=compile_kernels) as pool:
         seconds, failures, sizes = zip(*pool.map(warm_plans, range(10_000, 11_000)), strict=True)
     print(
-        f"{np.size(seconds)} warm plans, {sum(failures)} not optimal; median "
-        f"{np.median(seconds) * 1e3:.2f} ms, mean {np.mean(seconds) * 1e3:.1f} ms, slowest "
-        f"{np.max(seconds):.2f} s ({sizes[np.max(seconds, axis=1).argmax()]})"
+        f"{np.size(seconds)} warm plans, {sum(failures)} failures; median "
+        f"{np.median(seconds) * 1e3:.2f} ms, mean {np.mean(seconds) * 1e3:.1f} ms"
     )
+    slowest = np.max(seconds, axis=1)
+    for k in np.argsort(-slowest)[:5]:
+        print(f"among the slowest: {slowest[k]:.2f} s ({sizes[k]})")
 
 
 def main() -> None:

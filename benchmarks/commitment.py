@@ -1,6 +1,8 @@
 """Warm plans with unit commitment, against HiGHS's MILP on the same windows.
 
 python benchmarks/commitment.py [SCENARIO ...] [--plans 80] [--seconds 30]
+
+A SCENARIO such as 12:4 is a random network with that many nodes, and that seed.
 """
 
 import argparse
@@ -8,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from networks import SCENARIOS, realistic_network
 
 import dhsim
 from dhsim._simulation import record_windows
@@ -19,7 +22,7 @@ HIGHS_DEFAULTS = {"mip_rel_gap": 1e-4, "mip_heuristic_run_feasibility_jump": Tru
 
 
 def highs(planner: Planner, call, cap: float) -> tuple[float, float]:
-    """Seconds, with the building of the model, and the objective. Costs must be linear."""
+    """Seconds, with the building of the model, and the objective, too low if costs are curved."""
     system, window = planner._system, planner._window(*call)
     rules = make_rules(
         system, window, call.state.unit_hours, np.flatnonzero(system.units["commit"])
@@ -32,8 +35,9 @@ def highs(planner: Planner, call, cap: float) -> tuple[float, float]:
     return time.perf_counter() - began, solved.getObjectiveValue() * model.money
 
 
-def compare(path: Path, plans: int, cap: float) -> None:
-    scenario = dhsim.load(path)
+def compare(name: str, plans: int, cap: float) -> None:
+    nodes, _, seed = name.partition(":")
+    scenario = dhsim.load(realistic_network(int(nodes), int(seed)) if nodes.isdigit() else name)
     calls = record_windows(scenario, seed=1, steps=plans + 1)
     planner, ours = Planner(scenario.problem), []
     for call in calls:
@@ -49,23 +53,25 @@ def compare(path: Path, plans: int, cap: float) -> None:
         if sum(theirs) > cap:
             break
     print(
-        f"{path.stem}: {1e3 * mean:.1f} ms a plan over {len(calls) - 1} plans. HiGHS on "
+        f"{Path(name).stem}: {1e3 * mean:.1f} ms a plan over {len(calls) - 1} plans. HiGHS on "
         f"{len(theirs)} of them: {1e3 * np.mean(theirs):,.0f} ms, {np.mean(theirs) / mean:.0f} "
-        f"times as long. Our objective is {np.mean(excesses):.3%} above its, on average."
+        f"times as long. Our objective is {np.mean(excesses):.3%} above its on average, and "
+        f"{max(excesses):.2%} at worst.",
+        flush=True,
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    shipped = [Path(__file__).parent / "scenarios" / f"real-{nodes}.toml" for nodes in (6, 30)]
-    parser.add_argument("scenarios", nargs="*", type=Path, default=shipped)
+    shipped = [str(SCENARIOS / f"real-{nodes}.toml") for nodes in (6, 30)]
+    parser.add_argument("scenarios", nargs="*", default=[*shipped, "riverside"])
     parser.add_argument("--plans", type=int, default=80)
     parser.add_argument(
         "--seconds", type=float, default=30, help="for HiGHS in all; four times that for one window"
     )
     arguments = parser.parse_args()
-    for path in arguments.scenarios:
-        compare(path, arguments.plans, arguments.seconds)
+    for name in arguments.scenarios:
+        compare(name, arguments.plans, arguments.seconds)
 
 
 if __name__ == "__main__":

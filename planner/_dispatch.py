@@ -1,5 +1,7 @@
 """Economic dispatch of one window after another, each started from the one before."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ._formulation.kernels import build, read
@@ -13,6 +15,7 @@ from ._formulation.warm_start import start_cold, start_warm
 from ._formulation.window import ON, Window
 from ._model.components import Floats
 from ._plan import Plan
+from ._solver.qp import Program
 from ._solver.solver import Certificate, Solver
 from ._solver.tolerances import BALANCE_TOLERANCE, GAP_TOLERANCE, SHARP, SOFT, Smoothing
 
@@ -37,6 +40,15 @@ def excess(solver: Solver, system: PackedProblem, window: Window) -> float:
     flows = solver.program.columns["x"][: window.steps * system.columns_per_step]
     total = float(flows.reshape(window.steps, -1)[:, slots[slots != NO_SLOT]].sum())
     return total if total > BALANCE_TOLERANCE * system.energy_scale else 0.0
+
+
+def repairs_for(system: PackedProblem) -> list[Callable[[Program, PackedProblem, Window], bool]]:
+    """The rules that are not convex. Each changes a solved program that breaks it, and says so."""
+    applies = {
+        forbid_low_draws: system.stores["low_level"] >= 0,
+        enforce_losses: system.nodes["may_idle"] > 0,
+    }
+    return [repair for repair, where in applies.items() if where.any()]
 
 
 def read_plan(
@@ -87,9 +99,8 @@ class Dispatcher:
     def __init__(self, system: PackedProblem, iterations: int | None) -> None:
         self._system, self._iterations = system, iterations
         self._smoothing = SHARP if system.is_network else SOFT
-        self._room, self._has_min_levels = 1, bool((system.stores["low_level"] >= 0).any())
+        self._room, self._repairs = 1, repairs_for(system)
         self._has_reserves = bool((system.stores["reserve_row"] >= 0).any())
-        self._may_idle = bool((system.nodes["may_idle"] > 0).any())
         self.is_altered = False  # `read` has changed the program, and solved it again
         self.solver = make_solver(system, self._room, self._smoothing)
         self.start: tuple[int, Floats, Floats] | None = None  # first step, prices and centres
@@ -133,9 +144,7 @@ class Dispatcher:
             certificate = certificate._replace(
                 objective=first.objective, lower_bound=bound, gap=first.gap
             )
-        while (self._has_min_levels and forbid_low_draws(solver.program, system, window)) or (
-            self._may_idle and enforce_losses(solver.program, system, window)
-        ):
+        while any(repair(solver.program, system, window) for repair in self._repairs):
             certificate = solver.solve(rows, self._iterations, is_warm=True)
             certificate = certificate._replace(objective=certificate.objective + offset)
             gap = solver.relative_gap(certificate.objective, bound)

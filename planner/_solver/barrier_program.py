@@ -9,7 +9,7 @@ from .._model.components import Floats
 from .barrier_layout import Layout
 from .lanes import WIDTH, Lanes, aligned_zeros, get, put, spread
 from .qp import Program, record
-from .tolerances import BALANCE_AIM
+from .tolerances import BALANCE_AIM, BOUND_SLACK
 
 # The rows of `Barrier.by_column`. A name that starts with LOW or HIGH is about that bound. A lane
 # without a column has a SIZE of 0, and so has no multipliers and no inverses of its slacks.
@@ -98,7 +98,9 @@ def load(program: Program, layout: Layout, barrier: Barrier, tie_break: float) -
         table[TIE_BREAK, n] = tie_break * term.tie_break
         table[COST, n] = term.cost * per_price + tie_break * term.tie_break
         table[CURVATURE, n] = term.curvature * status.energy * per_price
-        table[LOWER, n], table[UPPER, n] = column.lower * per_energy, column.upper * per_energy
+        # Where ramps or delays leave x no room at all, the prices would grow without end.
+        table[LOWER, n] = column.lower * per_energy - BOUND_SLACK
+        table[UPPER, n] = column.upper * per_energy + BOUND_SLACK
         table[X, n] = term.centre * per_energy
         # Steps from near a bound are short, so a seasonal store that began nearly empty would take
         # hundreds to fill. Only a range that stands in for an infinite one has no useful middle.

@@ -14,9 +14,10 @@ from .cholesky import Factor
 from .qp import Program
 from .tolerances import COMPLEMENTARITY_AIM, RESIDUAL_AIM, SMALLEST_OBJECTIVE
 
-PAUSED, ENDED, CUT_SHORT = range(3)
+PAUSED, SOLVED, STALLED, CUT_SHORT = range(4)
 
 _PATIENCE = 20  # steps in which the errors must halve
+_NEAR_END = 1e-9  # the mean product of slack and multiplier
 _LEAST_PROXIMAL, _FIRST_PROXIMAL, _MOST_PROXIMAL = 1e-13, 1e-9, 1e-4
 
 
@@ -43,21 +44,22 @@ def _iterate(
         imbalance = max(status.imbalance / RESIDUAL_AIM, 1.0)
         mispricing = max(status.mispricing / RESIDUAL_AIM, 1.0)
         error = slackness * imbalance * mispricing
+        is_near_end = status.mean_product < _NEAR_END
         if error == 1.0 or status.idle >= _PATIENCE:
-            return steps, ENDED
+            return steps, SOLVED if is_near_end and imbalance == 1.0 else STALLED
         if steps == most:
             return steps, PAUSED
         status.idle += 1
         if error < status.least_error / 2:
             status.least_error, status.idle = error, 0
-        if slackness < 1e3 and imbalance > 10:
+        if is_near_end and imbalance > 10:
             # The factors have too few digits to close the balances: narrow the weights' range.
             status.proximal = min(10 * status.proximal, _MOST_PROXIMAL)
-        elif slackness < 1e3 and imbalance == 1.0 and mispricing > 1.0:
+        elif is_near_end and imbalance == 1.0 and mispricing > 1.0:
             # The proximal term slows flows that have far to go for a small gain.
             status.proximal = max(status.proximal / 10, _LEAST_PROXIMAL)
         if not advance(barrier, factor):
-            return steps, ENDED
+            return steps, STALLED
         steps += 1
 
 
@@ -82,8 +84,8 @@ class InteriorPoint:
     def iterate(self, most: int, cutoff: float, rough: float) -> tuple[int, int]:
         """Take up to so many steps, and leave the prices and x in the program.
 
-        Returns their number, and why they stopped. They have ENDED at the optimum, or when they
-        stop gaining. They are CUT_SHORT when Φ passes `cutoff`, or errors fall below `rough`.
+        Returns their number, and why they stopped. They are CUT_SHORT when Φ passes `cutoff`, or
+        when the gap and the imbalance fall below `rough`.
         """
         outcome = _iterate(self._barrier, self._factor, most, float(cutoff), rough)
         unload(self._program, self._layout, self._barrier)

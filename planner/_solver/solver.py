@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_ROUNDS = 8
 _FEW_ROWS = 200  # with more, the ascent starts cold only on a pure network
-_USUAL_BARRIER_STEPS = 30
+_USUAL_BARRIER_STEPS = 40
 _NO_LIMIT = 2**62
 
 
@@ -94,22 +94,12 @@ class Solver:
         if self._skips:
             self._skips -= 1
         elif is_warm or self._smoothing != tolerances.SOFT or rows < _FEW_ROWS:
-            certificate = self._converge(self._smoothing.sigma, recentre=False)
+            certificate = self._converge()
             # Where the ascent keeps running out of its budget, try it less and less often.
             self._failures = 0 if certificate else min(self._failures + 1, 6)
             self._skips = 3**self._failures // 3
         self.was_hard = certificate is None
-        for warmth in [] if certificate else [tolerances.WARMTH] * is_warm + [0.0]:
-            if self._barrier(self._smoothing.tie_break, warmth, cutoff, is_rough):
-                sigma = self._smoothing.sigma_after_barrier
-                certificate = self._polished() or self._converge(sigma, recentre=True)
-            elif self._progress["work"] < self._most_work:
-                certificate = self._certify()
-            if certificate:
-                break
-        if certificate is None:  # the last resort, which may leave ties unbroken
-            self._barrier(0.0, 0.0, inf, False)
-            certificate = self._best_so_far()
+        certificate = certificate or self._solve_hard(is_warm, cutoff, is_rough)
         if history is not None:
             history[max(self.iterations - 1, 0) :] = [certificate.lower_bound]
         return certificate
@@ -119,13 +109,13 @@ class Solver:
         smallest = tolerances.SMALLEST_OBJECTIVE * self._energy * self._price
         return abs(objective - lower_bound) / max(abs(objective), smallest)
 
-    def _converge(self, sigma: float, recentre: bool) -> Certificate | None:
+    def _converge(self) -> Certificate | None:
         """Proximal rounds: the first breaks ties, and any more take those costs out again."""
-        tie_break = self._smoothing.tie_break * self._price
+        sigma, tie_break = self._smoothing.sigma, self._smoothing.tie_break * self._price
         self._progress["core_work"] = 0
         for round_ in range(_MOST_ROUNDS):
             scaled_sigma = sigma * self._energy / self._price
-            relax(self.program, self._workspace, self._queue, scaled_sigma, tie_break, recentre)
+            relax(self.program, self._workspace, self._queue, scaled_sigma, tie_break, round_ > 0)
             if not self._ascend():
                 break
             if round_ == 0:
@@ -136,11 +126,7 @@ class Solver:
             if certificate.within(tolerances.GAP_AIM if round_ < 2 else tolerances.GAP_ENOUGH):
                 return certificate
             self._remember(certificate)
-            sigma, tie_break, recentre = (
-                max(sigma, min(10 * sigma, tolerances.SOFT.sigma)),
-                0.0,
-                True,
-            )
+            sigma, tie_break = max(sigma, min(10 * sigma, tolerances.SOFT.sigma)), 0.0
         certificate = self._best_so_far()
         return certificate if certificate.within(tolerances.GAP_ENOUGH) else None
 
@@ -163,38 +149,59 @@ class Solver:
             if progress["work"] >= most_work or progress["core_work"] >= most_core_work:
                 return False
 
-    def _barrier(self, tie_break: float, warmth: float, cutoff: float, is_rough: bool) -> bool:
-        """Take interior-point steps. False if they end early, or at the iteration limit."""
-        from .interior_point import ENDED, PAUSED, InteriorPoint  # its kernels are seldom needed
+    def _solve_hard(self, is_warm: bool, cutoff: float, is_rough: bool) -> Certificate:
+        """By interior-point steps. The costs that break ties may blur the prices that they find.
+
+        They are then taken again without those costs, for the prices alone if the flows were good.
+        """
+        if self._progress["work"] >= self._most_work:
+            return self._best_so_far()
+        from . import interior_point  # its kernels are seldom needed
+
+        interior = self._interior = self._interior or interior_point.InteriorPoint(
+            self.program, self._energy, self._price, self._period
+        )
+        rough = tolerances.ROUGH_GAP * is_rough
+        for warmth in [tolerances.WARMTH] * is_warm + [0.0]:
+            stop = self._take_steps(interior, tolerances.SOFT.tie_break, warmth, cutoff, rough)
+            self.prices, self.centres = self._prices.copy(), self._flows.copy()
+            if stop == interior_point.CUT_SHORT:
+                return self._certify()
+            if stop == interior_point.PAUSED:
+                return self._best_so_far()
+            interior.polish()
+            certificate = self._certify()
+            if certificate.within(tolerances.GAP_AIM):
+                return certificate
+            self._remember(certificate)
+            if stop == interior_point.SOLVED:
+                break
+        self._take_steps(interior, 0.0, 0.0, inf, 0.0)
+        return self._best_so_far()
+
+    def _take_steps(
+        self,
+        interior: "InteriorPoint",
+        tie_break: float,
+        warmth: float,
+        cutoff: float,
+        rough: float,
+    ) -> int:
+        """Say why they stopped. They are PAUSED at the iteration limit."""
+        from .interior_point import PAUSED
 
         progress, stop, taken = self._progress, PAUSED, 0
-        if progress["work"] >= self._most_work:
-            return False
-        if self._interior is None:
-            self._interior = InteriorPoint(self.program, self._energy, self._price, self._period)
-        self._interior.begin(tie_break, warmth)
+        interior.begin(tie_break, warmth)
         while stop == PAUSED and (left := self._most_work - int(progress["work"])) > 0:
             is_watched = self._history is not None or taken >= _USUAL_BARRIER_STEPS
             most = min(1 if is_watched else _USUAL_BARRIER_STEPS, -(-left // self._rows))
-            steps, stop = self._interior.iterate(most, cutoff, tolerances.ROUGH_GAP * is_rough)
+            steps, stop = interior.iterate(most, cutoff, rough)
             taken += steps
             progress["work"] += steps * self._rows
             if is_watched:
                 self._record()
                 self._remember(self._certify())  # so late, a step may lose what it had
-        self.prices, self.centres = self._prices.copy(), self._flows.copy()
-        return stop == ENDED
-
-    def _polished(self) -> Certificate | None:
-        """What the interior-point steps have ended at, unless the ascent must improve on it."""
-        assert self._interior is not None
-        self._interior.polish()
-        certificate = self._certify()
-        if certificate.within(tolerances.GAP_AIM):
-            return certificate
-        self._prices[:] = self.prices
-        self._remember(self._certify())
-        return None
+        return stop
 
     def _remember(self, certificate: Certificate) -> None:
         """Any feasible flows bound the optimum from above, and any prices from below."""

@@ -16,6 +16,7 @@ GAP_ENOUGH = GAP_TOLERANCE / 2
 BALANCE_AIM = 1e-10
 COMPLEMENTARITY_AIM = 1e-17  # of interior-point steps, as a mean: x then lies on its bounds
 RESIDUAL_AIM = 1e-10  # of the same
+BOUND_SLACK = 1e-12  # by which they may pass a bound
 
 # What is taken for rounding.
 SUM_ROUNDING = 4e-15  # of a row's sum, relative to its terms
@@ -42,13 +43,12 @@ class Smoothing(NamedTuple):
 
     sigma: float
     tie_break: float
-    sigma_after_barrier: float
     most_passes: int  # of the ascent over all rows, before interior-point steps take over
 
 
 # Trees are solved without cancellation, so they bear a σ that leaves almost no smoothing.
-SHARP = Smoothing(1e12, 1e-9, 1e12, 1000)
+SHARP = Smoothing(1e12, 1e-9, 1000)
 # Ramps and fractional delays make cycles, whose elimination loses as many digits as σ has.
-SOFT = Smoothing(1e8, 1e-7, 1e5, 100)
+SOFT = Smoothing(1e8, 1e-7, 100)
 # In real-time balancing, the proximal term picks the cheapest answer nearest to the plan.
-NEAREST = Smoothing(1e8, 0.0, 1e4, 1000)
+NEAREST = Smoothing(1e8, 0.0, 1000)

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dispatch import read_plan
+from .._dispatch import read_plan, repairs_for
 from .._formulation.kernels import build
 from .._formulation.layout import program_size
-from .._formulation.node import enforce_losses
 from .._formulation.packed import PackedProblem
 from .._formulation.reserve import release_reserves
-from .._formulation.store import forbid_low_draws
 from .._formulation.warm_start import start_cold, start_warm
 from .._formulation.window import Window
 from .._model.components import Floats
@@ -76,18 +74,13 @@ class TreeDispatcher:
         self._keep_start(layout, mean)
 
         # As in a single window, these only move draws and losses, so the first bound stands.
-        for alter, applies in (
-            (release_reserves, system.stores["reserve_row"] >= 0),
-            (forbid_low_draws, system.stores["low_level"] >= 0),
-            (enforce_losses, system.nodes["may_idle"] > 0),
-        ):
-            while applies.any() and sum(map(alter, programs, [system] * self.paths, windows)):
-                later = self._solve(layout)
-                certificate = certificate._replace(
-                    imbalance=later.imbalance, feasible=later.feasible
-                )
-                if alter is release_reserves:
-                    break
+        later, systems = certificate, [system] * self.paths
+        has_reserves = (system.stores["reserve_row"] >= 0).any()
+        if has_reserves and sum(map(release_reserves, programs, systems, windows)):
+            later = self._solve(layout)
+        while any(sum(map(repair, programs, systems, windows)) for repair in repairs_for(system)):
+            later = self._solve(layout)
+        certificate = certificate._replace(imbalance=later.imbalance, feasible=later.feasible)
 
         program = self._solver.program
         build(program, system, mean, True)

@@ -82,3 +82,18 @@ def random_plant_problem(seed, steps=None):
 
 def committed_plant_problem(seed, steps=None):
     return with_plants(plant_problem(seed, FAMILIES[seed % len(FAMILIES)], steps), seed)
+
+
+def every_feature_problem(seed, steps):
+    """Plants, ramps, `min_level` and fixed losses; every fourth has unit commitment too."""
+    rng = np.random.default_rng([seed, 17])
+    problem = random_problem(seed, ramps=True, commit=seed % 4 == 0, steps=steps, most_nodes=12)
+    stores = [
+        replace(store, min_level=0.1 * np.min(store.capacity) * (rng.random() < 0.4))
+        for store in problem.stores
+    ]
+    nodes = [
+        replace(node, network_loss=0.05 * np.mean(node.demand) * (rng.random() < 0.4))
+        for node in problem.nodes
+    ]
+    return with_plants(replace(problem, stores=stores, nodes=nodes), seed)
