@@ -49,7 +49,7 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(str(build).encode())
     for source in sorted(package.rglob("*.py")):
         text = source.read_bytes()
-        if b"_jit import" in text or source.name in ("rules.py", "tolerances.py"):
+        if b"_jit import" in text or source.name in ("lanes.py", "rules.py", "tolerances.py"):
             digest.update(text + str(source.stat().st_mtime_ns).encode())
     return digest.hexdigest()[:16]
 

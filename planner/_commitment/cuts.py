@@ -13,6 +13,7 @@ from .._formulation.unit_margins import best_load, hourly_cost, margins_at
 from .._formulation.window import OFF, UNDECIDED, Window, load_limits
 from .._jit import inner, kernel
 from .._model.components import Flags, Floats
+from .._solver.lanes import WIDTH, aligned_zeros, get, highest, larger, put, spread
 from .._solver.qp import Program
 from .._solver.tolerances import NEGLIGIBLE_FLOW, NEGLIGIBLE_PRICE
 from .min_up_down import NEVER, MinUpDown
@@ -23,11 +24,15 @@ class Cuts(NamedTuple):
 
     constants: Floats
     costs: Floats
+    by_switch: Floats  # the same, with one row for each unit and step
     estimates: Floats  # scratch: of the schedule being searched from, and of a neighbour
 
 
 def allocate_cuts(units: int, steps: int, count: int) -> Cuts:
-    return Cuts(np.zeros(count), np.zeros((units, steps, count)), np.zeros((2, count)))
+    """`count` is a multiple of the lanes' width."""
+    # An odd number of cache lines in a row, or the rows would compete for the same places there.
+    table = aligned_zeros(units * steps, count | WIDTH)
+    return Cuts(np.zeros(count), table.reshape(units, steps, -1), table, aligned_zeros(2, count))
 
 
 @kernel
@@ -109,9 +114,8 @@ def _best_block(
     """
     a = span.start
     steps, state, best_end = on.shape[1], not on[c, a], -1
-    estimates = cuts.estimates[1]
-    for k in range(count):
-        estimates[k] = cuts.estimates[0, k]
+    for k in range(0, count, WIDTH):
+        put(cuts.estimates, 1, k, get(cuts.estimates, 0, k))
     joins = _begins(rules, on, c, a)
     starts = rules.start_cost[c, a] * (int(state) - int(joins))  # what more they cost
     run_end = a
@@ -122,15 +126,16 @@ def _best_block(
             starts -= rules.start_cost[c, b]
         if on[c, b] == state:
             continue
-        sign, beaten = 1.0 if state else -1.0, 0
+        sign, most = 1.0 if state else -1.0, spread(-np.inf)
         more_starts = starts
         if b + 1 < steps and on[c, b + 1]:
             more_starts -= sign * rules.start_cost[c, b + 1]
-        limit = bar - more_starts
-        for k in range(count):
-            estimates[k] += sign * cuts.costs[c, b, k]
-            beaten += estimates[k] >= limit
-        if beaten:
+        for k in range(0, count, WIDTH):
+            estimates = get(cuts.estimates, 1, k) + sign * get(cuts.by_switch, c * steps + b, k)
+            put(cuts.estimates, 1, k, estimates)
+            most = larger(estimates, most)
+        estimate = highest(most) + more_starts
+        if estimate >= bar:
             continue
         if b + 1 < steps:
             # What follows must be long enough: the new run, or the rest of the one it cuts.
@@ -142,10 +147,7 @@ def _best_block(
                     continue
             elif b + 1 < free or not 0 <= _free_from(rules, c, b + 1, not state) <= run_end:
                 continue
-        highest = -np.inf
-        for k in range(count):
-            highest = max(highest, estimates[k])
-        bar, best_end = highest + more_starts, b
+        bar, best_end = estimate, b
     return bar, best_end
 
 
@@ -158,16 +160,17 @@ def best_move(
     `bar` and the estimate leave out the starts of `on`. Returns the estimate, the unit's row
     and the first and last step. The stretch is empty if no move beats both `on` and `bar`.
     """
-    for k in range(count):
-        cuts.estimates[0, k] = cuts.constants[k]
-    for c in range(len(on)):
-        for t in range(on.shape[1]):
-            for k in range(count if on[c, t] else 0):
-                cuts.estimates[0, k] += cuts.costs[c, t, k]
-    highest = -np.inf
-    for k in range(count):
-        highest = max(highest, cuts.estimates[0, k])
-    bar, row, first, last = min(bar, highest), 0, 0, -1
+    for k in range(len(cuts.constants)):
+        cuts.estimates[0, k] = cuts.constants[k] if k < count else -np.inf
+    most = spread(-np.inf)
+    for k in range(0, count, WIDTH):
+        estimates = get(cuts.estimates, 0, k)
+        for c in range(len(on)):
+            for t in range(on.shape[1]):
+                estimates += on[c, t] * 1.0 * get(cuts.by_switch, c * on.shape[1] + t, k)
+        put(cuts.estimates, 0, k, estimates)
+        most = larger(estimates, most)
+    bar, row, first, last = min(bar, highest(most)), 0, 0, -1
     for c in range(len(on)):
         free = rules.locked[c]
         for a in range(on.shape[1]):

@@ -20,6 +20,7 @@ from .min_up_down import MinUpDown, cheapest_schedule, nearest_schedule, variati
 _MOST_CUTS = 256  # then the oldest make way, but for the best schedule's
 _CUT_LIFETIME = 1 / 12  # of a window
 _HURRIED_MARGIN = 8  # a factor on WORTH_TRYING
+_HURRIED_TURNS = 3  # plans that share the variations of a schedule
 _SHORT_MOVE, _LONG_MOVE = 2, 96  # steps
 _LEAST_USE = 0.05  # of a typical flow, in a rough dispatch
 _HARD_DISPATCH = 25  # iterations that count as one more failure
@@ -133,7 +134,9 @@ class Search:
                     _, moved = self._move(self.schedule, margin, _LONG_MOVE)
                 if moved is None:
                     exhausted = self.schedule
-                    for on in variations(self._rules, self.schedule, patience):
+                    turns = _HURRIED_TURNS if self.is_hurried else 1
+                    varied = variations(self._rules, self.schedule, patience)
+                    for on in varied[self._window.first % turns :: turns]:
                         heapq.heappush(origins, (-np.inf, next(order), on))
             elif origins:
                 _, place, origin = heapq.heappop(origins)

@@ -13,7 +13,6 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .._jit import inner
 from .._model.components import Floats
 
 WIDTH = 8
@@ -41,6 +40,10 @@ def total(lanes: Lanes) -> float:
     return float(lanes.sum())
 
 
+def highest(lanes: Lanes) -> float:
+    return float(lanes.max())
+
+
 def if_positive(test: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(test > 0.0, then, otherwise)
 
@@ -51,14 +54,6 @@ def larger(one: Lanes, other: Lanes) -> Lanes:
 
 def smaller(one: Lanes, other: Lanes) -> Lanes:
     return np.where(one < other, one, other)
-
-
-@inner
-def highest(lanes: Lanes) -> float:
-    most = lane(lanes, 0)
-    for k in range(1, WIDTH):
-        most = max(most, lane(lanes, k))
-    return most
 
 
 def aligned_zeros(rows: int, columns: int) -> Floats:
@@ -110,11 +105,18 @@ def _elementwise(function: Any, count: int, emit: Callable[..., Any], result: An
         lower_builtin(function, *([types.Number] if function is spread else kinds))(lower)
 
 
-def _total(builder: Any, vector: Any) -> Any:
-    for distance in (4, 2, 1):
-        partners = _shuffle(builder, vector, [k ^ distance for k in range(WIDTH)])
-        vector = builder.fadd(vector, partners)
-    return builder.extract_element(vector, _INT(0))
+def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any) -> Any:
+        for distance in (4, 2, 1):
+            partners = _shuffle(builder, vector, [k ^ distance for k in range(WIDTH)])
+            vector = combine(builder, vector, partners)
+        return builder.extract_element(vector, _INT(0))
+
+    return emit
+
+
+def _choice(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
@@ -127,11 +129,10 @@ for _name, _instruction in {"add": "add", "sub": "sub", "mul": "mul", "truediv":
         _elementwise(_operator, 2, _arithmetic(_instruction))
 _elementwise(operator.neg, 1, lambda builder, a: builder.fneg(a))
 _elementwise(spread, 1, lambda builder, a: a)
-_elementwise(total, 1, _total, types.float64)
-_elementwise(larger, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-_elementwise(
-    smaller, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
-)
+_elementwise(total, 1, _reduction(_arithmetic("add")), types.float64)
+_elementwise(highest, 1, _reduction(_choice(">")), types.float64)
+_elementwise(larger, 2, _choice(">"))
+_elementwise(smaller, 2, _choice("<"))
 _elementwise(
     if_positive,
     3,

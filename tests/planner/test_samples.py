@@ -119,3 +119,13 @@ def test_random_systems_against_clarabel(make, seed, monkeypatch):
     plan = plan_for(problem, chances, demands)
     assert plan.optimal
     assert plan.objective == approx(clarabel_tree(problem, chances, demands, monkeypatch), rel=1e-6)
+
+
+def test_paths_that_differ_only_in_their_losses_part_there():
+    node = Node(name="town", demand=10, network_loss=1)
+    unit = Unit(name="boiler", node="town", max_heat=50, cost=10)
+    planner = Planner(Problem(hours=[1.0, 1.0], nodes=[node], units=[unit]))
+    expected, *paths = (Forecast(network_loss=np.array([[1], [loss]])) for loss in (3.0, 1.0, 5.0))
+    samples = [(0.5, path) for path in paths]
+    plan = SamplePlanner(planner).plan(0, 2, planner.initial_state(), expected, samples)
+    assert plan.units[:, 0] == pytest.approx([11, 13])
