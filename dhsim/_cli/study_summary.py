@@ -127,8 +127,10 @@ def _table(result: StudyResult) -> str:
                 figure(figures[*names, "co2_t"]["mean"]),
             )
         )
+    if not any(line[5] for line in lines[1:]):
+        lines = [(*line[:5], *line[6:]) for line in lines]
     more = len(risk) - MOST_CELLS
-    return aligned(lines, "<<>><>>>") + (f"\n  and {more:,} more" if more > 0 else "")
+    return aligned(lines, "<<>><".ljust(len(lines[0]), ">")) + f"\n  and {more:,} more" * (more > 0)
 
 
 def _rounded(value: float, beside: float) -> str:
