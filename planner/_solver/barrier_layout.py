@@ -18,7 +18,7 @@ _ROOM = record("", "row place")
 _PRODUCT = record("", "one other column place")
 
 
-class Layout(NamedTuple):
+class LaneLayout(NamedTuple):
     row_places: np.ndarray  # by the program's rows
     column_places: np.ndarray  # by the program's columns
     first_room: np.ndarray  # likewise
@@ -38,7 +38,7 @@ class Patterns:
         self._period = period
         self._recurring = np.zeros(0, np.int64)  # as if their columns were in step 0
 
-    def lay_out(self, program: Program) -> tuple[Layout, Factor]:
+    def lay_out(self, program: Program) -> tuple[LaneLayout, Factor]:
         size, width = int(program.totals[0]["rows"]), int(program.totals[0]["columns"])
         columns, rows = self._entries(program, size, width)
         row_places, column_places = _places(size, self._period[0]), _places(width, self._period[1])
@@ -58,7 +58,7 @@ class Patterns:
         products = np.zeros(len(one), _PRODUCT)
         products["one"], products["other"] = rooms["place"][one], rooms["place"][other]
         products["column"], products["place"] = column_places[columns[one]], places
-        layout = Layout(
+        layout = LaneLayout(
             row_places.astype(np.uint32),
             column_places.astype(np.uint32),
             np.searchsorted(columns, np.arange(width + 1)).astype(np.uint32),

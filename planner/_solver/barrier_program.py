@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import Record, Records, hot_kernel, inner
 from .._model.components import Floats
-from .barrier_layout import Layout
+from .barrier_layout import LaneLayout
 from .lanes import WIDTH, Lanes, aligned_zeros, get, put, spread
 from .qp import Program, record
 from .tolerances import BALANCE_AIM, BOUND_SLACK
@@ -45,7 +45,7 @@ class Barrier(NamedTuple):
     status: Records
 
 
-def allocate_barrier(layout: Layout, rows: int) -> Barrier:
+def allocate_barrier(layout: LaneLayout, rows: int) -> Barrier:
     groups = len(layout.first_run) - 1
     return Barrier(
         layout.first_run,
@@ -67,7 +67,7 @@ def _best_alone(column: Record, term: Record) -> float:
 
 
 @hot_kernel
-def load(program: Program, layout: Layout, barrier: Barrier, tie_break: float) -> bool:
+def load(program: Program, layout: LaneLayout, barrier: Barrier, tie_break: float) -> bool:
     """Copy the program, with its prices and centres. False if the layout has no room for it."""
     status, table, totals = barrier.status[0], barrier.by_column, program.totals[0]
     if totals.rows != len(layout.row_places) or totals.columns != len(layout.column_places):
@@ -117,7 +117,7 @@ def load(program: Program, layout: Layout, barrier: Barrier, tie_break: float) -
 
 
 @hot_kernel
-def unload(program: Program, layout: Layout, barrier: Barrier) -> None:
+def unload(program: Program, layout: LaneLayout, barrier: Barrier) -> None:
     """Leave the iterate's prices and x in the program. An x that is next to a bound goes there."""
     status = barrier.status[0]
     for j in range(len(layout.column_places)):

@@ -7,7 +7,7 @@ passes its breakpoints one by one. A barrier on the bounds passes them all at on
 import numpy as np
 
 from .._jit import hot_kernel
-from .barrier_layout import Layout, Patterns
+from .barrier_layout import LaneLayout, Patterns
 from .barrier_program import Barrier, allocate_barrier, load, unload
 from .barrier_step import advance, measure, polish, start
 from .cholesky import Factor
@@ -70,7 +70,7 @@ class InteriorPoint:
         self, program: Program, energy: float, price: float, period: tuple[int, int]
     ) -> None:
         self._program, self._scales, self._patterns = program, (energy, price), Patterns(period)
-        self._layout: Layout
+        self._layout: LaneLayout
         self._lay_out()
 
     def begin(self, tie_break: float, warmth: float) -> None:
