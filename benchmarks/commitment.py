@@ -15,14 +15,16 @@ from networks import SCENARIOS, realistic_network
 import dhsim
 from dhsim._simulation import record_windows
 from planner import Planner
+from planner._commitment.cuts import starts_cost
 from planner._commitment.milp import _ScheduleModel
 from planner._commitment.min_up_down import make_rules
+from planner._dispatch import Dispatcher
 
 HIGHS_DEFAULTS = {"mip_rel_gap": 1e-4, "mip_heuristic_run_feasibility_jump": True}
 
 
 def highs(planner: Planner, call, cap: float) -> tuple[float, float]:
-    """Seconds, with the building of the model, and the objective, too low if costs are curved."""
+    """Seconds, with the building of the model, and the objective of the schedule found."""
     system, window = planner._system, planner._window(*call)
     rules = make_rules(
         system, window, call.state.unit_hours, np.flatnonzero(system.units["commit"])
@@ -32,7 +34,11 @@ def highs(planner: Planner, call, cap: float) -> tuple[float, float]:
     solved = model.solve(
         (np.zeros(0, np.int32), np.zeros(0)), HIGHS_DEFAULTS | {"time_limit": 4 * cap}
     )
-    return time.perf_counter() - began, solved.getObjectiveValue() * model.money
+    seconds = time.perf_counter() - began
+    # HiGHS has tangents for quadratic costs, so its own objective may be too low.
+    on = np.array(solved.getSolution().col_value)[model.on] > 0.5
+    window.status[:, rules.units] = on.T
+    return seconds, Dispatcher(system, None).plan(window).objective + starts_cost(rules, on)
 
 
 def compare(name: str, plans: int, cap: float) -> None:
@@ -49,7 +55,7 @@ def compare(name: str, plans: int, cap: float) -> None:
     for k in np.random.default_rng(0).permutation(range(1, len(calls))):
         seconds, objective = highs(planner, calls[k], cap)
         theirs.append(seconds)
-        excesses.append((ours[k][1] - objective) / abs(objective))
+        excesses.append(max(ours[k][1] - objective, 0.0) / abs(objective))
         if sum(theirs) > cap:
             break
     print(
